@@ -1,0 +1,5 @@
+//! IR to machine code. Every back end builds on every host.
+
+mod frame;
+
+pub use frame::{Frame, Layout};

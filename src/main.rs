@@ -1,0 +1,5 @@
+//! The `racemeter` command.
+
+fn main() -> std::process::ExitCode {
+    racemeter::command_line()
+}

@@ -1,0 +1,121 @@
+//! Portable operations, with the meaning of C11 and Rust atomics.
+//!
+//! A register holds 64 bits. Each result is cut to the operation's type and extended by its signedness.
+
+use super::{IntType, LocationId, RegisterId};
+
+/// The ordering of an access or a fence.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Ordering {
+    /// Not atomic in the source; compiled like `Relaxed`.
+    Plain,
+    Relaxed,
+    Acquire,
+    Release,
+    AcqRel,
+    SeqCst,
+}
+
+/// An input to an operation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Operand {
+    Register(RegisterId),
+    Constant(i64),
+    AddressOf(LocationId),
+}
+
+/// Where an access goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Address {
+    Location(LocationId),
+    /// A computed address, which may stray.
+    Register(RegisterId),
+}
+
+/// A branch target within one thread.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Label(pub usize);
+
+/// Arithmetic wraps, shift counts are taken modulo 64, and comparisons give 0 or 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Add,
+    Sub,
+    Mul,
+    And,
+    Or,
+    Xor,
+    ShiftLeft,
+    ShiftRight,
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+}
+
+/// What a read-modify-write does with its operand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum RmwOp {
+    Exchange,
+    Add,
+    Sub,
+    And,
+    Or,
+    Xor,
+}
+
+/// One step of a portable thread.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Op {
+    Load {
+        into: RegisterId,
+        address: Address,
+        ty: IntType,
+        ordering: Ordering,
+    },
+    Store {
+        value: Operand,
+        address: Address,
+        ty: IntType,
+        ordering: Ordering,
+    },
+    /// `into` receives the old value.
+    Rmw {
+        into: Option<RegisterId>,
+        op: RmwOp,
+        value: Operand,
+        address: Address,
+        ty: IntType,
+        ordering: Ordering,
+    },
+    /// Never fails spuriously. `into` receives the old value.
+    CompareExchange {
+        into: RegisterId,
+        expected: Operand,
+        new: Operand,
+        address: Address,
+        ty: IntType,
+        success: Ordering,
+        failure: Ordering,
+    },
+    Fence(Ordering),
+    Move {
+        into: RegisterId,
+        value: Operand,
+        ty: IntType,
+    },
+    /// Always emitted, even where the result is known, so that dependencies and delays survive.
+    Compute {
+        into: RegisterId,
+        op: BinaryOp,
+        left: Operand,
+        right: Operand,
+        ty: IntType,
+    },
+    Label(Label),
+    Jump(Label),
+    JumpIfZero {
+        test: RegisterId,
+        target: Label,
+    },
+}

@@ -1,0 +1,99 @@
+//! Everything that one invocation found.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Prediction, Row, Setting, WindowCurve};
+use crate::vocabulary::{Schedule, named_enum};
+
+/// The format version that this build writes.
+pub const SCHEMA: u32 = 1;
+
+/// One invocation of `run`, `window` or `litmus` on one machine.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    pub schema: u32,
+    /// The version of racemeter.
+    pub version: String,
+    /// Random, so that a copied file is recognised. It survives `--resume`.
+    pub id: String,
+    /// RFC 3339, in UTC.
+    pub started: String,
+    pub command: Command,
+    /// The user's name for this machine or run.
+    pub label: Option<String>,
+    pub machine: MachineInfo,
+    pub seed: u64,
+    /// Every setting, defaults included, but not the shard, label or seed. Shards of one job agree on it.
+    pub config: serde_json::Value,
+    pub shard: Option<Shard>,
+    /// How many points or tests this shard has to do.
+    pub planned: usize,
+    /// Those that are done, skipped ones included, by their place in the whole job.
+    pub finished: Vec<usize>,
+    pub warnings: Vec<Warning>,
+    pub predictions: Vec<Prediction>,
+    pub rows: Vec<Row>,
+    pub windows: Vec<WindowCurve>,
+    pub skipped: Vec<SkippedPoint>,
+}
+
+named_enum! {
+    /// The command that made a record.
+    pub enum Command as "command" {
+        Run = "run",
+        Window = "window",
+        Litmus = "litmus",
+    }
+}
+
+/// Part `index` of `count`, counted from 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+/// What identifies the machine.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MachineInfo {
+    pub arch: String,
+    pub os: String,
+    pub host: String,
+    pub cpu: String,
+    /// CPUs that the process may use.
+    pub cpus: usize,
+    pub emulated: bool,
+    /// The emulator or translator, where it is known.
+    pub emulator: Option<String>,
+    pub virtualised: bool,
+    pub clock_hz: Option<f64>,
+}
+
+/// Where the threads of one measurement ran.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Seating {
+    /// The CPU asked for by each thread.
+    pub cpus: Vec<usize>,
+    /// The kind of core, on a machine with several.
+    pub core_kind: Option<String>,
+    pub pinned: bool,
+    pub oversubscribed: bool,
+}
+
+/// Something that weakens the results, with its remedy.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Warning {
+    /// A stable word for scripts, such as `cpu-quota`.
+    pub code: String,
+    pub message: String,
+}
+
+/// A point of a sweep that could not run here. Its predictions are still in the record.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct SkippedPoint {
+    pub point: usize,
+    pub schedule: Schedule,
+    #[serde(flatten)]
+    pub setting: Setting,
+    pub reason: String,
+}

@@ -1,0 +1,224 @@
+//! Measured rates of lost increments, and the model's values beside them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Seating;
+use crate::vocabulary::{
+    CacheState, MemoryModel, Overlap, Placement, Schedule, Strength, Variant, named_enum,
+};
+
+/// The chance that an access passes an earlier one, named earlier first.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct SwapChances {
+    pub store_load: f64,
+    pub store_store: f64,
+    pub load_load: f64,
+    pub load_store: f64,
+}
+
+/// The model's inputs. Rows find their predictions by equality of this.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ModelInputs {
+    pub threads: usize,
+    pub store_prob: f64,
+    pub swap_prob: SwapChances,
+    /// `None` is an endless prefix.
+    pub prefix: Option<usize>,
+    pub overlap: Overlap,
+}
+
+/// What the model says for one memory model.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Prediction {
+    pub model: MemoryModel,
+    #[serde(flatten)]
+    pub inputs: ModelInputs,
+    pub p_lost: f64,
+    pub p_safe: f64,
+    /// Minus infinity never occurs: some shift always keeps the windows apart.
+    pub log2_p_safe: f64,
+    pub exact: bool,
+    /// The standard error of `log2_p_safe`, for an estimate.
+    pub log2_error: Option<f64>,
+    /// Pr[γ = 0], Pr[γ = 1], and so on.
+    pub window: Vec<f64>,
+    /// How many start offsets, in steps, make two threads collide, on average.
+    pub collision_width: f64,
+}
+
+/// Everything about a point of a sweep that can change its rates.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Setting {
+    #[serde(flatten)]
+    pub inputs: ModelInputs,
+    pub x_cache: CacheState,
+    pub prefix_cache: CacheState,
+    /// Dependent operations between the load and the store.
+    pub work: usize,
+    /// `None` when CPUs were named.
+    pub placement: Option<Placement>,
+    pub load_ordering: Option<Strength>,
+    pub store_ordering: Option<Strength>,
+    pub prefix_ordering: Option<Strength>,
+}
+
+/// A measured value and its 95% interval.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    pub value: f64,
+    pub ci95: [f64; 2],
+}
+
+/// One rate: an ordering under a schedule, or a model under the paced control.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Row {
+    /// The place in the whole sweep. The rows of a point share schedule, setting and seating.
+    pub point: usize,
+    pub schedule: Schedule,
+    pub ordering: Variant,
+    /// The model that settled the programs of a paced row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model: Option<MemoryModel>,
+    #[serde(flatten)]
+    pub setting: Setting,
+    #[serde(flatten)]
+    pub seating: Seating,
+    /// Counted trials; discarded ones are not among them.
+    pub trials: u64,
+    pub lost: u64,
+    pub discarded: u64,
+    pub rate: f64,
+    pub ci95: [f64; 2],
+    /// `histogram[v]` trials ended with `x == v`.
+    pub histogram: Vec<u64>,
+    /// Distinct programs that ran.
+    pub programs: usize,
+    pub seconds: f64,
+    /// The step was fitted on this row, so its rate is no finding.
+    pub fitted: bool,
+    /// The harness searched for settings during this row, so its rate belongs to no one setting.
+    pub searched: bool,
+    /// The most used harness settings of a free row, by flag name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tuning: Option<BTreeMap<String, String>>,
+    /// The median length of a step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step_ns: Option<f64>,
+    /// For calibrated rows of a racy ordering other than `fenced`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<Comparison>,
+    /// For paced rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub control: Option<Control>,
+    pub rounds: Vec<Round>,
+}
+
+/// Raw counts of one round, or of consecutive batches of a free row.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Round {
+    pub trials: u64,
+    pub lost: u64,
+    pub discarded: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step_ns: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub area_ns: Option<f64>,
+}
+
+/// A calibrated row against `fenced`, round by round.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Comparison {
+    /// This row's rate less that of `fenced`.
+    pub difference: Estimate,
+    /// This row's window area over that of `fenced`.
+    pub area_ratio: Estimate,
+    /// The same two figures for each model against SC.
+    pub predicted: Vec<PredictedContrast>,
+    pub verdict: Verdict,
+    /// The models that the data agrees with, when the verdict is `agrees`.
+    pub agrees_with: Vec<MemoryModel>,
+}
+
+/// How a model differs from SC.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct PredictedContrast {
+    pub model: MemoryModel,
+    pub difference: f64,
+    pub area_ratio: f64,
+}
+
+named_enum! {
+    /// What a calibrated row says about the models.
+    pub enum Verdict as "verdict" {
+        Agrees = "agrees",
+        NoModel = "none",
+        TooNoisy = "too-noisy",
+        /// Under emulation, or with an unfit clock; a warning says which.
+        Withheld = "withheld",
+    }
+}
+
+/// A paced row against its known answer.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Control {
+    pub expected: f64,
+    /// The largest miss that noise allows.
+    pub tolerance: f64,
+    pub outcome: ControlOutcome,
+}
+
+named_enum! {
+    /// How a control ended.
+    pub enum ControlOutcome as "control outcome" {
+        Passed = "passed",
+        Failed = "failed",
+        /// Too few trials ran on time to judge.
+        Disturbed = "disturbed",
+    }
+}
+
+/// Loss against the signed start offset of two threads, for one ordering.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct WindowCurve {
+    pub point: usize,
+    pub ordering: Variant,
+    #[serde(flatten)]
+    pub setting: Setting,
+    #[serde(flatten)]
+    pub seating: Seating,
+    /// By rising offset, not evenly spaced. The second thread starts later at a positive offset.
+    pub bins: Vec<OffsetBin>,
+    pub discarded: u64,
+    /// The highest rate in any bin.
+    pub peak: f64,
+    /// The rate in the outermost bins.
+    pub far: f64,
+    /// Full width at half of the peak, averaged over rounds.
+    pub width_ns: Estimate,
+    pub area_ns: Estimate,
+    /// The size of the achieved offsets.
+    pub offset_ns: Percentiles,
+    /// How far an achieved offset was from the one asked for.
+    pub offset_error_ns: Percentiles,
+    /// How long after its deadline a thread started, discarded trials included.
+    pub lateness_ns: Percentiles,
+}
+
+/// The trials at one offset.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct OffsetBin {
+    pub offset_ns: f64,
+    pub trials: u64,
+    pub lost: u64,
+}
+
+/// A summary of a distribution.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Percentiles {
+    pub p50: f64,
+    pub p90: f64,
+    pub p99: f64,
+    pub max: f64,
+}
