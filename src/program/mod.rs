@@ -1,12 +1,16 @@
 //! The IR that generated programs and `.litmus` files share.
 
 mod condition;
+mod native;
 mod op;
 mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
+pub use native::{Ranged, aarch64, power, x86};
 pub use op::{Address, BinaryOp, Label, Op, Operand, Ordering, RmwOp};
 pub use value::{IntType, Value, Width};
+
+use crate::vocabulary::Arch;
 
 /// An index into [`Program::locations`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,6 +31,18 @@ pub struct Program {
     /// Executions that fail this are not counted. It may name what `observed` does not.
     pub filter: Option<Proposition>,
     pub condition: Condition,
+}
+
+impl Program {
+    /// The architecture whose instructions the threads hold, or `None` if they run anywhere.
+    pub fn arch(&self) -> Option<Arch> {
+        self.threads.iter().find_map(|thread| match thread.body {
+            Body::Portable(_) => None,
+            Body::X86(_) => Some(Arch::X86_64),
+            Body::AArch64(_) => Some(Arch::AArch64),
+            Body::Power(_) => Some(Arch::Power),
+        })
+    }
 }
 
 /// A variable or an array in memory.
@@ -68,4 +84,7 @@ pub struct Register {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Body {
     Portable(Vec<Op>),
+    X86(Vec<x86::Instruction>),
+    AArch64(Vec<aarch64::Instruction>),
+    Power(Vec<power::Instruction>),
 }

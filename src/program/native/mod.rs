@@ -1,0 +1,23 @@
+//! Instructions that run as written, one file to an architecture.
+//!
+//! Only supported, encodable instructions can be built. Registers are indices into the thread's
+//! own list, 64 bits wide, and a back end gives them physical registers. Every label that a
+//! branch names is placed exactly once.
+
+pub mod aarch64;
+pub mod power;
+pub mod x86;
+
+/// A signed or unsigned field of an instruction, known to lie in `MIN..=MAX`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Ranged<const MIN: i32, const MAX: i32>(i32);
+
+impl<const MIN: i32, const MAX: i32> Ranged<MIN, MAX> {
+    pub fn new(value: i64) -> Option<Self> {
+        i32::try_from(value).ok().filter(|value| (MIN..=MAX).contains(value)).map(Self)
+    }
+
+    pub const fn get(self) -> i32 {
+        self.0
+    }
+}

@@ -1,0 +1,175 @@
+//! 64-bit POWER instructions. Comparisons and branches use condition field 0.
+//!
+//! A test's `r0` is an ordinary register here. Where the hardware would read it as zero, the
+//! reader has already put `None` or [`Instruction::LoadImmediate`], so no register that these
+//! instructions name may be given the physical `r0`.
+
+use crate::program::{Label, RegisterId, Width};
+
+/// An effective address.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Memory {
+    /// `offset` is a multiple of 4 for `ld`, `std` and `lwa`.
+    Displaced {
+        base: RegisterId,
+        offset: i16,
+    },
+    Indexed(Indexed),
+}
+
+/// `RA|0` plus `RB`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Indexed {
+    pub base: Option<RegisterId>,
+    pub index: RegisterId,
+}
+
+/// Operations on two registers. `Subf` gives `right - left`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Add,
+    Subf,
+    Mullw,
+    Mulld,
+    Divw,
+    And,
+    Andc,
+    Or,
+    Nor,
+    Xor,
+    Slw,
+    Srw,
+    Sraw,
+    Sld,
+    Srd,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum UnaryOp {
+    Neg,
+    Extsb,
+    Extsh,
+    Extsw,
+}
+
+/// Operations on a register and a constant. `Andi` is `andi.`, which sets the condition field.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ImmediateOp {
+    Addi(i16),
+    Addis(i16),
+    Mulli(i16),
+    Andi(u16),
+    Ori(u16),
+    Oris(u16),
+    Xori(u16),
+    /// The count is below 32.
+    Srawi(u8),
+    /// Each field is below 32.
+    Rlwinm {
+        shift: u8,
+        begin: u8,
+        end: u8,
+    },
+    /// Each field is below 64.
+    Rldicl {
+        shift: u8,
+        begin: u8,
+    },
+}
+
+/// What a register is compared with. The constant is an `i16` if signed and a `u16` if not.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Comparand {
+    Register(RegisterId),
+    Immediate(u16),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Condition {
+    Lt,
+    Ge,
+    Gt,
+    Le,
+    Eq,
+    Ne,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Fence {
+    Sync,
+    Lwsync,
+    Isync,
+    Eieio,
+}
+
+/// `record` is the mnemonic's dot. `update` writes the address to the base, which then exists
+/// and, in a load, differs from `into`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Instruction {
+    /// `signed` is `lha` or `lwa`. `lwa` has no displaced form with update.
+    Load {
+        width: Width,
+        signed: bool,
+        update: bool,
+        into: RegisterId,
+        address: Memory,
+    },
+    Store {
+        width: Width,
+        update: bool,
+        value: RegisterId,
+        address: Memory,
+    },
+    /// `lbarx`, `lharx`, `lwarx` or `ldarx`.
+    LoadReserve {
+        width: Width,
+        into: RegisterId,
+        address: Indexed,
+    },
+    /// `stbcx.`, `sthcx.`, `stwcx.` or `stdcx.`.
+    StoreConditional {
+        width: Width,
+        value: RegisterId,
+        address: Indexed,
+    },
+    /// `li`, or `lis` when `shifted`.
+    LoadImmediate {
+        into: RegisterId,
+        value: i16,
+        shifted: bool,
+    },
+    Binary {
+        op: BinaryOp,
+        record: bool,
+        into: RegisterId,
+        left: RegisterId,
+        right: RegisterId,
+    },
+    Unary {
+        op: UnaryOp,
+        record: bool,
+        into: RegisterId,
+        source: RegisterId,
+    },
+    Immediate {
+        op: ImmediateOp,
+        into: RegisterId,
+        source: RegisterId,
+    },
+    /// `wide` compares doublewords and not words.
+    Compare {
+        wide: bool,
+        signed: bool,
+        left: RegisterId,
+        right: Comparand,
+    },
+    /// `dcbf`.
+    Flush(Indexed),
+    Fence(Fence),
+    Nop,
+    Label(Label),
+    Branch {
+        condition: Option<Condition>,
+        target: Label,
+    },
+}

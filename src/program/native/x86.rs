@@ -1,0 +1,169 @@
+//! x86-64 instructions. The 32-bit `X86` dialect uses them too.
+//!
+//! An 8- or 16-bit write keeps the rest of its register, and a 32-bit write clears it.
+
+use crate::program::{Label, LocationId, RegisterId, Width};
+
+/// A memory operand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Memory {
+    /// `(x)` or `4(x)`. The access lies within the location.
+    Location { location: LocationId, offset: u16 },
+    /// `offset(base, index, scale)`, which may stray. The scale is the width's size in bytes.
+    Indirect { base: RegisterId, index: Option<(RegisterId, Width)>, offset: i32 },
+}
+
+/// A register or memory: the manual's r/m.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Place {
+    Register(RegisterId),
+    Memory(Memory),
+}
+
+/// A destination, then a source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Operands {
+    FromRegister(Place, RegisterId),
+    /// The immediate fits the width as a signed number.
+    FromImmediate(Place, i32),
+    FromMemory(RegisterId, Memory),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Mov,
+    Add,
+    Sub,
+    And,
+    Or,
+    Xor,
+    Cmp,
+    /// Never with [`Operands::FromMemory`].
+    Test,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum UnaryOp {
+    Inc,
+    Dec,
+    Neg,
+    Not,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ShiftOp {
+    Shl,
+    Shr,
+    Sar,
+}
+
+/// A test of the flags. The discriminant is the low four bits of the opcode.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Condition {
+    Overflow = 0,
+    NoOverflow = 1,
+    Below = 2,
+    AboveOrEqual = 3,
+    Equal = 4,
+    NotEqual = 5,
+    BelowOrEqual = 6,
+    Above = 7,
+    Sign = 8,
+    NoSign = 9,
+    Less = 12,
+    GreaterOrEqual = 13,
+    LessOrEqual = 14,
+    Greater = 15,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Fence {
+    Mfence,
+    Lfence,
+    Sfence,
+}
+
+/// `lock` is set only where the instruction both reads and writes memory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Instruction {
+    Binary {
+        op: BinaryOp,
+        width: Width,
+        operands: Operands,
+        lock: bool,
+    },
+    Unary {
+        op: UnaryOp,
+        width: Width,
+        place: Place,
+        lock: bool,
+    },
+    /// `count` is at least 1 and below the width in bits.
+    Shift {
+        op: ShiftOp,
+        width: Width,
+        place: Place,
+        count: u8,
+    },
+    /// `movabs`.
+    MoveWide {
+        into: RegisterId,
+        value: i64,
+    },
+    /// `movzx`, `movsx` or `movsxd`. `from` is narrower than `to`, and 32 bits only if signed.
+    Extend {
+        into: RegisterId,
+        source: Place,
+        from: Width,
+        to: Width,
+        signed: bool,
+    },
+    /// `lea`, 64 bits wide.
+    LoadAddress {
+        into: RegisterId,
+        address: Memory,
+    },
+    /// `xchg`, which locks by itself.
+    Exchange {
+        width: Width,
+        place: Place,
+        register: RegisterId,
+    },
+    /// `xadd`.
+    ExchangeAdd {
+        width: Width,
+        place: Place,
+        register: RegisterId,
+        lock: bool,
+    },
+    /// `cmpxchg`. `accumulator` is the thread's `rax`.
+    CompareExchange {
+        width: Width,
+        place: Place,
+        new: RegisterId,
+        accumulator: RegisterId,
+        lock: bool,
+    },
+    /// `cmov`, at least 16 bits wide.
+    MoveIf {
+        condition: Condition,
+        width: Width,
+        into: RegisterId,
+        source: Place,
+    },
+    /// `setcc`, which writes one byte.
+    SetIf {
+        condition: Condition,
+        place: Place,
+    },
+    /// `clflush`.
+    Flush(Memory),
+    Fence(Fence),
+    Nop,
+    Pause,
+    Label(Label),
+    Jump {
+        condition: Option<Condition>,
+        target: Label,
+    },
+}
