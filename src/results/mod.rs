@@ -1,7 +1,26 @@
 //! The stored, versioned record.
 
+pub mod bundle;
+mod check;
+mod gate;
+mod litmus;
 mod record;
 mod row;
+mod shard;
+mod store;
 
+pub use litmus::*;
 pub use record::*;
 pub use row::*;
+pub use shard::Shard;
+pub use store::load;
+
+/// Reads the `null` that JSON has for a figure which could not be computed.
+fn nan_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    Ok(<Option<f64> as serde::Deserialize>::deserialize(deserializer)?.unwrap_or(f64::NAN))
+}
+
+fn nans_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<[f64; 2], D::Error> {
+    let ends: [Option<f64>; 2] = serde::Deserialize::deserialize(deserializer)?;
+    Ok(ends.map(|end| end.unwrap_or(f64::NAN)))
+}

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Prediction, Row, Setting, WindowCurve};
+use super::{LitmusResult, Prediction, Row, Setting, Shard, WindowCurve};
 use crate::vocabulary::{Schedule, named_enum};
 
 /// The format version that this build writes.
@@ -35,6 +35,14 @@ pub struct Record {
     pub rows: Vec<Row>,
     pub windows: Vec<WindowCurve>,
     pub skipped: Vec<SkippedPoint>,
+    pub litmus: Vec<LitmusResult>,
+}
+
+impl Record {
+    /// Whether every planned point is done. If not, the run was interrupted or is still going.
+    pub fn is_complete(&self) -> bool {
+        self.finished.len() >= self.planned
+    }
 }
 
 named_enum! {
@@ -44,13 +52,6 @@ named_enum! {
         Window = "window",
         Litmus = "litmus",
     }
-}
-
-/// Part `index` of `count`, counted from 1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Shard {
-    pub index: usize,
-    pub count: usize,
 }
 
 /// What identifies the machine.

@@ -67,7 +67,9 @@ pub struct Setting {
 /// A measured value and its 95% interval.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Estimate {
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub value: f64,
+    #[serde(deserialize_with = "super::nans_if_null")]
     pub ci95: [f64; 2],
 }
 
@@ -89,7 +91,9 @@ pub struct Row {
     pub trials: u64,
     pub lost: u64,
     pub discarded: u64,
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub rate: f64,
+    #[serde(deserialize_with = "super::nans_if_null")]
     pub ci95: [f64; 2],
     /// `histogram[v]` trials ended with `x == v`.
     pub histogram: Vec<u64>,
@@ -165,6 +169,7 @@ named_enum! {
 pub struct Control {
     pub expected: f64,
     /// The largest miss that noise allows.
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub tolerance: f64,
     pub outcome: ControlOutcome,
 }
@@ -192,8 +197,10 @@ pub struct WindowCurve {
     pub bins: Vec<OffsetBin>,
     pub discarded: u64,
     /// The highest rate in any bin.
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub peak: f64,
     /// The rate in the outermost bins.
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub far: f64,
     /// Full width at half of the peak, averaged over rounds.
     pub width_ns: Estimate,
@@ -217,8 +224,12 @@ pub struct OffsetBin {
 /// A summary of a distribution.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Percentiles {
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub p50: f64,
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub p90: f64,
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub p99: f64,
+    #[serde(deserialize_with = "super::nan_if_null")]
     pub max: f64,
 }

@@ -1,0 +1,91 @@
+//! Where results go, and in which format. Everything is checked before any work starts.
+
+mod file;
+mod sink;
+
+use std::marker::PhantomData;
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+
+use self::file::Destination;
+pub use self::sink::Sink;
+pub use crate::report::Format;
+
+/// The formats that a command offers.
+pub trait Formats {
+    /// The first is the default.
+    const OFFERED: &'static [Format];
+}
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Output", about = None, long_about = None)]
+pub struct OutputArgs<F: Formats> {
+    /// How to write the results [default: by the extension of --out, else the first]
+    #[arg(long, value_parser = format_parser(F::OFFERED), ignore_case = true)]
+    format: Option<Format>,
+    /// Write the results to this file
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Let --out replace a file that exists
+    #[arg(long)]
+    force: bool,
+    #[arg(skip)]
+    formats: PhantomData<F>,
+}
+
+fn format_parser(offered: &'static [Format]) -> impl TypedValueParser<Value = Format> {
+    let choices = offered.iter().map(|&format| {
+        PossibleValue::new(format.name()).aliases((format == Format::Markdown).then_some("md"))
+    });
+    PossibleValuesParser::new(choices).try_map(|name| name.parse::<Format>())
+}
+
+/// The formats that a file's extension may stand for.
+fn formats_of(path: &Path) -> &'static [Format] {
+    match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        "json" => &[Format::Json],
+        "csv" => &[Format::Csv],
+        "md" | "markdown" => &[Format::Markdown],
+        "html" | "htm" => &[Format::Html],
+        "svg" => &[Format::Svg],
+        "xml" => &[Format::Junit],
+        "litmus" => &[Format::Litmus],
+        "log" => &[Format::Litmus7, Format::Herd7, Format::Table],
+        "txt" => &[Format::Table, Format::Herd7],
+        _ => &[],
+    }
+}
+
+impl<F: Formats> OutputArgs<F> {
+    /// For a command that writes its answer once, to the file or else to standard output.
+    pub fn open(&self) -> anyhow::Result<Output> {
+        let format = self.chosen_format()?.unwrap_or(F::OFFERED[0]);
+        Ok(Output { format, destination: Destination::open(self.out.as_deref(), self.force)? })
+    }
+
+    fn chosen_format(&self) -> anyhow::Result<Option<Format>> {
+        let (None, Some(path)) = (self.format, &self.out) else { return Ok(self.format) };
+        let meant = formats_of(path);
+        match (meant.iter().find(|format| F::OFFERED.contains(format)), meant.first()) {
+            (None, Some(format)) => anyhow::bail!(
+                "{}: this command does not write {format}; choose a --format from {}",
+                path.display(),
+                F::OFFERED.iter().map(|format| format.name()).collect::<Vec<_>>().join(", ")
+            ),
+            (format, _) => Ok(format.copied()),
+        }
+    }
+}
+
+/// A checked place for one answer.
+pub struct Output {
+    pub format: Format,
+    destination: Destination,
+}
+
+impl Output {
+    pub fn write(mut self, text: &str) -> anyhow::Result<()> {
+        self.destination.write(text)
+    }
+}

@@ -1,0 +1,58 @@
+//! The checks that end in status 1. None of them rests on a rate that a busy machine can move.
+
+use super::{Control, ControlOutcome, LitmusResult, LitmusVerdict, Record, Row};
+
+impl Record {
+    /// A sentence for each forbidden outcome, loss in a correct increment and failed control.
+    pub fn failures(&self) -> Vec<String> {
+        let rows = self.rows.iter().filter_map(Row::failure);
+        rows.chain(self.litmus.iter().filter_map(LitmusResult::failure)).collect()
+    }
+}
+
+impl Row {
+    pub fn failure(&self) -> Option<String> {
+        let threads = self.setting.inputs.threads;
+        if self.ordering.is_correct() && self.lost > 0 {
+            return Some(format!(
+                "{} must lose nothing, but lost an increment in {} of {} trials ({}, {threads} threads)",
+                self.ordering, self.lost, self.trials, self.schedule
+            ));
+        }
+        let Control { expected, tolerance, outcome } = self.control?;
+        (outcome == ControlOutcome::Failed).then(|| {
+            format!(
+                "the {} control lost {:.4} where the exact answer is {expected:.4} and noise \
+                 allows a miss of {tolerance:.4} ({threads} threads)",
+                self.model.map_or_else(|| "paced".into(), |model| model.label()),
+                self.rate
+            )
+        })
+    }
+}
+
+impl LitmusResult {
+    pub fn failure(&self) -> Option<String> {
+        (self.verdict == LitmusVerdict::Forbidden)
+            .then(|| format!("{}: {}", self.name, self.forbidden_summary()))
+    }
+
+    /// Says which forbidden state was seen most often, and how many others there were.
+    pub fn forbidden_summary(&self) -> String {
+        let Some(commonest) = self.forbidden_states().max_by_key(|state| state.count) else {
+            return "a forbidden outcome was seen".into();
+        };
+        let others = match self.forbidden_states().count() - 1 {
+            0 => String::new(),
+            1 => ", and some in another forbidden state".into(),
+            more => format!(", and some in {more} other forbidden states"),
+        };
+        format!(
+            "{} of {} trials ended in {} which {} forbids{others}",
+            commonest.count,
+            self.trials,
+            commonest.state,
+            commonest.forbidden_by.map_or("", |authority| authority.label()),
+        )
+    }
+}

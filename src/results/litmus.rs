@@ -1,0 +1,156 @@
+//! What became of one litmus test.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Seating;
+use crate::vocabulary::{MemoryModel, named_enum};
+
+/// One test of a suite, whether or not it ran. The default is a skipped test with no findings.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct LitmusResult {
+    /// The place in the whole suite.
+    pub point: usize,
+    /// The file's stem, when the file is invalid.
+    pub name: String,
+    /// The path as it was given, or the name of a built-in file.
+    pub origin: String,
+    pub dialect: Option<String>,
+    /// Of the source text, since two files may share a name. Empty for a file that cannot be read.
+    pub digest: String,
+    /// The `Key=Value` lines of the header, in their order.
+    pub metadata: Vec<(String, String)>,
+    pub quantifier: Quantifier,
+    /// The proposition as herd7 prints it, without the quantifier and its parentheses.
+    pub condition: String,
+    /// herd7's own hash of the test.
+    pub hash: Option<String>,
+    pub status: LitmusStatus,
+    /// Why the status is not `ran`.
+    pub reason: Option<String>,
+    /// `None` when no thread started.
+    pub seating: Option<Seating>,
+    /// Copies of the test that ran at once.
+    pub instances: usize,
+    /// Counted trials: the sum over `states`.
+    pub trials: u64,
+    /// Trials that the test's `filter` left out.
+    pub filtered: u64,
+    pub seconds: f64,
+    pub states: Vec<SeenState>,
+    /// States that one of the four models allows and no trial ended in.
+    pub unseen: Vec<UnseenState>,
+    /// Why the allowed states are unknown. With it, a state's `model` of `None` says nothing.
+    pub enumeration_note: Option<String>,
+    /// Trials in which the proposition held or, under `forall`, did not.
+    pub targets: u64,
+    /// When no target was seen: the rate per trial above which one would have been, at 95%.
+    pub ruled_out: Option<f64>,
+    pub verdict: LitmusVerdict,
+    /// The harness searched for settings, so the counts belong to no one setting.
+    pub searched: bool,
+    /// The harness settings that were used, best first.
+    pub tunings: Vec<TuningTally>,
+    /// The code of each thread, one instruction to a line.
+    pub listings: Vec<String>,
+}
+
+named_enum! {
+    /// Of how many executions a test's proposition is claimed.
+    #[derive(Default)]
+    pub enum Quantifier as "quantifier" {
+        Exists = "exists",
+        NotExists = "~exists",
+        #[default]
+        ForAll = "forall",
+    }
+}
+
+named_enum! {
+    /// How far a test got.
+    #[derive(Default)]
+    pub enum LitmusStatus as "test status" {
+        Ran = "ran",
+        /// Sound, but not for this machine.
+        #[default]
+        Skipped = "skipped",
+        /// Unreadable, malformed or unsupported.
+        Invalid = "invalid",
+        /// It looped or strayed. The counts until then are kept.
+        Stopped = "stopped",
+    }
+}
+
+named_enum! {
+    /// What a test says about the hardware.
+    #[derive(Default)]
+    pub enum LitmusVerdict as "test verdict" {
+        Passed = "passed",
+        Forbidden = "forbidden",
+        /// Nothing says which states are forbidden here, or the test ran under emulation.
+        #[default]
+        Undecided = "none",
+    }
+}
+
+named_enum! {
+    /// What forbids a state.
+    pub enum Authority as "authority" {
+        X86Tso = "x86-tso",
+        /// The log or kinds file given to `--expect`.
+        Expect = "expect",
+    }
+}
+
+/// A final state and how many trials ended in it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct SeenState {
+    /// As herd7 prints it: `0:rax=0; [y]=1;`.
+    pub state: String,
+    pub count: u64,
+    /// Whether the proposition is true of it.
+    pub satisfies: bool,
+    /// The strongest of the four models that allows it.
+    pub model: Option<MemoryModel>,
+    /// Set under emulation too, where it is no failure.
+    pub forbidden_by: Option<Authority>,
+}
+
+/// An allowed state that no trial ended in.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct UnseenState {
+    pub state: String,
+    /// The strongest of the four models that allows it.
+    pub model: MemoryModel,
+}
+
+/// What one choice of harness settings found.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct TuningTally {
+    /// By flag name, without the dashes.
+    pub flags: BTreeMap<String, String>,
+    pub trials: u64,
+    pub targets: u64,
+}
+
+impl LitmusResult {
+    /// Whether `state` is one that the test looks for.
+    pub fn is_target(&self, state: &SeenState) -> bool {
+        state.satisfies != (self.quantifier == Quantifier::ForAll)
+    }
+
+    pub fn forbidden_states(&self) -> impl Iterator<Item = &SeenState> {
+        self.states.iter().filter(|state| state.forbidden_by.is_some())
+    }
+}
+
+impl Authority {
+    /// The spelling in prose.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::X86Tso => "x86-TSO",
+            Self::Expect => "--expect",
+        }
+    }
+}
