@@ -1,1 +1,15 @@
-//! The model module.
+//! The probabilistic model of Jaffe et al. (PODC 2011): generate a program, settle it in each
+//! thread, shift the threads, and see whether two critical windows overlap.
+
+mod exact;
+mod parameters;
+mod prediction;
+mod process;
+mod recipe;
+mod swap_prob;
+
+pub use parameters::{ParameterError, Parameters, Prefix, Probability};
+pub use prediction::{MAX_THREADS, PredictError, Prediction, predict};
+pub use process::{Access, draw_programs, generate, settle, shift};
+pub use recipe::Recipe;
+pub use swap_prob::SwapProb;

@@ -1,0 +1,97 @@
+//! The window's distribution, and how much its growth lowers the chance of losing nothing.
+//!
+//! By Theorem 6.1, Pr[A] is its value under SC times the *discount* E[Π 2^(-i·γ_i)], over threads
+//! i = 1 to n - 1. The threads share a program, so the mean of the product is not in general the
+//! product of the means. This module picks the method that the parameters allow.
+
+mod single;
+
+use super::{Parameters, PredictError, Prefix, Probability};
+use crate::vocabulary::MemoryModel;
+
+/// A result, with its error unless it is exact.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Figure {
+    pub value: f64,
+    pub error: Option<f64>,
+}
+
+impl Figure {
+    fn exact(value: f64) -> Self {
+        Self { value, error: None }
+    }
+}
+
+/// Settling in which the critical load passes only the run of stores at the bottom of the prefix.
+///
+/// That is TSO and PSO. With `store_prob` at 1 it is also any settling that ignores access types.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct StoreRun {
+    store_prob: f64,
+    /// The chance that a load passes a store.
+    rise: f64,
+    /// The chance that the critical store passes an access that the critical load has passed.
+    follow: f64,
+    prefix: Prefix,
+}
+
+impl StoreRun {
+    /// `None` under a weak ordering in which the types all through the settled prefix matter.
+    fn of(model: MemoryModel, parameters: &Parameters) -> Option<Self> {
+        let Parameters { store_prob, prefix, .. } = *parameters;
+        let store_prob = store_prob.get();
+        let [store_load, store_store, load_load, load_store] =
+            parameters.swap_prob.under(model).pairs().map(Probability::get);
+        let typeless = |rise, follow| {
+            // A store that always follows closes the window, however far the load went.
+            let rise = if follow == 1.0 { 0.0 } else { rise };
+            Some(Self { store_prob: 1.0, rise, follow, prefix })
+        };
+        let loads_stay_put = load_load == 0.0 && load_store == 0.0;
+        let always_closes = store_store == 1.0 && (load_store == 1.0 || load_load == 0.0);
+        if always_closes || (store_load == 0.0 && load_load == 0.0) {
+            typeless(0.0, 0.0)
+        } else if store_prob == 0.0 {
+            typeless(load_load, load_store)
+        } else if store_prob == 1.0 || (store_load, store_store) == (load_load, load_store) {
+            typeless(store_load, store_store)
+        } else {
+            loads_stay_put.then_some(Self {
+                store_prob,
+                rise: store_load,
+                follow: store_store,
+                prefix,
+            })
+        }
+    }
+
+    fn ln_discount(&self, threads: usize, window: &[f64]) -> Result<Figure, PredictError> {
+        if let (1.0, Prefix::Finite(length)) = (self.rise, self.prefix) {
+            Ok(Figure::exact(single::ln_discount_passing_every_store(self, length, threads)))
+        } else if threads <= 2 || self.store_prob == 1.0 {
+            Ok(Figure::exact(single::ln_discount(window, threads)))
+        } else {
+            Err(PredictError::OutOfReach)
+        }
+    }
+}
+
+/// The window's distribution and the natural logarithm of the discount.
+pub fn solve(
+    model: MemoryModel,
+    threads: usize,
+    parameters: &Parameters,
+) -> Result<(Vec<f64>, Figure), PredictError> {
+    let Some(run) = StoreRun::of(model, parameters) else {
+        return Err(PredictError::OutOfReach);
+    };
+    let window = single::window(&single::rises(&run)?, run.follow);
+    let ln_discount = run.ln_discount(threads, &window)?;
+    Ok((window, ln_discount))
+}
+
+/// ln(e^a + e^b), for numbers too small to leave their logarithms.
+fn ln_add(a: f64, b: f64) -> f64 {
+    let (low, high) = (a.min(b), a.max(b));
+    if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
+}

@@ -1,0 +1,153 @@
+//! From a generated prefix to a program that threads can run.
+
+use super::Access;
+use crate::program::{
+    Address, BinaryOp, Body, Condition, IntType, Label, Location, LocationId, Observable, Op,
+    Operand, Ordering, Program, Proposition, Quantifier, Register, RegisterId, RmwOp, Sharing,
+    Thread, Value,
+};
+use crate::vocabulary::{Strength, Variant};
+
+const TY: IntType = IntType::I32;
+const X: LocationId = LocationId(0);
+/// The value of `x` on its way from the load to the store.
+const VALUE: RegisterId = RegisterId(0);
+/// What the prefix loads, and what a compare-exchange finds.
+const SEEN: RegisterId = RegisterId(1);
+/// What a compare-exchange hopes to find.
+const EXPECTED: RegisterId = RegisterId(2);
+
+/// How the prefix and the increment are written.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Recipe {
+    pub variant: Variant,
+    /// Replaces the variant's strength for the load of a racy increment.
+    pub load: Option<Strength>,
+    /// Replaces the variant's strength for the store of a racy increment.
+    pub store: Option<Strength>,
+    /// Replaces the variant's strength for the prefix.
+    pub prefix: Option<Strength>,
+    /// Dependent operations between the load and the store. `fetch-add` has no room for any.
+    pub work: usize,
+}
+
+impl Recipe {
+    /// The program in which each of `threads` threads runs `prefix` and then increments `x`.
+    pub fn program(&self, prefix: &[Access], threads: usize) -> Program {
+        let location =
+            |name, sharing| Location { name, ty: TY, initial: vec![Value::Int(0)], sharing };
+        let private =
+            (0..prefix.len()).map(|index| location(format!("p{index}"), Sharing::Private));
+        let x = Observable::Memory { location: X, element: 0 };
+        let x_is = |value| Proposition::Is(x, Value::Int(value));
+        let lost = match threads {
+            2 => x_is(1),
+            _ => Proposition::Not(Box::new(x_is(threads as i64))),
+        };
+        Program {
+            name: format!("increment-{}", self.variant),
+            locations: [location("x".into(), Sharing::Shared)].into_iter().chain(private).collect(),
+            threads: vec![self.thread(prefix); threads],
+            observed: vec![x],
+            filter: None,
+            condition: Condition { quantifier: Quantifier::Exists, proposition: lost },
+        }
+    }
+
+    fn thread(&self, prefix: &[Access]) -> Thread {
+        let mut ops = Vec::new();
+        for (index, access) in prefix.iter().enumerate() {
+            let (location, strength) = (LocationId(index + 1), self.strength(self.prefix));
+            match access {
+                Access::Load => load(&mut ops, SEEN, location, strength),
+                Access::Store => store(&mut ops, Operand::Constant(1), location, strength),
+            }
+        }
+        match self.variant {
+            Variant::FetchAdd => ops.push(Op::Rmw {
+                into: None,
+                op: RmwOp::Add,
+                value: Operand::Constant(1),
+                address: Address::Location(X),
+                ty: TY,
+                ordering: Ordering::Relaxed,
+            }),
+            Variant::Cas => self.compare_exchange_loop(&mut ops),
+            Variant::Relaxed | Variant::AcqRel | Variant::SeqCst | Variant::Fenced => {
+                load(&mut ops, VALUE, X, self.strength(self.load));
+                self.add_one(&mut ops, VALUE);
+                store(&mut ops, Operand::Register(VALUE), X, self.strength(self.store));
+            }
+        }
+        let count = if self.variant == Variant::Cas { 3 } else { 2 };
+        let register =
+            |index| Register { name: format!("r{index}"), ty: TY, initial: Value::Int(0) };
+        Thread { registers: (0..count).map(register).collect(), body: Body::Portable(ops) }
+    }
+
+    fn strength(&self, set_apart: Option<Strength>) -> Strength {
+        set_apart.unwrap_or(match self.variant {
+            Variant::Relaxed | Variant::FetchAdd | Variant::Cas => Strength::Relaxed,
+            Variant::AcqRel => Strength::AcqRel,
+            Variant::SeqCst => Strength::SeqCst,
+            Variant::Fenced => Strength::Fenced,
+        })
+    }
+
+    /// Leaves `from + 1` in [`VALUE`], after the work.
+    fn add_one(&self, ops: &mut Vec<Op>, from: RegisterId) {
+        ops.push(compute(BinaryOp::Add, from, Operand::Constant(1)));
+        // Recent cores do moves and small additions while renaming, in no time; not so a multiply.
+        let times_one = compute(BinaryOp::Mul, VALUE, Operand::Constant(1));
+        ops.extend(std::iter::repeat_n(times_one, self.work));
+    }
+
+    fn compare_exchange_loop(&self, ops: &mut Vec<Op>) {
+        let retry = Label(0);
+        load(ops, EXPECTED, X, Strength::Relaxed);
+        ops.push(Op::Label(retry));
+        self.add_one(ops, EXPECTED);
+        ops.extend([
+            Op::CompareExchange {
+                into: SEEN,
+                expected: Operand::Register(EXPECTED),
+                new: Operand::Register(VALUE),
+                address: Address::Location(X),
+                ty: TY,
+                success: Ordering::Relaxed,
+                failure: Ordering::Relaxed,
+            },
+            compute(BinaryOp::Equal, SEEN, Operand::Register(EXPECTED)),
+            Op::Move { into: EXPECTED, value: Operand::Register(SEEN), ty: TY },
+            Op::JumpIfZero { test: VALUE, target: retry },
+        ]);
+    }
+}
+
+fn compute(op: BinaryOp, left: RegisterId, right: Operand) -> Op {
+    Op::Compute { into: VALUE, op, left: Operand::Register(left), right, ty: TY }
+}
+
+fn load(ops: &mut Vec<Op>, into: RegisterId, location: LocationId, strength: Strength) {
+    let ordering = ordering(strength, Ordering::Acquire);
+    ops.push(Op::Load { into, address: Address::Location(location), ty: TY, ordering });
+    ops.extend(fence_after(strength));
+}
+
+fn store(ops: &mut Vec<Op>, value: Operand, location: LocationId, strength: Strength) {
+    let ordering = ordering(strength, Ordering::Release);
+    ops.push(Op::Store { value, address: Address::Location(location), ty: TY, ordering });
+    ops.extend(fence_after(strength));
+}
+
+fn ordering(strength: Strength, one_way: Ordering) -> Ordering {
+    match strength {
+        Strength::Relaxed | Strength::Fenced => Ordering::Relaxed,
+        Strength::AcqRel => one_way,
+        Strength::SeqCst => Ordering::SeqCst,
+    }
+}
+
+fn fence_after(strength: Strength) -> Option<Op> {
+    (strength == Strength::Fenced).then_some(Op::Fence(Ordering::SeqCst))
+}
