@@ -1,1 +1,3 @@
 //! The experiment module.
+
+pub mod conditions;

@@ -1,1 +1,34 @@
-//! The machine module.
+//! CPUs, topology, pinning, the clock and executable memory.
+
+mod affinity;
+#[cfg(target_os = "macos")]
+mod apple;
+mod clock;
+mod code;
+mod cpus;
+mod emulator;
+mod identity;
+mod isa;
+mod kinds;
+mod pages;
+mod probe;
+mod quota;
+mod seating;
+mod sysfs;
+mod topology;
+
+pub use affinity::{PinRefused, pin_current_thread};
+pub use clock::{Clock, Ticks};
+pub use code::Code;
+pub use cpus::{CpuId, CpuList};
+pub use emulator::emulator;
+pub use identity::{cpu_name, host_name, virtualised};
+pub use isa::{
+    CAN_FLUSH, Features, LINE, features, finish_flushes, flush, line_size, prefetch_for_write,
+    reservation_granule, spin, synchronise_instructions,
+};
+pub use pages::{Pages, page_size};
+pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};
+pub use quota::cpu_quota;
+pub use seating::{SeatError, SeatRequest, Seats};
+pub use topology::{Cpu, Topology};

@@ -1,0 +1,63 @@
+//! The single instructions that the harness needs, one file to an architecture.
+
+#[cfg_attr(target_arch = "x86_64", path = "x86_64.rs")]
+#[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
+#[cfg_attr(all(target_arch = "powerpc64", target_os = "linux"), path = "power.rs")]
+#[cfg_attr(
+    not(any(
+        target_arch = "x86_64",
+        target_arch = "aarch64",
+        all(target_arch = "powerpc64", target_os = "linux")
+    )),
+    path = "portable.rs"
+)]
+mod host;
+
+pub use host::*;
+
+/// Locations this far apart share no cache line on POWER or Apple Silicon, and no pair of lines
+/// that an x86 prefetcher fetches together.
+pub const LINE: usize = 128;
+
+/// The optional AArch64 instructions that this CPU has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
+pub struct Features {
+    /// Single-instruction atomics such as `LDADD` and `CAS`.
+    pub lse: bool,
+    /// `LDAPR`.
+    pub rcpc: bool,
+}
+
+pub fn features() -> Features {
+    #[cfg(target_arch = "aarch64")]
+    return Features {
+        lse: std::arch::is_aarch64_feature_detected!("lse"),
+        rcpc: std::arch::is_aarch64_feature_detected!("rcpc"),
+    };
+    #[cfg(not(target_arch = "aarch64"))]
+    Features::default()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicU32, Ordering};
+
+    use super::*;
+
+    #[test]
+    fn cache_hints_keep_the_value() {
+        let cell = AtomicU32::new(7);
+        prefetch_for_write(&cell);
+        cell.store(8, Ordering::Relaxed);
+        flush(&cell);
+        finish_flushes();
+        assert_eq!(cell.load(Ordering::Relaxed), 8);
+    }
+
+    #[test]
+    fn reported_sizes_are_plausible() {
+        for size in [line_size(), reservation_granule()].into_iter().flatten() {
+            assert!(size.is_power_of_two() && (8..=2048).contains(&size), "{size}");
+        }
+    }
+}

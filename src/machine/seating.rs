@@ -1,0 +1,203 @@
+//! Choosing a CPU for each thread.
+
+use std::collections::BTreeSet;
+
+use super::topology::Cpu;
+use super::{CpuId, CpuList, Topology};
+use crate::vocabulary::Placement;
+
+/// Where some threads should run.
+#[derive(Debug, Clone, Copy)]
+pub struct SeatRequest<'a> {
+    pub threads: usize,
+    /// The CPUs to choose among, in order of preference; by default all that are allowed.
+    pub cpus: Option<&'a CpuList>,
+    pub placement: Placement,
+    /// Whether threads may share a CPU when there are too few.
+    pub oversubscribe: bool,
+}
+
+/// Where they will run.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Seats {
+    /// One for each thread, repeating when oversubscribed.
+    pub cpus: Vec<CpuId>,
+    pub oversubscribed: bool,
+    /// On a machine with several kinds of core, those in use, joined by ` + `.
+    pub core_kind: Option<String>,
+    /// Whether two of the CPUs are hardware threads of one core.
+    pub siblings: bool,
+}
+
+const KIND_JOINER: &str = " + ";
+
+impl Seats {
+    pub fn mixes_kinds(&self) -> bool {
+        self.core_kind.as_ref().is_some_and(|kinds| kinds.contains(KIND_JOINER))
+    }
+}
+
+/// Why threads cannot be seated.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum SeatError {
+    #[error("at least one thread is needed")]
+    NoThreads,
+    #[error("CPU {cpu} is not among those that this process may use ({allowed})")]
+    NotAllowed { cpu: CpuId, allowed: CpuList },
+    #[error(
+        "{threads} threads need {threads} CPUs, but {} only {} ({usable}); \
+         --oversubscribe lets threads share a CPU",
+        if *named { "--cpus names" } else { "this process may use" },
+        usable.as_slice().len()
+    )]
+    TooFewCpus { threads: usize, usable: CpuList, named: bool },
+    #[error(
+        "CPUs {usable} have no `{placement}` placement for {threads} threads; \
+         `racemeter machine` lists the placements that exist"
+    )]
+    NoSuchPlacement { placement: Placement, threads: usize, usable: CpuList },
+}
+
+impl SeatError {
+    /// Whether the request is sound and only this machine too small, so that a sweep may skip it.
+    pub fn is_shortage(&self) -> bool {
+        matches!(self, Self::TooFewCpus { .. } | Self::NoSuchPlacement { .. })
+    }
+}
+
+/// CPUs in the order in which threads take them.
+type Lineup<'a> = Vec<&'a Cpu>;
+
+impl Topology {
+    /// The named CPUs, once each is known to be allowed; by default all that are.
+    pub fn usable(&self, named: Option<&CpuList>) -> Result<Vec<CpuId>, SeatError> {
+        Ok(self.pool(named)?.iter().map(|cpu| cpu.id).collect())
+    }
+
+    pub fn seat(&self, request: &SeatRequest) -> Result<Seats, SeatError> {
+        self.seat_among(&self.pool(request.cpus)?, request)
+    }
+
+    /// As many seatings as fit with no core in common. The first is [`Self::seat`]'s, and the rest
+    /// are like it, so that their counts may be added up.
+    pub fn teams(&self, request: &SeatRequest) -> Result<Vec<Seats>, SeatError> {
+        let mut pool = self.pool(request.cpus)?;
+        let first = self.seat_among(&pool, request)?;
+        let request = SeatRequest { oversubscribe: false, ..*request };
+        let like_first =
+            |team: &Seats| (&team.core_kind, team.siblings) == (&first.core_kind, first.siblings);
+        let mut teams = Vec::new();
+        let mut next = Some(first.clone());
+        while let Some(team) = next {
+            let seated = pool.iter().filter(|cpu| team.cpus.contains(&cpu.id));
+            let taken: Vec<CpuId> = seated.map(|cpu| cpu.core).collect();
+            pool.retain(|cpu| !taken.contains(&cpu.core));
+            next = self.seat_among(&pool, &request).ok().filter(like_first);
+            teams.push(team);
+        }
+        Ok(teams)
+    }
+
+    fn pool(&self, named: Option<&CpuList>) -> Result<Lineup<'_>, SeatError> {
+        let Some(named) = named else { return Ok(self.cpus.iter().collect()) };
+        let find = |&cpu| {
+            let not_allowed = || SeatError::NotAllowed { cpu, allowed: list(&self.cpus) };
+            self.cpus.iter().find(|allowed| allowed.id == cpu).ok_or_else(not_allowed)
+        };
+        named.as_slice().iter().map(find).collect()
+    }
+
+    fn seat_among(&self, pool: &[&Cpu], request: &SeatRequest) -> Result<Seats, SeatError> {
+        let &SeatRequest { threads, placement, oversubscribe, .. } = request;
+        let usable = || list(pool.iter().copied());
+        if threads == 0 {
+            return Err(SeatError::NoThreads);
+        }
+        if threads > pool.len() && !oversubscribe {
+            let named = request.cpus.is_some();
+            return Err(SeatError::TooFewCpus { threads, usable: usable(), named });
+        }
+        let lineups = self.lineups(pool, placement);
+        let longest = || lineups.iter().rev().max_by_key(|lineup| lineup.len());
+        let lineup = (lineups.iter().find(|lineup| lineup.len() >= threads))
+            .or_else(|| longest().filter(|_| oversubscribe))
+            .ok_or_else(|| SeatError::NoSuchPlacement { placement, threads, usable: usable() })?;
+        let mut chosen = lineup[..threads.min(lineup.len())].to_vec();
+        if request.cpus.is_some() {
+            chosen.sort_by_key(|cpu| pool.iter().position(|named| named.id == cpu.id));
+        }
+        Ok(self.describe(&chosen, threads))
+    }
+
+    fn describe(&self, chosen: &[&Cpu], threads: usize) -> Seats {
+        let in_use = |kind: &&String| chosen.iter().any(|cpu| cpu.kind.as_ref() == Some(kind));
+        let kinds: Vec<&str> = self.kinds.iter().filter(in_use).map(String::as_str).collect();
+        Seats {
+            cpus: chosen.iter().map(|cpu| cpu.id).cycle().take(threads).collect(),
+            oversubscribed: threads > chosen.len(),
+            core_kind: (!kinds.is_empty()).then(|| kinds.join(KIND_JOINER)),
+            siblings: one_to_a_core(chosen).len() < chosen.len(),
+        }
+    }
+
+    /// Every way to honour a placement, best first.
+    fn lineups<'a>(&self, pool: &[&'a Cpu], placement: Placement) -> Vec<Lineup<'a>> {
+        let mut pool = pool.to_vec();
+        pool.sort_by_key(|cpu| self.kinds.iter().position(|kind| Some(kind) == cpu.kind.as_ref()));
+        // Each kind alone, fastest first, and then all of them mixed.
+        let cores = one_to_a_core(&pool);
+        let mut choices = split(&cores, |cpu| Some(cpu.kind.clone()));
+        choices.push(cores);
+
+        let caches = |cpus: &Lineup<'a>| split(cpus, |cpu| cpu.cache);
+        let sockets = |cpus: &Lineup<'a>| split(cpus, |cpu| cpu.socket);
+        let by_core = split(&pool, |cpu| Some(cpu.core));
+        let several = |lineup: &Lineup| lineup.len() > 1;
+        let choices = choices.iter();
+        match placement {
+            Placement::DistinctCores => choices
+                .flat_map(|cpus| [caches(cpus), sockets(cpus), vec![cpus.clone()]].concat())
+                .chain([deal(&by_core)])
+                .collect(),
+            Placement::SameCore => by_core.into_iter().filter(several).collect(),
+            Placement::SameCache => choices.flat_map(caches).filter(several).collect(),
+            Placement::AcrossCaches => choices
+                .flat_map(|cpus| [sockets(cpus), vec![cpus.clone()]].concat())
+                .filter_map(|cpus| across(&caches(&cpus)))
+                .collect(),
+            Placement::AcrossSockets => choices.filter_map(|cpus| across(&sockets(cpus))).collect(),
+        }
+    }
+}
+
+fn list<'a>(cpus: impl IntoIterator<Item = &'a Cpu>) -> CpuList {
+    cpus.into_iter().map(|cpu| cpu.id).collect()
+}
+
+fn one_to_a_core<'a>(cpus: &[&'a Cpu]) -> Lineup<'a> {
+    let mut seen = BTreeSet::new();
+    cpus.iter().copied().filter(|cpu| seen.insert(cpu.core)).collect()
+}
+
+/// Groups in order of first appearance, without the CPUs whose key is unknown.
+fn split<'a, K: PartialEq>(cpus: &[&'a Cpu], key: impl Fn(&Cpu) -> Option<K>) -> Vec<Lineup<'a>> {
+    let mut groups: Vec<(K, Lineup)> = Vec::new();
+    for (key, cpu) in cpus.iter().filter_map(|cpu| Some((key(cpu)?, *cpu))) {
+        match groups.iter_mut().rfind(|(other, _)| *other == key) {
+            Some((_, group)) => group.push(cpu),
+            None => groups.push((key, vec![cpu])),
+        }
+    }
+    groups.into_iter().map(|(_, group)| group).collect()
+}
+
+/// The first of each group, then the second of each, and so on.
+fn deal<'a>(groups: &[Lineup<'a>]) -> Lineup<'a> {
+    let rounds = groups.iter().map(Vec::len).max().unwrap_or(0);
+    let round = |index| groups.iter().filter_map(move |group| group.get(index).copied());
+    (0..rounds).flat_map(round).collect()
+}
+
+fn across<'a>(groups: &[Lineup<'a>]) -> Option<Lineup<'a>> {
+    (groups.len() > 1).then(|| deal(groups))
+}
