@@ -3,9 +3,20 @@
 //! A kernel is one thread of a program inside its trial loop:
 //! `extern "C" fn(*const Frame) -> u64`. It returns 0 when every trial ran, and otherwise says why it
 //! stopped. It is position-independent, writes nothing to the frame, and holds no fence, call or
-//! store beyond the program's own and those of its observed registers.
+//! store beyond the program's own and those of its observed registers. Of the memory behind the
+//! frame it touches only the bytes of the program's locations and its columns of output.
+//!
+//! The caller aligns each location, in every trial, to its element type, and an array to 8 bytes
+//! or its own size if that is less.
 
+use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;
+
+use crate::program::{Observable, Program, Proposition, RegisterId, Sharing};
+
+/// The longest cache line and reservation granule of the supported machines.
+const LINE: usize = 128;
+const MAX_OFFSET: u32 = 1 << 24;
 
 /// What a kernel learns when it is called.
 #[repr(C)]
@@ -27,13 +38,107 @@ pub struct Frame {
     pub stop: *const AtomicU32,
 }
 
+/// Where each field is, for the back ends.
+impl Frame {
+    pub(super) const TRIALS: i32 = 0;
+    pub(super) const SHARED: i32 = 8;
+    pub(super) const TRIAL_STRIDE: i32 = 16;
+    pub(super) const PRIVATE: i32 = 24;
+    pub(super) const OUTPUT: i32 = 32;
+    pub(super) const PAUSE: i32 = 40;
+    pub(super) const STOP: i32 = 48;
+}
+
+// A 32-bit host lists the code of 64-bit targets and never runs it.
+const _: () = assert!(
+    size_of::<usize>() != 8
+        || (offset_of!(Frame, trials) == Frame::TRIALS as usize
+            && offset_of!(Frame, shared) == Frame::SHARED as usize
+            && offset_of!(Frame, trial_stride) == Frame::TRIAL_STRIDE as usize
+            && offset_of!(Frame, private) == Frame::PRIVATE as usize
+            && offset_of!(Frame, output) == Frame::OUTPUT as usize
+            && offset_of!(Frame, pause) == Frame::PAUSE as usize
+            && offset_of!(Frame, stop) == Frame::STOP as usize)
+);
+
+/// Why a kernel returned before its last trial ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Halt {
+    /// It saw [`Frame::stop`] raised.
+    Stopped = 1,
+    /// Its next access was misaligned or outside the trial's locations, and was not made.
+    Strayed = 2,
+}
+
+impl Halt {
+    /// Reads a kernel's return value. `None` means that every trial ran.
+    pub fn from_return(value: u64) -> Option<Self> {
+        match value {
+            0 => None,
+            1 => Some(Self::Stopped),
+            _ => Some(Self::Strayed),
+        }
+    }
+}
+
 /// What is fixed when a kernel is compiled.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Layout {
     /// Each location's distance in bytes from [`Frame::shared`] or [`Frame::private`], below 2^24.
     pub offsets: Vec<u32>,
     /// The registers that each thread writes out after a trial.
-    pub outputs: Vec<Vec<crate::program::RegisterId>>,
+    pub outputs: Vec<Vec<RegisterId>>,
     /// The length of one register's column of output: the most trials in one call.
     pub output_rows: u32,
+}
+
+impl Layout {
+    /// Gives each location cache lines of its own, and writes out the registers that the final
+    /// state or the filter names, for one trial to a call.
+    pub fn spread(program: &Program) -> Self {
+        let (mut shared, mut private) = (0, 0);
+        let offsets = program.locations.iter().map(|location| {
+            let end = if location.sharing == Sharing::Shared { &mut shared } else { &mut private };
+            let offset = u32::try_from(*end).unwrap_or(u32::MAX);
+            *end += (location.initial.len() * location.ty.width.bytes()).next_multiple_of(LINE);
+            offset
+        });
+        let mut named = program.observed.clone();
+        program.filter.iter().for_each(|filter| collect(filter, &mut named));
+        named.sort_unstable();
+        named.dedup();
+        let mut outputs = vec![Vec::new(); program.threads.len()];
+        for observable in named {
+            if let Observable::Register { thread, register } = observable {
+                outputs[thread].push(register);
+            }
+        }
+        Self { offsets: offsets.collect(), outputs, output_rows: 1 }
+    }
+
+    pub(super) fn check(&self, program: &Program) -> Result<(), &'static str> {
+        let columns = self.outputs.iter().map(Vec::len).max().unwrap_or(0) as u64;
+        if self.offsets.len() != program.locations.len()
+            || self.outputs.len() != program.threads.len()
+        {
+            Err("it was made for another program")
+        } else if self.offsets.iter().any(|offset| *offset >= MAX_OFFSET) {
+            Err("the locations span more than 16 MiB")
+        } else if columns * u64::from(self.output_rows) * 8 > i32::MAX as u64 {
+            Err("a thread's output spans more than 2 GiB")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn collect(proposition: &Proposition, named: &mut Vec<Observable>) {
+    match proposition {
+        Proposition::Constant(_) => {}
+        Proposition::Is(observable, _) => named.push(*observable),
+        Proposition::Not(inner) => collect(inner, named),
+        Proposition::All(parts) | Proposition::Any(parts) => {
+            parts.iter().for_each(|part| collect(part, named));
+        }
+    }
 }

@@ -1,5 +1,84 @@
 //! IR to machine code. Every back end builds on every host.
+//!
+//! A thread is analysed ([`analysis`]), given registers ([`plan`]) and written out inside its
+//! trial loop ([`backend`]), by the folder of its architecture.
 
+mod analysis;
+mod backend;
+mod code;
 mod frame;
+mod listing;
+mod plan;
+mod x86;
 
-pub use frame::{Frame, Layout};
+pub use frame::{Frame, Halt, Layout};
+pub use listing::listing;
+
+use crate::program::{Body, Program};
+use crate::vocabulary::Arch;
+use backend::{Source, assemble};
+
+/// The processor that code is compiled for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Target {
+    pub arch: Arch,
+    /// AArch64's single-instruction atomics, FEAT_LSE.
+    pub lse: bool,
+    /// AArch64's `LDAPR`, FEAT_LRCPC.
+    pub rcpc: bool,
+}
+
+/// One thread's machine code. Only [`compile`] makes one, so it keeps the contract of [`Frame`].
+#[derive(Debug, Clone)]
+pub struct Kernel {
+    arch: Arch,
+    bytes: Vec<u8>,
+    annotations: listing::Annotations,
+}
+
+impl Kernel {
+    /// The code, whose entry point is its first byte.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// Why a thread cannot become code for a target.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum CompileError {
+    #[error("the test is written for {written_for}, not {target}")]
+    OtherArchitecture { written_for: Arch, target: Arch },
+    #[error("the test uses LSE atomics (such as CAS, SWP and LDADD), which the target lacks")]
+    NeedsLse,
+    #[error("the test uses LDAPR, which the target lacks")]
+    NeedsRcpc,
+    #[error("a thread keeps more values at once than the {available} registers free on {arch}")]
+    TooManyRegisters { arch: Arch, available: usize },
+    #[error("a thread is too long for one of its branches to reach its target")]
+    BranchTooFar,
+    #[error("a branch names a label that the thread does not have")]
+    MissingLabel,
+    #[error("the layout is unusable: {0}")]
+    Layout(&'static str),
+}
+
+/// Compiles one of `program`'s threads inside its trial loop.
+pub fn compile(
+    program: &Program,
+    thread: usize,
+    layout: &Layout,
+    target: Target,
+) -> Result<Kernel, CompileError> {
+    layout.check(program).map_err(CompileError::Layout)?;
+    let job = plan::Job { program, thread, layout, target };
+    let other =
+        |written_for| Err(CompileError::OtherArchitecture { written_for, target: target.arch });
+    match (&program.threads[thread].body, target.arch) {
+        (Body::Portable(ops), Arch::X86_64) => assemble::<x86::X86>(job, Source::Portable(ops)),
+        (Body::X86(code), Arch::X86_64) => assemble::<x86::X86>(job, Source::Native(code)),
+        (Body::Portable(_), _) => other(Arch::X86_64),
+        (Body::X86(_), _) => other(Arch::X86_64),
+        (Body::AArch64(_), _) => other(Arch::AArch64),
+        (Body::Power(_), _) => other(Arch::Power),
+    }
+}

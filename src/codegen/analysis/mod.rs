@@ -1,0 +1,11 @@
+//! What can be known of a thread before it runs, in terms that all architectures share.
+
+mod effects;
+mod portable;
+mod spans;
+mod values;
+
+pub use effects::{Access, Effects, Flow, Term};
+pub use portable::{demanded_widths, effects as portable_effects};
+pub use spans::{Span, spans};
+pub use values::{Facts, Verdict};

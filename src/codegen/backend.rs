@@ -1,0 +1,244 @@
+//! The shape of every kernel, and what an architecture supplies to fill it.
+
+use super::analysis::{self, Access, Effects, Facts, Verdict};
+use super::code::{Code, Mark};
+use super::listing::{Annotations, Part};
+use super::plan::{Job, Plan, Pool, Reg};
+use super::{CompileError, Halt, Kernel, Target};
+use crate::program::{Address, LocationId, Op, RegisterId, Value};
+
+/// A thread's code, portable or in a back end's own instructions.
+#[derive(Clone, Copy)]
+pub enum Source<'a, Native> {
+    Portable(&'a [Op]),
+    Native(&'a [Native]),
+}
+
+/// The offsets from the trial's shared base at which an access may start.
+#[derive(Debug, Clone, Copy)]
+pub struct Bounds {
+    pub first: i32,
+    /// How far past `first`, inclusive.
+    pub slack: i64,
+}
+
+/// One architecture. Its code is written to `code` with the registers of `plan`.
+pub trait Backend {
+    type Native: Copy;
+
+    fn effects(instruction: &Self::Native) -> Effects;
+    fn pool(source: Source<Self::Native>) -> Pool;
+    /// Whether `op` reaches `offset` bytes from a base register with no further instruction.
+    fn reaches(op: &Op, offset: i32) -> bool;
+    fn supports(_: &Self::Native, _: Target) -> Result<(), CompileError> {
+        Ok(())
+    }
+
+    /// Saves registers and reads the frame.
+    fn enter(code: &mut Code, plan: &Plan);
+    /// Moves on to the next trial at `top`, or falls through after the last.
+    fn repeat(code: &mut Code, plan: &Plan, top: Mark);
+    /// Restores registers and returns `status`.
+    fn leave(code: &mut Code, plan: &Plan, status: u8);
+
+    /// Sets `into` to `base + value`, or to `value` alone.
+    fn set(code: &mut Code, into: Reg, base: Option<Reg>, value: i64);
+    /// Gives the flags the state in which herd7 starts: all clear.
+    fn clear_flags(code: &mut Code);
+    fn clear_reservation(code: &mut Code);
+    fn store_output(code: &mut Code, value: Reg, row: Reg, offset: i32);
+    fn jump(code: &mut Code, target: Mark);
+
+    fn portable(code: &mut Code, plan: &Plan, op: &Op);
+    fn native(code: &mut Code, plan: &Plan, instruction: &Self::Native);
+
+    /// Goes to `strayed` unless `access` is aligned and starts within one of `allowed`.
+    /// It keeps the test's registers and flags, and touches no memory.
+    fn guard(code: &mut Code, plan: &Plan, access: &Access, allowed: &[Bounds], strayed: Mark);
+    /// Goes to `stopped` if the stop flag is raised, and otherwise to `resume`.
+    /// It keeps the test's registers and flags.
+    fn poll(code: &mut Code, resume: Mark, stopped: Mark);
+}
+
+pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kernel, CompileError> {
+    let (steps, far): (Vec<_>, Vec<_>) = match source {
+        Source::Portable(ops) => {
+            let far = ops
+                .iter()
+                .filter_map(|op| location_of(op).filter(|at| !B::reaches(op, job.offset(*at))));
+            (ops.iter().map(analysis::portable_effects).collect(), far.collect())
+        }
+        Source::Native(instructions) => {
+            instructions.iter().try_for_each(|instruction| B::supports(instruction, job.target))?;
+            (instructions.iter().map(B::effects).collect(), Vec::new())
+        }
+    };
+    let facts = Facts::find(job.program, job.thread(), &steps, job.outputs());
+    let mut plan = Plan::new(job, &steps, &facts, &B::pool(source), &far)?;
+    if let Source::Portable(ops) = source {
+        plan.demanded = analysis::demanded_widths(job.thread(), ops, job.outputs());
+    }
+
+    let mut writer =
+        Writer { plan: &plan, code: Code::default(), annotations: Annotations::default() };
+    let strayed = writer.code.mark();
+    writer.enter::<B>();
+    let top = writer.code.here();
+    writer.set_up::<B>(&facts);
+    writer.test::<B>(source, &steps, &facts, strayed);
+    writer.end_trial::<B>(top);
+    writer.leave::<B>(strayed);
+    Ok(Kernel {
+        arch: job.target.arch,
+        bytes: writer.code.finish()?,
+        annotations: writer.annotations,
+    })
+}
+
+fn location_of(op: &Op) -> Option<LocationId> {
+    match *op {
+        Op::Load { address: Address::Location(location), .. }
+        | Op::Store { address: Address::Location(location), .. }
+        | Op::Rmw { address: Address::Location(location), .. }
+        | Op::CompareExchange { address: Address::Location(location), .. } => Some(location),
+        _ => None,
+    }
+}
+
+struct Writer<'a> {
+    plan: &'a Plan<'a>,
+    code: Code,
+    annotations: Annotations,
+}
+
+impl Writer<'_> {
+    fn begin(&mut self, part: Part) {
+        self.annotations.begin(self.code.position(), part);
+    }
+
+    fn note(&mut self, text: &str) {
+        self.annotations.note(self.code.position(), text);
+    }
+
+    fn point<B: Backend>(&mut self, into: Reg, location: LocationId, offset: i64) {
+        let (base, start) = self.plan.home(location);
+        B::set(&mut self.code, into, Some(base), offset.wrapping_add(start.into()));
+    }
+
+    fn set_pointers<B: Backend>(&mut self, shared: bool) {
+        let plan = self.plan;
+        for (location, into) in
+            plan.pointers.iter().filter(|(at, _)| plan.job.is_shared(*at) == shared)
+        {
+            self.point::<B>(*into, *location, 0);
+        }
+    }
+
+    fn enter<B: Backend>(&mut self) {
+        self.begin(Part::Entry);
+        B::enter(&mut self.code, self.plan);
+        self.set_pointers::<B>(false);
+    }
+
+    fn set_up<B: Backend>(&mut self, facts: &Facts) {
+        self.begin(Part::SetUp);
+        self.set_pointers::<B>(true);
+        let registers = self.plan.job.thread().registers.iter().enumerate();
+        for (id, register) in registers.filter(|(id, _)| facts.initialised[*id]) {
+            let into = self.plan.reg(RegisterId(id));
+            self.note(&register.name);
+            match register.initial {
+                Value::Int(value) => B::set(&mut self.code, into, None, value),
+                Value::Address { location, offset } => self.point::<B>(into, location, offset),
+            }
+        }
+        if facts.stale_reservation {
+            B::clear_reservation(&mut self.code);
+        }
+        if facts.stale_flags {
+            B::clear_flags(&mut self.code);
+        }
+    }
+
+    fn test<B: Backend>(
+        &mut self,
+        source: Source<B::Native>,
+        steps: &[Effects],
+        facts: &Facts,
+        strayed: Mark,
+    ) {
+        let job = self.plan.job;
+        for (index, (step, verdict)) in steps.iter().zip(&facts.verdicts).enumerate() {
+            match (*verdict, &step.access) {
+                (Verdict::Strays, _) => {
+                    self.begin(Part::Guard);
+                    B::jump(&mut self.code, strayed);
+                    continue;
+                }
+                (Verdict::Unproven(origin), Some(access)) => {
+                    self.begin(Part::Guard);
+                    B::guard(
+                        &mut self.code,
+                        self.plan,
+                        access,
+                        &bounds(job, access, origin),
+                        strayed,
+                    );
+                }
+                (Verdict::Inside(location), _) if job.is_shared(location) => {
+                    self.note(&job.program.locations[location.0].name);
+                }
+                _ => {}
+            }
+            self.begin(Part::Test);
+            match source {
+                Source::Portable(ops) => B::portable(&mut self.code, self.plan, &ops[index]),
+                Source::Native(all) => B::native(&mut self.code, self.plan, &all[index]),
+            }
+        }
+    }
+
+    fn end_trial<B: Backend>(&mut self, top: Mark) {
+        self.begin(Part::Loop);
+        let job = self.plan.job;
+        if let Some(row) = self.plan.output {
+            for (output, column) in job.outputs().iter().zip(0..) {
+                self.note(&job.thread().registers[output.0].name);
+                let offset = (column * job.layout.output_rows * 8) as i32;
+                B::store_output(&mut self.code, self.plan.reg(*output), row, offset);
+            }
+            B::set(&mut self.code, row, Some(row), 8);
+        }
+        B::repeat(&mut self.code, self.plan, top);
+    }
+
+    fn leave<B: Backend>(&mut self, strayed: Mark) {
+        self.begin(Part::Exit);
+        B::leave(&mut self.code, self.plan, 0);
+        let stopped = self.code.mark();
+        for (detour, resume) in self.code.take_polls() {
+            self.begin(Part::Poll);
+            self.code.place(detour);
+            B::poll(&mut self.code, resume, stopped);
+        }
+        for (mark, halt) in [(stopped, Halt::Stopped), (strayed, Halt::Strayed)] {
+            if self.code.is_linked(mark) {
+                self.begin(Part::Halt(halt));
+                self.code.place(mark);
+                B::leave(&mut self.code, self.plan, halt as u8);
+            }
+        }
+    }
+}
+
+/// Where an unproven access may go: within `origin` if that is known, or any shared location.
+fn bounds(job: Job, access: &Access, origin: Option<LocationId>) -> Vec<Bounds> {
+    (job.program.locations.iter().zip((0..).map(LocationId)))
+        .filter(|(_, id)| job.is_shared(*id) && origin.is_none_or(|origin| origin == *id))
+        .map(|(location, id)| {
+            let size = (location.initial.len() * location.ty.width.bytes()) as i64;
+            Bounds { first: job.offset(id), slack: size - access.bytes() }
+        })
+        .filter(|bounds| bounds.slack >= 0)
+        .collect()
+}

@@ -1,0 +1,143 @@
+//! A kernel as text, read back from its bytes by disassemblers that had no part in writing them.
+
+use std::fmt::Write;
+
+use iced_x86::Formatter;
+use yaxpeax_arch::{Decoder, U8Reader};
+
+use super::{Halt, Kernel};
+use crate::vocabulary::Arch;
+
+/// What a stretch of a kernel is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Entry,
+    SetUp,
+    Test,
+    Guard,
+    Loop,
+    Exit,
+    Poll,
+    Halt(Halt),
+}
+
+impl Part {
+    fn heading(self) -> &'static str {
+        match self {
+            Self::Entry => "entry",
+            Self::SetUp => "set-up",
+            Self::Test => "test",
+            Self::Guard => "guard",
+            Self::Loop => "loop",
+            Self::Exit => "exit",
+            Self::Poll => "poll",
+            Self::Halt(Halt::Stopped) => "stopped",
+            Self::Halt(Halt::Strayed) => "strayed",
+        }
+    }
+}
+
+/// What the bytes alone do not say, by position.
+#[derive(Debug, Clone, Default)]
+pub struct Annotations {
+    parts: Vec<(usize, Part)>,
+    notes: Vec<(usize, Box<str>)>,
+}
+
+impl Annotations {
+    pub fn begin(&mut self, at: usize, part: Part) {
+        self.parts.pop_if(|(start, _)| *start == at);
+        if self.parts.last().is_none_or(|(_, current)| *current != part) {
+            self.parts.push((at, part));
+        }
+    }
+
+    pub fn note(&mut self, at: usize, text: &str) {
+        self.notes.push((at, text.into()));
+    }
+}
+
+/// One line to an instruction: its offset, its bytes, its text, and the test's name for what it
+/// touches. A heading such as `test:` or `loop:` opens each part.
+pub fn listing(kernel: &Kernel) -> String {
+    let mut parts = kernel.annotations.parts.iter().peekable();
+    let mut notes = kernel.annotations.notes.iter().peekable();
+    let column = if kernel.arch == Arch::X86_64 { 24 } else { 8 };
+    let mut listing = String::new();
+    let mut at = 0;
+    for (length, text) in disassemble(kernel.arch, &kernel.bytes) {
+        if let Some((_, part)) = parts.next_if(|(start, _)| *start == at) {
+            _ = writeln!(listing, "{}:", part.heading());
+        }
+        let mut bytes = kernel.bytes[at..at + length].to_vec();
+        if kernel.arch != Arch::X86_64 {
+            // The manuals and objdump show whole words.
+            bytes.reverse();
+        }
+        let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+        _ = match notes.next_if(|(start, _)| *start == at) {
+            Some((_, note)) => writeln!(listing, "{at:6x}  {hex:column$}  {text:32} ; {note}"),
+            None => writeln!(listing, "{at:6x}  {hex:column$}  {text}"),
+        };
+        at += length;
+    }
+    listing
+}
+
+/// Each instruction's length and text. Branch targets are offsets in the kernel.
+fn disassemble(arch: Arch, bytes: &[u8]) -> Vec<(usize, String)> {
+    let words = |decode: fn(u32, i64) -> String| {
+        let words = bytes.as_chunks().0.iter().zip((0..).step_by(4));
+        words.map(|(word, at)| (4, decode(u32::from_le_bytes(*word), at))).collect()
+    };
+    match arch {
+        Arch::X86_64 => x86(bytes),
+        Arch::AArch64 => words(aarch64),
+        Arch::Power => words(power),
+    }
+}
+
+fn x86(bytes: &[u8]) -> Vec<(usize, String)> {
+    let mut formatter = iced_x86::GasFormatter::new();
+    let options = formatter.options_mut();
+    options.set_uppercase_hex(false);
+    options.set_branch_leading_zeros(false);
+    options.set_signed_immediate_operands(true);
+    let describe = |instruction: iced_x86::Instruction| {
+        let mut text = String::new();
+        formatter.format(&instruction, &mut text);
+        (instruction.len(), text)
+    };
+    iced_x86::Decoder::new(64, bytes, iced_x86::DecoderOptions::NONE)
+        .into_iter()
+        .map(describe)
+        .collect()
+}
+
+fn aarch64(word: u32, at: i64) -> String {
+    use yaxpeax_arm::armv8::a64::{InstDecoder, Operand};
+    let Ok(instruction) = InstDecoder::default().decode(&mut U8Reader::new(&word.to_le_bytes()))
+    else {
+        return format!(".inst {word:#010x}");
+    };
+    let text = instruction.to_string();
+    let distance = instruction.operands.iter().find_map(|operand| match operand {
+        Operand::PCOffset(distance) => Some(*distance),
+        _ => None,
+    });
+    with_target(text, distance.map(|distance| at + distance))
+}
+
+fn power(word: u32, at: i64) -> String {
+    let instruction = powerpc::Ins::new(word, powerpc::Extension::Ppc64.into());
+    let target = instruction.branch_offset().map(|distance| at + i64::from(distance));
+    with_target(instruction.simplified().to_string(), target)
+}
+
+/// Replaces a branch's last operand, its distance, with its target.
+fn with_target(text: String, target: Option<i64>) -> String {
+    match (target, text.rsplit_once(' ')) {
+        (Some(target), Some((start, _))) => format!("{start} {target:#x}"),
+        _ => text,
+    }
+}
