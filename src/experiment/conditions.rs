@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use crate::machine::{self, Attendance, Clock, CpuId, CpuList, Exchange, Seats, Topology};
+use crate::machine::{self, Attendance, Clock, CpuId, Exchange, Seats, Topology};
 use crate::results::{MachineInfo, Warning};
-use crate::vocabulary::named_enum;
+use crate::vocabulary::{Arch, named_enum};
 
 /// Offsets are spun from a clock edge, so a step of 42 ns (24 MHz) or 52 ns (19.2 MHz) is fine.
 const CLOCK_STEP_NS: Limits = Limits { doubtful: 100.0, unfit: 2000.0 };
@@ -89,7 +89,7 @@ impl Check {
 
 pub fn machine_info() -> MachineInfo {
     let emulator = machine::emulator();
-    let arch = crate::vocabulary::Arch::HOST.map_or(std::env::consts::ARCH, |arch| arch.name());
+    let arch = Arch::HOST.map_or(std::env::consts::ARCH, |arch| arch.name());
     MachineInfo {
         arch: arch.into(),
         os: std::env::consts::OS.into(),
@@ -113,7 +113,7 @@ pub fn standing_checks(seats: &Seats) -> Vec<Check> {
 }
 
 fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -> Vec<Check> {
-    let cpus = distinct(seats);
+    let cpus = seats.distinct_cpus();
     let emulated = Check::unless(
         "emulated",
         emulator.map(|name| format!("running under {name}")),
@@ -147,7 +147,7 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
         "oversubscribed",
         seats
             .oversubscribed
-            .then(|| format!("{} threads take turns on {}", seats.cpus.len(), named(&cpus))),
+            .then(|| format!("{} threads take turns on {}", seats.cpus.len(), cpus.in_words())),
         "each thread has a CPU",
         "threads on one CPU hardly ever overlap, so races are undercounted. Use fewer threads or \
          more CPUs",
@@ -156,11 +156,28 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
     vec![emulated, throttled, siblings, mixed, crowded]
 }
 
-/// Tries the pins that a run would make.
+/// Tries what a run would do first: map code and pin threads.
+pub fn ability_checks(seats: &Seats) -> Vec<Check> {
+    let obstacle = match Arch::HOST {
+        Some(_) => machine::Code::new(&[]).err().map(|error| error.to_string()),
+        None => Some(format!("there is no back end for {}", std::env::consts::ARCH)),
+    };
+    let mut code = Check::unless(
+        "machine-code",
+        obstacle,
+        "generated code can be mapped to run",
+        "nothing can be raced here, but `predict`, `allowed`, `emit` and `report` work",
+    );
+    if code.status != Fitness::Fine {
+        code.status = Fitness::Unfit;
+    }
+    vec![code, pinning_check(seats)]
+}
+
 pub fn pinning_check(seats: &Seats) -> Check {
     Check::unless(
         "unpinned",
-        machine::try_pins(distinct(seats).as_slice()).err().map(|refusal| refusal.to_string()),
+        machine::try_pins(seats.distinct_cpus().as_slice()).err().map(|error| error.to_string()),
         "threads can be pinned",
         "the scheduler may move threads or put two on one core. Close other programs, and expect \
          wider intervals",
@@ -170,7 +187,7 @@ pub fn pinning_check(seats: &Seats) -> Check {
 /// Measures for about 30 ms, and for 150 ms at most on a machine that gives it any time at all.
 /// With a single CPU there is no skew or latency to check.
 pub fn timing_checks(seats: &Seats) -> Vec<Check> {
-    let cpus = distinct(seats);
+    let cpus = seats.distinct_cpus();
     let cpus = cpus.as_slice();
     let step_ns = Clock::detect().resolution_ns();
     let mut checks = vec![judge_step(step_ns), watch_load(cpus)];
@@ -180,14 +197,6 @@ pub fn timing_checks(seats: &Seats) -> Vec<Check> {
         checks.push(judge_latency(&exchanges));
     }
     checks
-}
-
-fn distinct(seats: &Seats) -> CpuList {
-    seats.cpus.iter().copied().collect()
-}
-
-fn named(cpus: &CpuList) -> String {
-    format!("CPU{} {cpus}", if cpus.as_slice().len() == 1 { "" } else { "s" })
 }
 
 /// A passing disturbance is no busy machine, so a bad look is followed by up to two more.

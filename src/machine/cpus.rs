@@ -40,6 +40,11 @@ impl CpuList {
     pub fn as_slice(&self) -> &[CpuId] {
         &self.0
     }
+
+    /// `CPU 3` or `CPUs 0-1`, for a sentence.
+    pub fn in_words(&self) -> String {
+        format!("CPU{} {self}", if self.0.len() == 1 { "" } else { "s" })
+    }
 }
 
 /// Keeps the first mention of each CPU.

@@ -32,6 +32,10 @@ pub struct Seats {
 const KIND_JOINER: &str = " + ";
 
 impl Seats {
+    pub fn distinct_cpus(&self) -> CpuList {
+        self.cpus.iter().copied().collect()
+    }
+
     pub fn mixes_kinds(&self) -> bool {
         self.core_kind.as_ref().is_some_and(|kinds| kinds.contains(KIND_JOINER))
     }
@@ -45,15 +49,16 @@ pub enum SeatError {
     #[error("CPU {cpu} is not among those that this process may use ({allowed})")]
     NotAllowed { cpu: CpuId, allowed: CpuList },
     #[error(
-        "{threads} threads need {threads} CPUs, but {} only {} ({usable}); \
+        "{threads} threads need {threads} CPUs, but {} only {}; \
          --oversubscribe lets threads share a CPU",
         if *named { "--cpus names" } else { "this process may use" },
-        usable.as_slice().len()
+        usable.in_words()
     )]
     TooFewCpus { threads: usize, usable: CpuList, named: bool },
     #[error(
-        "CPUs {usable} have no `{placement}` placement for {threads} threads; \
-         `racemeter machine` lists the placements that exist"
+        "no `{placement}` placement for {threads} threads exists on {}; \
+         `racemeter machine` lists those that do",
+        usable.in_words()
     )]
     NoSuchPlacement { placement: Placement, threads: usize, usable: CpuList },
 }

@@ -83,3 +83,6 @@ fn last_level_cache(tree: &Tree, cpu: CpuId) -> Option<String> {
     let files = (0..).map(|index| format!("cache/index{index}/shared_cpu_list"));
     files.take_while(|file| tree.has(&of_cpu(cpu, file))).last()
 }
+
+#[cfg(test)]
+mod tests;
