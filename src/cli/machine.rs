@@ -204,12 +204,16 @@ fn placements(topology: &Topology, cpus: Option<&CpuList>) -> Vec<PlacementFacts
 }
 
 fn describe_cpus(cpus: &[Cpu]) -> String {
-    let count = |noun: &str, group: fn(&Cpu) -> Option<CpuId>| {
-        match cpus.iter().filter_map(group).collect::<CpuList>().as_slice().len() {
-            0 => None,
-            1 => Some(format!("1 {noun}")),
-            count => Some(format!("{count} {noun}s")),
-        }
+    let count = |noun: &str, group: fn(&Cpu) -> Option<CpuId>| match cpus
+        .iter()
+        .filter_map(group)
+        .collect::<CpuList>()
+        .as_slice()
+        .len()
+    {
+        0 => None,
+        1 => Some(format!("1 {noun}")),
+        count => Some(format!("{count} {noun}s")),
     };
     let groups = [
         count("core", |cpu| Some(cpu.core)),
@@ -217,7 +221,8 @@ fn describe_cpus(cpus: &[Cpu]) -> String {
         count("socket", |cpu| cpu.socket),
     ];
     let all: CpuList = cpus.iter().map(|cpu| cpu.id).collect();
-    let mut text = format!("{all}: {}", groups.into_iter().flatten().collect::<Vec<_>>().join(", "));
+    let mut text =
+        format!("{all}: {}", groups.into_iter().flatten().collect::<Vec<_>>().join(", "));
     let kinds = cpus.iter().filter_map(|cpu| cpu.kind.as_ref());
     for kind in kinds.collect::<std::collections::BTreeSet<_>>() {
         let members = cpus.iter().filter(|cpu| cpu.kind.as_ref() == Some(kind));

@@ -165,7 +165,8 @@ fn named_cpus_keep_their_order_and_must_be_allowed() {
 fn threads_share_cpus_only_when_allowed_and_needed() {
     let topology = allowing(&epyc(), "0-1,8");
     let seat = |threads, placement| {
-        let seats = topology.seat(&SeatRequest { oversubscribe: true, ..request(threads, placement) });
+        let seats =
+            topology.seat(&SeatRequest { oversubscribe: true, ..request(threads, placement) });
         seats.map(|seats| (numbers(&seats), seats.oversubscribed))
     };
     assert_eq!(seat(2, DistinctCores), Ok((vec![0, 1], false)));
