@@ -30,9 +30,9 @@ pub trait Backend {
     fn pool(source: Source<Self::Native>) -> Pool;
     /// Whether `op` reaches `offset` bytes from a base register with no further instruction.
     fn reaches(op: &Op, offset: i32) -> bool;
-    fn supports(_: &Self::Native, _: Target) -> Result<(), CompileError> {
-        Ok(())
-    }
+    /// Refuses what the target lacks, and operands with which the encoding would trap or mean
+    /// something else. The readers refuse those first, but memory safety does not rest on them.
+    fn check(instruction: &Self::Native, target: Target) -> Result<(), CompileError>;
 
     /// Saves registers and reads the frame.
     fn enter(code: &mut Code, plan: &Plan);
@@ -69,7 +69,7 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
             (ops.iter().map(analysis::portable_effects).collect(), far.collect())
         }
         Source::Native(instructions) => {
-            instructions.iter().try_for_each(|instruction| B::supports(instruction, job.target))?;
+            instructions.iter().try_for_each(|instruction| B::check(instruction, job.target))?;
             (instructions.iter().map(B::effects).collect(), Vec::new())
         }
     };

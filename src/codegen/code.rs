@@ -57,9 +57,9 @@ impl Code {
         mark
     }
 
-    /// Whether `mark` is already placed, and less than `reach` bytes back.
-    pub fn is_within(&self, mark: Mark, reach: usize) -> bool {
-        self.marks[mark.0].is_some_and(|at| self.position() - at < reach)
+    /// How many bytes back `mark` is, if it is placed.
+    pub fn behind(&self, mark: Mark) -> Option<usize> {
+        self.marks[mark.0].map(|at| self.position() - at)
     }
 
     /// Makes the instruction just written a branch to `target`.

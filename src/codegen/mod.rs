@@ -3,12 +3,14 @@
 //! A thread is analysed ([`analysis`]), given registers ([`plan`]) and written out inside its
 //! trial loop ([`backend`]), by the folder of its architecture.
 
+mod aarch64;
 mod analysis;
 mod backend;
 mod code;
 mod frame;
 mod listing;
 mod plan;
+mod power;
 mod x86;
 
 pub use frame::{Frame, Halt, Layout};
@@ -16,7 +18,10 @@ pub use listing::listing;
 
 use crate::program::{Body, Program};
 use crate::vocabulary::Arch;
+use aarch64::AArch64;
 use backend::{Source, assemble};
+use power::Power;
+use x86::X86;
 
 /// The processor that code is compiled for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,6 +65,14 @@ pub enum CompileError {
     MissingLabel,
     #[error("the layout is unusable: {0}")]
     Layout(&'static str),
+    #[error("an instruction has operands that the architecture does not allow: {0}")]
+    Malformed(String),
+}
+
+impl CompileError {
+    fn malformed(instruction: &impl std::fmt::Debug) -> Self {
+        Self::Malformed(format!("{instruction:?}"))
+    }
 }
 
 /// Compiles one of `program`'s threads inside its trial loop.
@@ -74,9 +87,12 @@ pub fn compile(
     let other =
         |written_for| Err(CompileError::OtherArchitecture { written_for, target: target.arch });
     match (&program.threads[thread].body, target.arch) {
-        (Body::Portable(ops), Arch::X86_64) => assemble::<x86::X86>(job, Source::Portable(ops)),
-        (Body::X86(code), Arch::X86_64) => assemble::<x86::X86>(job, Source::Native(code)),
-        (Body::Portable(_), _) => other(Arch::X86_64),
+        (Body::Portable(ops), Arch::X86_64) => assemble::<X86>(job, Source::Portable(ops)),
+        (Body::Portable(ops), Arch::AArch64) => assemble::<AArch64>(job, Source::Portable(ops)),
+        (Body::Portable(ops), Arch::Power) => assemble::<Power>(job, Source::Portable(ops)),
+        (Body::X86(code), Arch::X86_64) => assemble::<X86>(job, Source::Native(code)),
+        (Body::AArch64(code), Arch::AArch64) => assemble::<AArch64>(job, Source::Native(code)),
+        (Body::Power(code), Arch::Power) => assemble::<Power>(job, Source::Native(code)),
         (Body::X86(_), _) => other(Arch::X86_64),
         (Body::AArch64(_), _) => other(Arch::AArch64),
         (Body::Power(_), _) => other(Arch::Power),

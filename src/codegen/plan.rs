@@ -2,7 +2,9 @@
 
 use super::analysis::{Effects, Facts, Span, spans};
 use super::{CompileError, Layout, Target};
-use crate::program::{IntType, LocationId, Operand, Program, RegisterId, Sharing, Thread, Width};
+use crate::program::{
+    Address, IntType, LocationId, Operand, Program, RegisterId, Sharing, Thread, Width,
+};
 
 /// A physical register, by its number in instructions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -123,6 +125,17 @@ impl<'a> Plan<'a> {
     pub fn home(&self, location: LocationId) -> (Reg, i32) {
         let base = self.private.filter(|_| !self.job.is_shared(location)).unwrap_or(self.shared);
         (base, self.job.offset(location))
+    }
+
+    /// The nearest that the registers come to `address`.
+    pub fn place(&self, address: Address) -> (Reg, i32) {
+        match address {
+            Address::Register(register) => (self.reg(register), 0),
+            Address::Location(location) => {
+                (self.pointers.iter().find(|(held, _)| *held == location))
+                    .map_or_else(|| self.home(location), |(_, pointer)| (*pointer, 0))
+            }
+        }
     }
 
     /// Whether a result of type `ty` must be extended, as something reads more of `register`.

@@ -1,7 +1,7 @@
 //! The effects of portable operations.
 
 use super::{Access, Effects, Flow, Term};
-use crate::program::{Address, IntType, Op, Operand, RegisterId, Thread, Width};
+use crate::program::{Address, BinaryOp, IntType, Op, Operand, RegisterId, RmwOp, Thread, Width};
 
 pub fn effects(op: &Op) -> Effects {
     let mut effects = Effects::default();
@@ -38,6 +38,18 @@ pub fn effects(op: &Op) -> Effects {
         }
     }
     effects
+}
+
+/// How a read-modify-write combines the old value with its operand, unless it just replaces it.
+pub fn arithmetic(op: RmwOp) -> Option<BinaryOp> {
+    match op {
+        RmwOp::Exchange => None,
+        RmwOp::Add => Some(BinaryOp::Add),
+        RmwOp::Sub => Some(BinaryOp::Sub),
+        RmwOp::And => Some(BinaryOp::And),
+        RmwOp::Or => Some(BinaryOp::Or),
+        RmwOp::Xor => Some(BinaryOp::Xor),
+    }
 }
 
 fn access(address: Address, ty: IntType) -> Access {

@@ -198,7 +198,7 @@ impl Encoder<'_> {
     }
 
     pub fn jump(&mut self, condition: Option<Condition>, target: Mark) {
-        if self.0.is_within(target, 127) {
+        if self.0.behind(target).is_some_and(|distance| distance < 127) {
             return self
                 .short_jump(condition.map_or(0xEB, |condition| 0x70 | condition as u8), target);
         }

@@ -4,11 +4,11 @@ mod encode;
 mod native;
 mod portable;
 
-use super::Frame;
 use super::analysis::{Access, Effects};
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
+use super::{CompileError, Frame, Target};
 use crate::program::Op;
 use crate::program::Width::{self, W8, W16, W32, W64};
 use crate::program::x86::{BinaryOp, Condition, Instruction, UnaryOp};
@@ -59,6 +59,14 @@ impl Backend for X86 {
 
     fn reaches(_: &Op, _: i32) -> bool {
         true
+    }
+
+    fn check(instruction: &Instruction, _: Target) -> Result<(), CompileError> {
+        if native::is_well_formed(instruction) {
+            Ok(())
+        } else {
+            Err(CompileError::malformed(instruction))
+        }
     }
 
     fn enter(code: &mut Code, plan: &Plan) {

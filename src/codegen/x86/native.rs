@@ -17,6 +17,28 @@ pub fn accumulator(instruction: &Instruction) -> Option<RegisterId> {
     }
 }
 
+/// Whether the instruction has an encoding that does not trap.
+pub fn is_well_formed(instruction: &Instruction) -> bool {
+    use Instruction::*;
+    let may_lock = |place, lock: bool| !lock || matches!(place, Place::Memory(_));
+    match *instruction {
+        Binary { op: BinaryOp::Mov | BinaryOp::Cmp | BinaryOp::Test, lock, .. }
+        | Binary { operands: Operands::FromMemory(..), lock, .. } => !lock,
+        Binary {
+            operands: Operands::FromRegister(place, _) | Operands::FromImmediate(place, _),
+            lock,
+            ..
+        }
+        | Unary { place, lock, .. }
+        | ExchangeAdd { place, lock, .. }
+        | CompareExchange { place, lock, .. } => may_lock(place, lock),
+        Shift { width, count, .. } => usize::from(count) < 8 * width.bytes(),
+        Extend { from, to, .. } => from < to,
+        MoveIf { width, .. } => width != Width::W8,
+        _ => true,
+    }
+}
+
 pub fn effects(instruction: &Instruction) -> Effects {
     let mut effects = Effects::default();
     match *instruction {

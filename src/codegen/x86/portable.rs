@@ -60,10 +60,7 @@ impl Lowering<'_> {
     }
 
     fn memory(&self, address: Address) -> Rm {
-        let (base, offset) = match address {
-            Address::Location(location) => self.plan.home(location),
-            Address::Register(register) => (self.plan.reg(register), 0),
-        };
+        let (base, offset) = self.plan.place(address);
         Rm::at(base, offset)
     }
 

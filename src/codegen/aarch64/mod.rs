@@ -1,0 +1,222 @@
+//! The AArch64 back end, for AAPCS64 and Apple's variant of it.
+//!
+//! It never names `x18`, which belongs to the platform, nor the frame pointer or link register.
+
+mod effects;
+mod encode;
+mod native;
+mod portable;
+
+use super::analysis::{Access, Effects};
+use super::backend::{Backend, Bounds, Source};
+use super::code::{Code, Mark};
+use super::plan::{Plan, Pool, Reg};
+use super::{CompileError, Frame, Target};
+use crate::program::Width::{W32, W64};
+use crate::program::aarch64::{Condition, Extend, Indexing, Instruction, Size};
+use crate::program::{IntType, Op, Ordering, Width};
+use encode::{Encoder, Mode, Sum, Summand, Transfer, ZERO};
+
+const FRAME: Reg = Reg(0);
+const SHARED: Reg = Reg(1);
+const TRIALS_LEFT: Reg = Reg(2);
+const STRIDE: Reg = Reg(3);
+/// Scratch for an address.
+const ADDRESS: Reg = Reg(16);
+/// Scratch for a value.
+const VALUE: Reg = Reg(17);
+const STACK: Reg = Reg(31);
+
+pub struct AArch64;
+
+impl Encoder<'_> {
+    /// Keeps the flags. Past 24 bits it needs [`VALUE`].
+    fn add_constant(&mut self, into: Reg, mut from: Reg, value: i64) {
+        let op = if value < 0 { Sum::Sub } else { Sum::Add };
+        let Ok(size @ ..0x100_0000) = u32::try_from(value.unsigned_abs()) else {
+            self.constant(VALUE, value);
+            return self.sum(Sum::Add, Size::X, into, from, VALUE.into());
+        };
+        for (bits, shifted) in [(size >> 12, true), (size & 0xFFF, false)] {
+            if bits != 0 {
+                self.sum(op, Size::X, into, from, Summand::Immediate(bits, shifted));
+                from = into;
+            }
+        }
+        self.copy(into, from);
+    }
+
+    /// A plain access at any offset, by way of [`ADDRESS`] if one instruction cannot reach.
+    fn transfer_at(
+        &mut self,
+        transfer: Transfer,
+        width: Width,
+        data: Reg,
+        mut base: Reg,
+        mut offset: i32,
+    ) {
+        if !is_scalable(offset, width) {
+            let near = if is_scalable(offset & 0xFFF, width) { offset & 0xFFF } else { 0 };
+            self.add_constant(ADDRESS, base, (offset - near).into());
+            (base, offset) = (ADDRESS, near);
+        }
+        self.transfer(transfer, width, data, base, Mode::Scaled(offset >> width as u32));
+    }
+
+    fn read_frame(&mut self, into: Reg, field: i32) {
+        self.transfer_at(Transfer::Load, W64, into, FRAME, field);
+    }
+}
+
+fn is_scalable(offset: i32, width: Width) -> bool {
+    offset % width.bytes() as i32 == 0 && (0..4096).contains(&(offset >> width as u32))
+}
+
+/// The extension that cuts a register to `ty`.
+fn extension(ty: IntType) -> Extend {
+    use Extend::*;
+    [[Uxtb, Uxth, Uxtw, Uxtx], [Sxtb, Sxth, Sxtw, Sxtx]][usize::from(ty.signed)][ty.width as usize]
+}
+
+/// The saved registers two by two, which keeps the stack aligned to 16 bytes.
+fn saved_pairs(plan: &Plan) -> impl DoubleEndedIterator<Item = [Reg; 2]> {
+    plan.saved.chunks(2).map(|pair| [pair[0], pair.get(1).copied().unwrap_or(ZERO)])
+}
+
+impl Backend for AArch64 {
+    type Native = Instruction;
+
+    fn effects(instruction: &Instruction) -> Effects {
+        effects::effects(instruction)
+    }
+
+    fn pool(source: Source<Instruction>) -> Pool {
+        Pool {
+            shared: SHARED,
+            caller_saved: match source {
+                Source::Portable(_) => &[4, 5, 6, 7, 8, 9, 10, 11, 12],
+                Source::Native(_) => &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15],
+            },
+            callee_saved: &[19, 20, 21, 22, 23, 24, 25, 26, 27, 28],
+            pinned: None,
+        }
+    }
+
+    fn reaches(op: &Op, offset: i32) -> bool {
+        match *op {
+            Op::Load { ty, ordering: Ordering::Plain | Ordering::Relaxed, .. }
+            | Op::Store { ty, ordering: Ordering::Plain | Ordering::Relaxed, .. } => {
+                is_scalable(offset, ty.width)
+            }
+            _ => offset == 0,
+        }
+    }
+
+    fn check(instruction: &Instruction, target: Target) -> Result<(), CompileError> {
+        native::check(instruction, target)
+    }
+
+    fn enter(code: &mut Code, plan: &Plan) {
+        let mut a64 = Encoder(code);
+        saved_pairs(plan).for_each(|pair| a64.pair(false, Size::X, pair, STACK, -2, Indexing::Pre));
+        a64.pair(true, Size::X, [TRIALS_LEFT, SHARED], FRAME, Frame::TRIALS / 8, Indexing::Offset);
+        const { assert!(Frame::SHARED == Frame::TRIALS + 8) };
+        plan.private.iter().for_each(|private| a64.read_frame(*private, Frame::PRIVATE));
+        plan.output.iter().for_each(|output| a64.read_frame(*output, Frame::OUTPUT));
+        a64.read_frame(STRIDE, Frame::TRIAL_STRIDE);
+    }
+
+    fn repeat(code: &mut Code, _: &Plan, top: Mark) {
+        let done = code.mark();
+        let mut a64 = Encoder(code);
+        a64.sum(Sum::Add, Size::X, SHARED, SHARED, STRIDE.into());
+        a64.sum(Sum::Subs, Size::X, TRIALS_LEFT, TRIALS_LEFT, Summand::Immediate(1, false));
+        a64.branch(Some(Condition::Eq), done);
+        a64.read_frame(VALUE, Frame::PAUSE);
+        let pause = a64.0.here();
+        a64.branch_on_zero(true, Size::X, VALUE, top);
+        a64.add_constant(VALUE, VALUE, -1);
+        a64.branch(None, pause);
+        code.place(done);
+    }
+
+    fn leave(code: &mut Code, plan: &Plan, status: u8) {
+        let mut a64 = Encoder(code);
+        a64.constant(Reg(0), status.into());
+        saved_pairs(plan)
+            .rev()
+            .for_each(|pair| a64.pair(true, Size::X, pair, STACK, 2, Indexing::Post));
+        code.word(encode::RET);
+    }
+
+    fn set(code: &mut Code, into: Reg, base: Option<Reg>, value: i64) {
+        match base {
+            Some(base) => Encoder(code).add_constant(into, base, value),
+            None => Encoder(code).constant(into, value),
+        }
+    }
+
+    fn clear_flags(code: &mut Code) {
+        Encoder(code).constant(VALUE, 1);
+        Encoder(code).sum(Sum::Adds, Size::W, ZERO, VALUE, Summand::Immediate(0, false));
+    }
+
+    fn clear_reservation(code: &mut Code) {
+        code.word(encode::CLREX);
+    }
+
+    fn store_output(code: &mut Code, value: Reg, row: Reg, offset: i32) {
+        Encoder(code).transfer_at(Transfer::Store, W64, value, row, offset);
+    }
+
+    fn jump(code: &mut Code, target: Mark) {
+        Encoder(code).branch(None, target);
+    }
+
+    fn portable(code: &mut Code, plan: &Plan, op: &Op) {
+        portable::Lowering { a64: Encoder(code), plan }.lower(op);
+    }
+
+    fn native(code: &mut Code, plan: &Plan, instruction: &Instruction) {
+        native::Renamer { a64: Encoder(code), plan }.encode(instruction);
+    }
+
+    /// It compares by the sign of a difference, which leaves the flags alone.
+    fn guard(code: &mut Code, plan: &Plan, access: &Access, allowed: &[Bounds], strayed: Mark) {
+        let Some(base) = plan.holder(access.base) else { return Self::jump(code, strayed) };
+        let inside = code.mark();
+        let mut a64 = Encoder(code);
+        a64.add_constant(ADDRESS, base, access.offset.into());
+        if let Some(index) = access.index
+            && let Some(register) = plan.holder(index.operand)
+        {
+            let index = Summand::Extended(register, extension(index.ty), index.shift);
+            a64.sum(Sum::Add, Size::X, ADDRESS, ADDRESS, index);
+        }
+        if let Some(top_bit) = (access.width as u8).checked_sub(1) {
+            a64.bitfield(false, Size::X, VALUE, ADDRESS, 0, top_bit);
+            a64.branch_on_zero(false, Size::X, VALUE, strayed);
+        }
+        a64.sum(Sum::Sub, Size::X, ADDRESS, ADDRESS, SHARED.into());
+        let mut origin = 0;
+        for bounds in allowed {
+            let below = a64.0.mark();
+            a64.add_constant(ADDRESS, ADDRESS, (origin - bounds.first).into());
+            origin = bounds.first;
+            a64.branch_on_bit(false, ADDRESS, 63, below);
+            a64.add_constant(VALUE, ADDRESS, -bounds.slack - 1);
+            a64.branch_on_bit(false, VALUE, 63, inside);
+            a64.0.place(below);
+        }
+        a64.branch(None, strayed);
+        code.place(inside);
+    }
+
+    fn poll(code: &mut Code, resume: Mark, stopped: Mark) {
+        let mut a64 = Encoder(code);
+        a64.read_frame(ADDRESS, Frame::STOP);
+        a64.transfer_at(Transfer::Load, W32, VALUE, ADDRESS, 0);
+        a64.branch_on_zero(false, Size::W, VALUE, stopped);
+        a64.branch(None, resume);
+    }
+}

@@ -1,0 +1,210 @@
+//! AArch64 instructions as a test wrote them, with their registers renamed.
+
+use super::encode::{self, Encoder, Mode, Sum, Summand, Transfer, ZERO};
+use crate::codegen::plan::{self, Plan};
+use crate::codegen::{CompileError, Target};
+use crate::program::Width;
+use crate::program::aarch64::{
+    Addend, BitMask, Indexing, Instruction, LogicOp, Mask, Offset, OrderedLoad, Pair, Reg, Size,
+};
+
+pub fn check(instruction: &Instruction, target: Target) -> Result<(), CompileError> {
+    match instruction {
+        Instruction::Atomic { .. } | Instruction::Cas { .. } if !target.lse => {
+            Err(CompileError::NeedsLse)
+        }
+        Instruction::LoadOrdered { kind: OrderedLoad::Ldapr, .. } if !target.rcpc => {
+            Err(CompileError::NeedsRcpc)
+        }
+        _ if is_well_formed(instruction) => Ok(()),
+        _ => Err(CompileError::malformed(instruction)),
+    }
+}
+
+/// Whether the encoding is defined and predictable, and does not name the stack pointer.
+fn is_well_formed(instruction: &Instruction) -> bool {
+    use Instruction::*;
+    let below = |amount: u8, size: Size| u32::from(amount) < size.bits();
+    let addresses = |offset, base, data| match offset {
+        Offset::PreIndex(_) | Offset::PostIndex(_) => data != Reg::General(base),
+        Offset::Register { extend, .. } => extend as u8 & 2 != 0,
+        Offset::Scaled(_) | Offset::Unscaled(_) => true,
+    };
+    let keeps_base = |Pair { first, second, base, indexing, .. }| {
+        indexing == Indexing::Offset || ![first, second].contains(&Reg::General(base))
+    };
+    match *instruction {
+        Load { width, sign_extend, into, base, offset } => {
+            sign_extend.is_none_or(|size| size.width() > width) && addresses(offset, base, into)
+        }
+        Store { value, base, offset, .. } => addresses(offset, base, value),
+        LoadPair(pair) => pair.first != pair.second && keeps_base(pair),
+        StorePair(pair) => keeps_base(pair),
+        StoreExclusive { status, value, base, .. } => {
+            ![value, Reg::General(base)].contains(&status)
+        }
+        MoveKeep { size, shift, .. } => below(shift, size),
+        AddSub { size, right: Addend::Shifted { amount, .. }, .. }
+        | Logic { size, right: Mask::Shifted { amount, .. }, .. } => below(amount, size),
+        AddSub { set_flags, into, left, .. } => {
+            left != Reg::Zero && (set_flags || into != Reg::Zero)
+        }
+        Logic { op, size, into, right: Mask::Immediate(mask), .. } => {
+            (op == LogicOp::Ands || into != Reg::Zero)
+                && BitMask::new(mask.value(), size) == Some(mask)
+        }
+        Bitfield { size, immr, imms, .. } => below(immr, size) && below(imms, size),
+        _ => true,
+    }
+}
+
+pub struct Renamer<'a> {
+    pub a64: Encoder<'a>,
+    pub plan: &'a Plan<'a>,
+}
+
+fn rename(plan: &Plan, register: Reg) -> plan::Reg {
+    match register {
+        Reg::Zero => ZERO,
+        Reg::General(register) => plan.reg(register),
+    }
+}
+
+impl Renamer<'_> {
+    fn transfer(
+        &mut self,
+        transfer: Transfer,
+        width: Width,
+        data: Reg,
+        base: plan::Reg,
+        offset: Offset,
+    ) {
+        let mode = match offset {
+            Offset::Scaled(offset) => Mode::Scaled(offset.get()),
+            Offset::Unscaled(offset) => Mode::Bytes(offset.get(), Indexing::Offset),
+            Offset::PreIndex(offset) => Mode::Bytes(offset.get(), Indexing::Pre),
+            Offset::PostIndex(offset) => Mode::Bytes(offset.get(), Indexing::Post),
+            Offset::Register { index, extend, scaled } => {
+                Mode::Register(rename(self.plan, index), extend, scaled)
+            }
+        };
+        self.a64.transfer(transfer, width, rename(self.plan, data), base, mode);
+    }
+
+    fn pair(&mut self, load: bool, Pair { size, first, second, base, offset, indexing }: Pair) {
+        let data = [first, second].map(|register| rename(self.plan, register));
+        self.a64.pair(load, size, data, self.plan.reg(base), offset.get(), indexing);
+    }
+
+    fn summand(&self, addend: Addend) -> Summand {
+        match addend {
+            Addend::Immediate { value, shifted } => Summand::Immediate(value.get() as u32, shifted),
+            Addend::Shifted { register, shift, amount } => {
+                Summand::Shifted(rename(self.plan, register), shift, amount)
+            }
+            Addend::Extended { register, extend, amount } => {
+                Summand::Extended(rename(self.plan, register), extend, amount.get() as u8)
+            }
+        }
+    }
+
+    pub fn encode(&mut self, instruction: &Instruction) {
+        use Instruction::*;
+        let plan = self.plan;
+        let reg = |register| rename(plan, register);
+        match *instruction {
+            Load { width, sign_extend, into, base, offset } => {
+                let transfer = match sign_extend {
+                    None => Transfer::Load,
+                    Some(Size::W) => Transfer::LoadSignedW,
+                    Some(Size::X) => Transfer::LoadSignedX,
+                };
+                self.transfer(transfer, width, into, plan.reg(base), offset);
+            }
+            Store { width, value, base, offset } => {
+                self.transfer(Transfer::Store, width, value, plan.reg(base), offset)
+            }
+            LoadPair(pair) => self.pair(true, pair),
+            StorePair(pair) => self.pair(false, pair),
+            LoadOrdered { kind, width, into, base } => {
+                self.a64.load_ordered(kind, width, reg(into), plan.reg(base))
+            }
+            StoreRelease { width, value, base } => {
+                self.a64.store_release(width, reg(value), plan.reg(base))
+            }
+            StoreExclusive { release, width, status, value, base } => {
+                self.a64.store_exclusive(release, width, reg(status), reg(value), plan.reg(base));
+            }
+            ClearExclusive => self.a64.0.word(encode::CLREX),
+            Atomic { op, order, width, value, into, base } => {
+                self.a64.atomic(op, order, width, reg(value), reg(into), plan.reg(base));
+            }
+            Cas { order, width, expected, new, base } => {
+                self.a64.cas(order, width, reg(expected), reg(new), plan.reg(base))
+            }
+            MoveImmediate { into, value } => self.a64.constant(plan.reg(into), value as i64),
+            MoveKeep { size, into, value, shift } => {
+                self.a64.move_keep(size, plan.reg(into), value, shift)
+            }
+            AddSub { subtract, set_flags, size, into, left, right } => {
+                let op = [[Sum::Add, Sum::Adds], [Sum::Sub, Sum::Subs]][usize::from(subtract)]
+                    [usize::from(set_flags)];
+                self.a64.sum(op, size, reg(into), reg(left), self.summand(right));
+            }
+            Logic { op, size, into, left, right: Mask::Immediate(mask) } => {
+                self.a64.logic_immediate(op, size, reg(into), reg(left), mask.fields());
+            }
+            Logic {
+                op,
+                size,
+                into,
+                left,
+                right: Mask::Shifted { register, shift, amount, inverted },
+            } => {
+                self.a64.logic(
+                    op,
+                    size,
+                    reg(into),
+                    reg(left),
+                    (reg(register), shift, amount),
+                    inverted,
+                );
+            }
+            Bitfield { signed, size, into, source, immr, imms } => {
+                self.a64.bitfield(signed, size, reg(into), reg(source), immr, imms);
+            }
+            ShiftBy { shift, size, into, source, amount } => {
+                self.a64.shift_by(shift, size, reg(into), reg(source), reg(amount))
+            }
+            MultiplyAdd { subtract, size, into, left, right, addend } => {
+                self.a64.multiply_add(
+                    subtract,
+                    size,
+                    reg(into),
+                    [left, right].map(reg),
+                    reg(addend),
+                );
+            }
+            Select { op, size, into, chosen, other, condition } => {
+                self.a64.select(op, size, reg(into), [chosen, other].map(reg), condition);
+            }
+            Dmb(domain, accesses) => self.a64.dmb(domain, accesses),
+            Dsb(domain, accesses) => self.a64.dsb(domain, accesses),
+            Isb => self.a64.0.word(encode::ISB),
+            Nop => self.a64.0.word(encode::NOP),
+            Label(label) => self.a64.0.place_label(label),
+            Branch { condition, target } => {
+                let target = self.a64.0.target(target);
+                self.a64.branch(condition, target);
+            }
+            BranchOnZero { zero, size, test, target } => {
+                let target = self.a64.0.target(target);
+                self.a64.branch_on_zero(zero, size, reg(test), target);
+            }
+            BranchOnBit { zero, test, bit, target } => {
+                let target = self.a64.0.target(target);
+                self.a64.branch_on_bit(zero, reg(test), bit.get() as u32, target);
+            }
+        }
+    }
+}

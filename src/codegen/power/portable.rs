@@ -1,0 +1,255 @@
+//! Portable operations as rustc compiles them for POWER8.
+//!
+//! A seq-cst access has `sync` before it, and a release `lwsync`. An acquiring load is followed by
+//! a branch on its value and `isync`, and an acquiring read-modify-write by `lwsync`.
+
+use super::ADDRESS;
+use super::encode::{Cr, Encoder, Hint, Place, R0};
+use crate::codegen::analysis;
+use crate::codegen::plan::{Plan, Reg};
+use crate::program::power::{BinaryOp as Alu, Condition, Fence, ImmediateOp};
+use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width};
+
+const FIRST: Reg = Reg(10);
+const SECOND: Reg = Reg(11);
+const OLD: Reg = R0;
+
+const I64: IntType = IntType { width: Width::W64, signed: true };
+
+pub struct Lowering<'a> {
+    pub ppc: Encoder<'a>,
+    pub plan: &'a Plan<'a>,
+}
+
+fn acquires(ordering: Ordering) -> bool {
+    matches!(ordering, Ordering::Acquire | Ordering::AcqRel | Ordering::SeqCst)
+}
+
+/// The fence before an access that writes.
+fn leading_fence(ordering: Ordering) -> Option<Fence> {
+    match ordering {
+        Ordering::SeqCst => Some(Fence::Sync),
+        Ordering::Release | Ordering::AcqRel => Some(Fence::Lwsync),
+        Ordering::Plain | Ordering::Relaxed | Ordering::Acquire => None,
+    }
+}
+
+/// The fence after a read-modify-write.
+fn trailing_fence(ordering: Ordering) -> Option<Fence> {
+    acquires(ordering).then_some(Fence::Lwsync)
+}
+
+impl Lowering<'_> {
+    pub fn lower(&mut self, op: &Op) {
+        match *op {
+            Op::Load { into, address, ty, ordering } => self.load(into, address, ty, ordering),
+            Op::Store { value, address, ty, ordering } => {
+                let (value, place) = (self.source(value, FIRST), self.place(address, ty));
+                self.fence(leading_fence(ordering));
+                self.ppc.store(ty.width, false, value, place);
+            }
+            Op::Rmw { into, op, value, address, ty, ordering } => {
+                self.rmw(op, value, address, ty, ordering);
+                into.into_iter().for_each(|into| self.result(into, OLD, ty));
+            }
+            Op::CompareExchange { into, expected, new, address, ty, success, failure } => {
+                self.compare_exchange([expected, new], address, ty, success, failure);
+                self.result(into, OLD, ty);
+            }
+            Op::Fence(ordering) => self.fence(leading_fence(ordering).or(trailing_fence(ordering))),
+            Op::Move { into, value: Operand::Constant(value), ty } => {
+                self.ppc.constant(self.plan.reg(into), ty.wrap(value));
+            }
+            Op::Move { into, value, ty } => {
+                let value = self.source(value, self.plan.reg(into));
+                self.result(into, value, ty);
+            }
+            Op::Compute { into, op, left, right, ty } => {
+                let (work, left) = (self.plan.reg(into), self.source(left, FIRST));
+                self.compute(work, op, left, right, ty);
+                self.result(into, work, ty);
+            }
+            Op::Label(label) => self.ppc.0.place_label(label),
+            Op::Jump(target) => {
+                let target = self.ppc.0.target(target);
+                self.ppc.jump(target);
+            }
+            Op::JumpIfZero { test, target } => {
+                let target = self.ppc.0.target(target);
+                self.ppc.compare_immediate(Cr::Zero, I64, self.plan.reg(test), 0);
+                self.ppc.branch(Cr::Zero, Condition::Eq, Hint::None, target);
+            }
+        }
+    }
+
+    fn fence(&mut self, fence: Option<Fence>) {
+        fence.into_iter().for_each(|fence| self.ppc.fence(fence));
+    }
+
+    fn place(&mut self, address: Address, ty: IntType) -> Place {
+        let (base, offset) = self.plan.place(address);
+        self.ppc.reach(base, offset, ty.width)
+    }
+
+    /// A register that holds `address` itself.
+    fn pointer(&mut self, address: Address) -> Reg {
+        let (base, offset) = self.plan.place(address);
+        let pointer = if offset == 0 { base } else { ADDRESS };
+        self.ppc.add_constant(pointer, base, offset.into());
+        pointer
+    }
+
+    /// A register that holds `operand`: its own, or else `scratch`.
+    fn source(&mut self, operand: Operand, scratch: Reg) -> Reg {
+        match operand {
+            Operand::Register(register) => return self.plan.reg(register),
+            Operand::Constant(value) => self.ppc.constant(scratch, value),
+            Operand::AddressOf(location) => {
+                let (base, offset) = self.plan.home(location);
+                self.ppc.add_constant(scratch, base, offset.into());
+            }
+        }
+        scratch
+    }
+
+    /// Moves a value of type `ty` to `into`, extended if anything reads that far.
+    fn result(&mut self, into: RegisterId, from: Reg, ty: IntType) {
+        let ty = if self.plan.must_extend(into, ty) { ty } else { I64 };
+        self.ppc.extend(self.plan.reg(into), from, ty);
+    }
+
+    /// A register in which a comparison, of words at the least, sees `value` as `ty`.
+    fn comparable(&mut self, value: Reg, ty: IntType, scratch: Reg) -> Reg {
+        if ty.width >= Width::W32 {
+            return value;
+        }
+        self.ppc.extend(scratch, value, ty);
+        scratch
+    }
+
+    fn load(&mut self, into: RegisterId, address: Address, ty: IntType, ordering: Ordering) {
+        let (register, place) = (self.plan.reg(into), self.place(address, ty));
+        self.fence((ordering == Ordering::SeqCst).then_some(Fence::Sync));
+        self.ppc.load(IntType { signed: false, ..ty }, false, register, place);
+        if acquires(ordering) {
+            let next = self.ppc.0.mark();
+            self.ppc.compare(Cr::Seven, I64, register, register);
+            self.ppc.branch(Cr::Seven, Condition::Ne, Hint::Unlikely, next);
+            self.ppc.0.place(next);
+            self.ppc.fence(Fence::Isync);
+        }
+        if ty.signed {
+            self.result(into, register, ty);
+        }
+    }
+
+    fn rmw(
+        &mut self,
+        op: RmwOp,
+        value: Operand,
+        address: Address,
+        ty: IntType,
+        ordering: Ordering,
+    ) {
+        let (value, pointer) = (self.source(value, FIRST), self.pointer(address));
+        self.fence(leading_fence(ordering));
+        let retry = self.ppc.0.here();
+        self.ppc.load_reserve(ty.width, OLD, R0, pointer);
+        let new = analysis::arithmetic(op).map_or(value, |op| {
+            self.apply(SECOND, op, OLD, value, ty);
+            SECOND
+        });
+        self.ppc.store_conditional(ty.width, new, R0, pointer);
+        self.ppc.branch(Cr::Zero, Condition::Ne, Hint::Unlikely, retry);
+        self.fence(trailing_fence(ordering));
+    }
+
+    /// rustc delays the leading fence until the first comparison has succeeded. That would leave
+    /// a failed seq-cst exchange, which is a seq-cst load, with no `sync` before it, so that one
+    /// case keeps its fence in front.
+    fn compare_exchange(
+        &mut self,
+        [expected, new]: [Operand; 2],
+        address: Address,
+        ty: IntType,
+        success: Ordering,
+        failure: Ordering,
+    ) {
+        let ty = IntType { signed: false, ..ty };
+        let (expected, new) = (self.source(expected, FIRST), self.source(new, SECOND));
+        let (expected, pointer) = (self.comparable(expected, ty, FIRST), self.pointer(address));
+        let load_and_compare = |ppc: &mut Encoder| {
+            ppc.load_reserve(ty.width, OLD, R0, pointer);
+            ppc.compare(Cr::Zero, ty, OLD, expected);
+        };
+        let in_front = failure == Ordering::SeqCst;
+        self.fence(in_front.then_some(Fence::Sync));
+        let (retry, failed, done) = (self.ppc.0.here(), self.ppc.0.mark(), self.ppc.0.mark());
+        load_and_compare(&mut self.ppc);
+        self.ppc.branch(Cr::Zero, Condition::Ne, Hint::Unlikely, failed);
+        let delayed = leading_fence(success).filter(|_| !in_front);
+        self.fence(delayed);
+        let store = self.ppc.0.here();
+        self.ppc.store_conditional(ty.width, new, R0, pointer);
+        if delayed.is_some() {
+            let stored = self.ppc.0.mark();
+            self.ppc.branch(Cr::Zero, Condition::Eq, Hint::Likely, stored);
+            load_and_compare(&mut self.ppc);
+            self.ppc.branch(Cr::Zero, Condition::Eq, Hint::Likely, store);
+            self.ppc.jump(failed);
+            self.ppc.0.place(stored);
+        } else {
+            self.ppc.branch(Cr::Zero, Condition::Ne, Hint::Unlikely, retry);
+        }
+        match (trailing_fence(success), trailing_fence(failure)) {
+            (Some(fence), None) => self.ppc.fence(fence),
+            (None, Some(_)) => self.ppc.jump(done),
+            _ => {}
+        }
+        self.ppc.0.place(failed);
+        self.fence(trailing_fence(failure));
+        self.ppc.0.place(done);
+    }
+
+    fn compute(&mut self, into: Reg, op: BinaryOp, left: Reg, right: Operand, ty: IntType) {
+        if let (BinaryOp::Add, Operand::Constant(value)) = (op, right)
+            && let Ok(value) = i16::try_from(value)
+        {
+            self.ppc.immediate(ImmediateOp::Addi(value), into, left);
+        } else {
+            let right = self.source(right, SECOND);
+            self.apply(into, op, left, right, ty);
+        }
+    }
+
+    fn apply(&mut self, into: Reg, op: BinaryOp, left: Reg, right: Reg, ty: IntType) {
+        match op {
+            BinaryOp::Add => self.ppc.binary(Alu::Add, false, into, left, right),
+            BinaryOp::Sub => self.ppc.binary(Alu::Subf, false, into, right, left),
+            BinaryOp::Mul => self.ppc.binary(Alu::Mulld, false, into, left, right),
+            BinaryOp::And => self.ppc.binary(Alu::And, false, into, left, right),
+            BinaryOp::Or => self.ppc.binary(Alu::Or, false, into, left, right),
+            BinaryOp::Xor => self.ppc.binary(Alu::Xor, false, into, left, right),
+            BinaryOp::ShiftLeft | BinaryOp::ShiftRight => {
+                // The hardware reads seven bits of the count.
+                self.ppc.keep_low_bits(SECOND, right, 6);
+                self.ppc.extend(FIRST, left, ty);
+                match op {
+                    BinaryOp::ShiftLeft => self.ppc.binary(Alu::Sld, false, into, FIRST, SECOND),
+                    _ if ty.signed => self.ppc.srad(into, FIRST, SECOND),
+                    _ => self.ppc.binary(Alu::Srd, false, into, FIRST, SECOND),
+                }
+            }
+            BinaryOp::Equal => self.test(into, Condition::Eq, left, right, ty),
+            BinaryOp::NotEqual => self.test(into, Condition::Ne, left, right, ty),
+            BinaryOp::Less => self.test(into, Condition::Lt, left, right, ty),
+            BinaryOp::LessOrEqual => self.test(into, Condition::Le, left, right, ty),
+        }
+    }
+
+    fn test(&mut self, into: Reg, condition: Condition, left: Reg, right: Reg, ty: IntType) {
+        let (left, right) = (self.comparable(left, ty, FIRST), self.comparable(right, ty, SECOND));
+        self.ppc.compare(Cr::Zero, ty, left, right);
+        self.ppc.set_if(condition, into);
+    }
+}
