@@ -1,3 +1,4 @@
-//! The experiment module.
+//! Configs, sweeps, calibration and verdicts.
 
 pub mod conditions;
+pub mod predictions;
