@@ -184,8 +184,8 @@ pub fn pinning_check(seats: &Seats) -> Check {
     )
 }
 
-/// Measures for about 30 ms, and for 150 ms at most on a machine that gives it any time at all.
-/// With a single CPU there is no skew or latency to check.
+/// Measures for about 25 ms, or about 100 ms on a busy machine. With a single CPU there is no
+/// skew or latency to check.
 pub fn timing_checks(seats: &Seats) -> Vec<Check> {
     let cpus = seats.distinct_cpus();
     let cpus = cpus.as_slice();
@@ -199,17 +199,19 @@ pub fn timing_checks(seats: &Seats) -> Vec<Check> {
     checks
 }
 
-/// A passing disturbance is no busy machine, so a bad look is followed by up to two more.
+/// A passing disturbance is no busy machine, so a bad look is followed by others.
 fn watch_load(cpus: &[CpuId]) -> Check {
-    let look = || judge_load(&machine::attendance(cpus, Duration::from_millis(24)));
-    (0..2).fold(look(), |best, _| match best.status {
-        Fitness::Fine => best,
-        _ => std::cmp::min_by_key(best, look(), |check| check.status),
-    })
+    let start = Instant::now();
+    let look = || judge_load(&machine::attendance(cpus, Duration::from_millis(20)));
+    let mut best = look();
+    while best.status != Fitness::Fine && start.elapsed() < Duration::from_millis(50) {
+        best = std::cmp::min_by_key(best, look(), |check| check.status);
+    }
+    best
 }
 
 fn exchange_with_first(cpus: &[CpuId]) -> Vec<Exchange> {
-    let deadline = Instant::now() + Duration::from_millis(50);
+    let deadline = Instant::now() + Duration::from_millis(40);
     let with = |other: &CpuId| {
         let left = deadline.checked_duration_since(Instant::now())?;
         machine::exchange([cpus[0], *other], left)

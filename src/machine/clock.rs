@@ -138,7 +138,7 @@ fn measure_step(mut read: impl FnMut() -> Ticks) -> i64 {
     const ENOUGH_JUMPS: usize = 9;
     const PATIENCE: usize = 1 << 20;
     let (mut differences, mut jumps) = (Vec::new(), Vec::new());
-    for turns in (0..1024).map(|sample| sample / 4) {
+    for turns in (0..1024).map(|sample| sample / 8) {
         let start = read();
         isa::spin(turns);
         match (read() - start).0 {

@@ -31,12 +31,15 @@ pub fn stated_counter_hz() -> Option<u64> {
     Some(hz).filter(|hz| *hz > 0)
 }
 
-/// Counts down from `turns`, at about a cycle a turn.
+/// Counts down from `turns`. Three dependent steps a turn hide the varying cost of the branch.
 #[inline(always)]
 pub fn spin(turns: u64) {
     // SAFETY: the loop touches one register and the flags.
     unsafe {
-        asm!(".p2align 4", "2:", "subs {0}, {0}, #1", "b.hs 2b", inout(reg) turns => _, options(nostack));
+        asm!(
+            ".p2align 4", "2:", "mvn {0}, {0}", "mvn {0}, {0}", "subs {0}, {0}, #1", "b.hs 2b",
+            inout(reg) turns => _, options(nostack),
+        );
     }
 }
 

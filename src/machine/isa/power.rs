@@ -31,14 +31,14 @@ pub fn stated_counter_hz() -> Option<u64> {
     None
 }
 
-/// Counts down from `turns`, at a cycle or two a turn.
+/// Counts down from `turns`. Dependent steps keep the cost steady beside the core's other threads.
 #[inline(always)]
 pub fn spin(turns: u64) {
     // SAFETY: the loop touches only the registers that it names.
     unsafe {
         asm!(
-            ".p2align 4", "2:", "cmpdi {0}, 0", "addi {0}, {0}, -1", "bne 2b",
-            inout(reg_nonzero) turns => _, out("cr0") _, options(nostack),
+            ".p2align 4", "2:", "cmpdi {0}, 0", "neg {0}, {0}", "not {0}, {0}", "bne 2b",
+            inout(reg) turns => _, out("cr0") _, options(nostack),
         );
     }
 }

@@ -28,13 +28,16 @@ pub fn stated_counter_hz() -> Option<u64> {
     None
 }
 
-/// Counts down from `turns`, at about a cycle a turn.
+/// Counts down from `turns`, at three cycles a turn. Each step waits for the last, which keeps the
+/// cost steady: a bare countdown takes twice as long whenever the core's other thread is busy.
 #[inline(always)]
 pub fn spin(turns: u64) {
-    // SAFETY: the loop touches one register and the flags. It is aligned so that every inlined
-    // copy is fetched at the same cost.
+    // SAFETY: the loop touches one register and the flags.
     unsafe {
-        asm!(".p2align 4", "2:", "sub {0}, 1", "jae 2b", inout(reg) turns => _, options(nostack));
+        asm!(
+            ".p2align 4", "2:", "not {0}", "neg {0}", "sub {0}, 2", "jae 2b",
+            inout(reg) turns => _, options(nostack),
+        );
     }
 }
 
