@@ -4,8 +4,8 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 const Z_95: f64 = 1.959_963_984_540_054;
 
-/// Rounds are joined into this many blocks at least. Fewer would make the interval needlessly wide.
-const FEWEST_BLOCKS: usize = 5;
+/// Rounds are joined into this many blocks: few, so that a block outlasts most spells of the machine.
+const BLOCKS: usize = 6;
 
 /// The 95% Wilson interval, for independent trials.
 pub fn wilson(successes: u64, trials: u64) -> [f64; 2] {
@@ -22,6 +22,17 @@ pub fn wilson(successes: u64, trials: u64) -> [f64; 2] {
 /// The highest rate that leaves a 5% chance of seeing nothing in `trials` independent trials.
 pub fn rate_ruled_out(trials: u64) -> f64 {
     -(0.05_f64.ln() / trials as f64).exp_m1()
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    quantile(values, 0.5)
+}
+
+/// The value that has about `part` of the values below it.
+pub fn quantile(values: impl IntoIterator<Item = f64>, part: f64) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    let place = ((values.len() as f64 * part) as usize).min(values.len().checked_sub(1)?);
+    Some(*values.select_nth_unstable_by(place, f64::total_cmp).1)
 }
 
 /// A ratio of two sums over rounds, with its uncertainty.
@@ -44,7 +55,7 @@ impl Ratio {
         }
         let (above, below) = sums(&rounds);
         let value = above / below;
-        let blocks = rounds.len().min(FEWEST_BLOCKS + 1);
+        let blocks = rounds.len().min(BLOCKS);
         let squares: f64 = (0..blocks)
             .map(|block| {
                 sums(&rounds[block * rounds.len() / blocks..(block + 1) * rounds.len() / blocks])

@@ -1,1 +1,34 @@
-//! The harness module.
+//! Pinned threads, the three schedules, and counting.
+
+pub mod batch;
+mod crew;
+mod kernels;
+mod lines;
+mod monitor;
+pub mod paced;
+mod team;
+pub mod timed;
+mod timer;
+
+pub use kernels::host_target;
+pub use monitor::{Budget, Monitor};
+pub use team::{BarrierKind, Ending, Fault};
+pub use timer::Nanos;
+
+/// Why a measurement could not start.
+#[derive(Debug, thiserror::Error)]
+pub enum SetupError {
+    #[error(
+        "racemeter has no back end for this machine ({}, {}); it runs tests on x86-64, AArch64 and \
+         little-endian POWER. `predict`, `emit`, `allowed` and `report` work here",
+        std::env::consts::ARCH,
+        std::env::consts::OS
+    )]
+    NoBackEnd,
+    #[error(transparent)]
+    Compile(#[from] crate::codegen::CompileError),
+    #[error("the test's locations do not fit in {0} bytes")]
+    TooLarge(usize),
+    #[error("cannot map memory: {0}")]
+    Memory(#[from] std::io::Error),
+}

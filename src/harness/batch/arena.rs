@@ -1,0 +1,287 @@
+//! The memory of a chunk of trials: where each location lies, resetting it, and reading it back.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicU32;
+
+use super::tuning::{Arrangement, MAX_STRIDE};
+use crate::codegen::Layout;
+use crate::harness::SetupError;
+use crate::machine::{LINE, Pages};
+use crate::program::{Location, LocationId, Program, Sharing, Value, Width};
+
+/// The most trials in a chunk, which is what runs between two rounds of counting.
+pub const MAX_ROWS: usize = 2048;
+/// What a kernel can reach from its base.
+const REACH: usize = 1 << 24;
+const MAX_REGION: usize = 128 << 10;
+/// Keeps the locations of one trial out of one cache set, and clear of 4 KiB aliasing.
+const SKEW: usize = 7 * LINE;
+/// The smallest cache line of any supported machine.
+const SMALL_LINE: usize = 64;
+
+/// A test's shared locations, and the offsets that each arrangement gives them.
+#[derive(Debug)]
+pub struct Shape {
+    pub threads: usize,
+    pub shared: Vec<(LocationId, Location)>,
+    /// Bytes for all the trials of one location.
+    region: usize,
+    apart: Vec<u32>,
+    together: Vec<u32>,
+    /// Bytes that one trial needs, apart and together.
+    spans: [usize; 2],
+    private_bytes: usize,
+}
+
+fn size(location: &Location) -> usize {
+    location.ty.width.bytes() * location.initial.len()
+}
+
+/// Locations start on the boundary that the back ends assume when they prove an access aligned.
+fn alignment(location: &Location) -> usize {
+    size(location).next_power_of_two().min(16)
+}
+
+impl Shape {
+    pub fn of(program: &Program) -> Result<Self, SetupError> {
+        let numbered = || {
+            program
+                .locations
+                .iter()
+                .enumerate()
+                .map(|(index, location)| (LocationId(index), location))
+        };
+        let shared: Vec<_> = numbered()
+            .filter(|(_, location)| location.sharing == Sharing::Shared)
+            .map(|(id, location)| (id, location.clone()))
+            .collect();
+        let region = (REACH / (shared.len() + 1).next_power_of_two())
+            .min(MAX_REGION + SKEW)
+            .saturating_sub(SKEW);
+        let (mut apart, mut together) = (Vec::new(), Vec::new());
+        let (mut regions, mut packed, mut private_bytes) = (0, 0_usize, 0);
+        for (_, location) in numbered() {
+            let offsets = if location.sharing == Sharing::Private {
+                private_bytes += size(location).next_multiple_of(LINE);
+                [private_bytes - size(location).next_multiple_of(LINE); 2]
+            } else {
+                regions += 1;
+                let start = packed.next_multiple_of(alignment(location));
+                // A gap, so that a pointer just past one location is not the address of the next.
+                packed = start + size(location) + alignment(location);
+                [(regions - 1) * (region + SKEW), start]
+            };
+            apart.push(offsets[0] as u32);
+            together.push(offsets[1] as u32);
+        }
+        let align = shared.iter().map(|(_, location)| alignment(location)).max().unwrap_or(1);
+        let widest = shared.iter().map(|(_, location)| size(location)).max().unwrap_or(1);
+        let spans = [widest, packed.max(1)].map(|span| span.next_multiple_of(align));
+        if spans[1] + MAX_STRIDE as usize > region || private_bytes > REACH {
+            return Err(SetupError::TooLarge(region));
+        }
+        Ok(Self {
+            threads: program.threads.len(),
+            shared,
+            region,
+            apart,
+            together,
+            spans,
+            private_bytes,
+        })
+    }
+
+    pub fn locations(&self) -> usize {
+        self.shared.len()
+    }
+
+    pub fn private_bytes(&self) -> usize {
+        self.private_bytes
+    }
+
+    fn offsets(&self, arrangement: Arrangement) -> &[u32] {
+        match arrangement {
+            Arrangement::Apart => &self.apart,
+            Arrangement::Together => &self.together,
+        }
+    }
+
+    pub fn layout(&self, arrangement: Arrangement, program: &Program) -> Layout {
+        Layout {
+            offsets: self.offsets(arrangement).to_vec(),
+            output_rows: MAX_ROWS as u32,
+            ..Layout::spread(program)
+        }
+    }
+
+    /// The least stride from `wanted` up that keeps trials apart and aligned.
+    pub fn stride(&self, arrangement: Arrangement, wanted: u32) -> u32 {
+        wanted.clamp(1, MAX_STRIDE).next_multiple_of(self.spans[arrangement as usize] as u32)
+    }
+
+    /// How many trials fit at a stride that [`Self::stride`] gave.
+    pub fn rows(&self, stride: u32) -> usize {
+        (self.region / stride as usize).min(MAX_ROWS)
+    }
+}
+
+/// The pages behind a shape.
+pub struct Arena {
+    pub shape: Shape,
+    pages: Pages,
+}
+
+impl Arena {
+    pub fn new(shape: Shape) -> Result<Self, SetupError> {
+        let pages = Pages::zeroed(shape.locations().max(1) * (shape.region + SKEW))?;
+        Ok(Self { shape, pages })
+    }
+
+    pub fn view(&self, arrangement: Arrangement, stride: u32) -> View<'_> {
+        assert_eq!(stride, self.shape.stride(arrangement, stride));
+        let offsets = self.shape.offsets(arrangement);
+        View { arena: self, offsets, stride: stride as usize, rows: self.shape.rows(stride) }
+    }
+}
+
+/// The arena under one arrangement and stride.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    arena: &'a Arena,
+    offsets: &'a [u32],
+    stride: usize,
+    rows: usize,
+}
+
+macro_rules! for_width {
+    ($width:expr, $function:ident($($argument:expr),*)) => {
+        match $width {
+            Width::W8 => $function::<u8>($($argument),*),
+            Width::W16 => $function::<u16>($($argument),*),
+            Width::W32 => $function::<u32>($($argument),*),
+            Width::W64 => $function::<u64>($($argument),*),
+        }
+    };
+}
+
+impl View<'_> {
+    /// What a kernel is given to start at `row`.
+    #[inline(always)]
+    pub fn base(&self, row: usize) -> *mut u8 {
+        self.arena.pages.as_ptr().wrapping_add(row * self.stride)
+    }
+
+    #[inline(always)]
+    fn address(&self, id: LocationId, byte: usize, row: usize) -> *mut u8 {
+        self.base(row).wrapping_add(self.offsets[id.0] as usize + byte)
+    }
+
+    /// Gives a location its initial value in `rows`.
+    ///
+    /// # Safety
+    /// No other thread may touch the location in those rows.
+    #[inline(always)]
+    pub unsafe fn reset(&self, (id, location): &(LocationId, Location), rows: Range<usize>) {
+        assert!(rows.end <= self.rows);
+        let width = location.ty.width;
+        for (element, initial) in location.initial.iter().enumerate() {
+            let (bits, step) = match *initial {
+                Value::Int(bits) => (bits as u64, 0),
+                Value::Address { location, offset } => (
+                    (self.address(location, 0, rows.start) as u64).wrapping_add_signed(offset),
+                    self.stride as u64,
+                ),
+            };
+            let first = self.address(*id, element * width.bytes(), rows.start);
+            // SAFETY: the rows fit in the location's region, and the caller has them to itself.
+            unsafe { for_width!(width, scatter(first, self.stride, rows.len(), bits, step)) };
+        }
+    }
+
+    /// Copies one element's bits from each row, starting at `first_row`.
+    ///
+    /// # Safety
+    /// No other thread may write the location in those rows.
+    #[inline(always)]
+    pub unsafe fn read(
+        &self,
+        (id, location): &(LocationId, Location),
+        element: usize,
+        first_row: usize,
+        into: &mut [u64],
+    ) {
+        assert!(first_row + into.len() <= self.rows && element < location.initial.len());
+        let first = self.address(*id, element * location.ty.width.bytes(), first_row);
+        // SAFETY: the rows fit in the location's region, and nobody writes them.
+        unsafe { for_width!(location.ty.width, gather(first, self.stride, into)) };
+    }
+
+    /// Calls `visit` with a word in each cache line that the first `rows` trials use.
+    #[inline(always)]
+    pub fn visit_lines(&self, rows: usize, visit: impl Fn(&AtomicU32)) {
+        assert!(rows <= self.rows);
+        for (id, _) in &self.arena.shape.shared {
+            for row in (0..rows).step_by((SMALL_LINE / self.stride).max(1)) {
+                let word = self.address(*id, 0, row).map_addr(|address| address & !3);
+                // SAFETY: the word is aligned and in the arena. `reset`'s callers keep others away.
+                visit(unsafe { AtomicU32::from_ptr(word.cast()) });
+            }
+        }
+    }
+
+    /// The nearest location of trial `row`, when `bits` points into the arena.
+    pub fn pointee(&self, bits: u64, row: usize) -> Option<Value> {
+        let distance = bits.wrapping_sub(self.base(row) as u64) as i64;
+        if !(-(SKEW as i64)..self.arena.pages.len() as i64).contains(&distance) {
+            return None;
+        }
+        let candidates = self.arena.shape.shared.iter().map(|(id, location)| {
+            let offset = distance - i64::from(self.offsets[id.0]);
+            (offset.abs_diff(offset.clamp(0, size(location) as i64)), *id, offset)
+        });
+        candidates.min().map(|(_, location, offset)| Value::Address { location, offset })
+    }
+}
+
+trait Word: Copy + Into<u64> {
+    fn cut(bits: u64) -> Self;
+}
+
+macro_rules! words {
+    ($($word:ty),*) => {$(impl Word for $word {
+        #[inline(always)]
+        fn cut(bits: u64) -> Self {
+            bits as Self
+        }
+    })*};
+}
+words!(u8, u16, u32, u64);
+
+/// # Safety
+/// `count` aligned words, `stride` bytes apart from `first`, must be the caller's alone.
+#[inline(always)]
+unsafe fn scatter<W: Word>(first: *mut u8, stride: usize, count: usize, bits: u64, step: u64) {
+    // SAFETY: as the caller promises.
+    unsafe {
+        if stride == size_of::<W>() && step == 0 {
+            return std::slice::from_raw_parts_mut(first.cast(), count).fill(W::cut(bits));
+        }
+        for row in 0..count {
+            first.add(row * stride).cast::<W>().write(W::cut(bits.wrapping_add(step * row as u64)));
+        }
+    }
+}
+
+/// # Safety
+/// Nobody may write the aligned words that lie `stride` bytes apart from `first`, one for each of `into`.
+#[inline(always)]
+unsafe fn gather<W: Word>(first: *const u8, stride: usize, into: &mut [u64]) {
+    // SAFETY: as the caller promises.
+    let word = |offset: usize| unsafe { first.add(offset).cast::<W>().read().into() };
+    // A constant stride lets the compiler use vectors.
+    if stride == size_of::<W>() {
+        into.iter_mut().enumerate().for_each(|(row, bits)| *bits = word(row * size_of::<W>()));
+    } else {
+        into.iter_mut().enumerate().for_each(|(row, bits)| *bits = word(row * stride));
+    }
+}

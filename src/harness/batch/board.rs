@@ -1,0 +1,134 @@
+//! Where threads leave what a chunk of trials ended with, for each other to count.
+//!
+//! Each part of the final state has a column of raw values. Those stay in the cache of the thread that
+//! wrote them: it packs them into a 16-bit key for each trial, and only keys cross between cores. The
+//! raw columns are read by others only when a value is too large for its share of the key.
+
+use std::io;
+use std::ops::Range;
+
+use super::arena::{MAX_ROWS, Shape};
+use crate::codegen::Layout;
+use crate::machine::{LINE, Pages};
+use crate::program::{IntType, Observable, Program, Proposition};
+
+pub type Key = u16;
+
+/// Keys are padded so that two threads' do not share a page offset.
+const KEY_ROWS: usize = MAX_ROWS + 3 * LINE;
+
+/// One part of the final state.
+#[derive(Debug, Clone, Copy)]
+pub struct Column {
+    pub observable: Observable,
+    pub ty: IntType,
+}
+
+/// The columns of one test: each thread's registers in turn, then memory.
+#[derive(Debug)]
+pub struct Columns {
+    pub all: Vec<Column>,
+    /// Each thread's registers.
+    pub registers: Vec<Range<usize>>,
+    /// For each shared location, its elements and their columns.
+    pub memory: Vec<Vec<(usize, usize)>>,
+    /// Each column's share of a key.
+    pub bits: u32,
+}
+
+impl Columns {
+    pub fn of(program: &Program, shape: &Shape) -> Self {
+        let mut all = Vec::new();
+        let mut registers = Vec::new();
+        for (thread, outputs) in Layout::spread(program).outputs.iter().enumerate() {
+            registers.push(all.len()..all.len() + outputs.len());
+            all.extend(outputs.iter().map(|&register| Column {
+                observable: Observable::Register { thread, register },
+                ty: program.threads[thread].registers[register.0].ty,
+            }));
+        }
+        let in_filter =
+            |observable| program.filter.as_ref().is_some_and(|filter| names(filter, observable));
+        let mut memory = vec![Vec::new(); shape.locations()];
+        for ((id, location), columns) in shape.shared.iter().zip(&mut memory) {
+            for element in 0..location.initial.len() {
+                let observable = Observable::Memory { location: *id, element };
+                if program.observed.contains(&observable) || in_filter(observable) {
+                    columns.push((element, all.len()));
+                    all.push(Column { observable, ty: location.ty });
+                }
+            }
+        }
+        let bits = Key::BITS / all.len().max(1) as u32;
+        Self { all, registers, memory, bits }
+    }
+
+    /// The raw value that `key` holds for a column.
+    pub fn unpack(&self, key: Key, column: usize) -> u64 {
+        (u64::from(key) >> (self.bits * column as u32)) & ((1 << self.bits) - 1)
+    }
+
+    /// Adds a column's values to `keys`, and says whether all of them fitted.
+    #[inline(always)]
+    pub fn pack(&self, column: usize, values: &[u64], keys: &mut [Key]) -> bool {
+        let shift = self.bits * column as u32;
+        let mut seen = 0;
+        for (key, value) in keys.iter_mut().zip(values) {
+            *key |= (*value as Key) << shift;
+            seen |= value;
+        }
+        seen >> self.bits == 0
+    }
+}
+
+fn names(proposition: &Proposition, observable: Observable) -> bool {
+    match proposition {
+        Proposition::Constant(_) => false,
+        Proposition::Is(named, _) => *named == observable,
+        Proposition::Not(inner) => names(inner, observable),
+        Proposition::All(parts) | Proposition::Any(parts) => {
+            parts.iter().any(|part| names(part, observable))
+        }
+    }
+}
+
+/// The raw columns, and each thread's part of the keys.
+pub struct Board {
+    raw: Pages,
+    keys: Pages,
+    columns: usize,
+    threads: usize,
+}
+
+impl Board {
+    pub fn new(columns: usize, threads: usize) -> io::Result<Self> {
+        let raw = Pages::zeroed(columns.max(1) * MAX_ROWS * size_of::<u64>())?;
+        Ok(Self {
+            raw,
+            keys: Pages::zeroed(threads * KEY_ROWS * size_of::<Key>())?,
+            columns,
+            threads,
+        })
+    }
+
+    /// What a kernel is given to write from `row` on, with `column` as its first.
+    #[inline(always)]
+    pub fn output(&self, column: usize, row: usize) -> *mut u64 {
+        self.raw.as_ptr().cast::<u64>().wrapping_add(column * MAX_ROWS + row)
+    }
+
+    /// Barriers decide when this may be read or written.
+    #[inline(always)]
+    pub fn raw(&self, column: usize, rows: Range<usize>) -> *mut [u64] {
+        assert!(column < self.columns && rows.end <= MAX_ROWS);
+        std::ptr::slice_from_raw_parts_mut(self.output(column, rows.start), rows.len())
+    }
+
+    /// Barriers decide when this may be read or written.
+    #[inline(always)]
+    pub fn keys(&self, thread: usize, rows: Range<usize>) -> *mut [Key] {
+        assert!(thread < self.threads && rows.end <= MAX_ROWS);
+        let first = self.keys.as_ptr().cast::<Key>().wrapping_add(thread * KEY_ROWS + rows.start);
+        std::ptr::slice_from_raw_parts_mut(first, rows.len())
+    }
+}

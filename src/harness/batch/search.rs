@@ -1,0 +1,144 @@
+//! The choice of a tuning for each slice of a run.
+//!
+//! A small pool holds the tunings that have paid best lately. Most time goes to the best of them, and
+//! the rest to variations and fresh guesses. That share never falls to zero: the best setting changes
+//! from second to second, and other settings bring other states.
+
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::tuning::{Space, Tuning};
+
+const POOL: usize = 8;
+/// How many of the most used tunings are remembered.
+const REMEMBERED: usize = 5;
+/// The weight of a new slice in a tuning's score.
+const FRESHNESS: f64 = 0.3;
+/// The share of time for exploring starts at the first value and falls to the second.
+const EXPLORING: [f64; 2] = [0.7, 0.08];
+const YOUTH: Duration = Duration::from_millis(3);
+/// A slice under the best tuning lasts about this long.
+const SLICE: Duration = Duration::from_micros(150);
+
+/// What a slice yielded.
+#[derive(Debug, Clone, Copy)]
+pub struct Yield {
+    pub trials: u64,
+    pub targets: u64,
+    /// What the search maximises, by the second. Zero while the test has shown only one state.
+    pub reward: f64,
+    /// Without the cost of changing tuning.
+    pub racing: Duration,
+    pub whole: Duration,
+}
+
+/// A tuning and what it has done in all.
+#[derive(Debug, Clone, Copy)]
+pub struct Usage {
+    pub tuning: Tuning,
+    pub trials: u64,
+    pub targets: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    usage: Usage,
+    score: f64,
+    seconds_a_trial: f64,
+}
+
+pub(super) struct Search<'a> {
+    space: Space<'a>,
+    rng: Xoshiro256PlusPlus,
+    /// Best first.
+    pool: Vec<Candidate>,
+    retired: Vec<Usage>,
+    age: Duration,
+    /// Seconds that exploring may still take.
+    credit: f64,
+    exploring: bool,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(space: Space<'a>, seed: u64) -> Self {
+        Self {
+            space,
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            pool: Vec::with_capacity(POOL + 1),
+            retired: Vec::with_capacity(REMEMBERED + POOL),
+            age: Duration::ZERO,
+            credit: 0.0,
+            exploring: false,
+        }
+    }
+
+    /// The next tuning and the trials that it deserves, where 0 means as few as will measure it.
+    pub fn next(&mut self) -> (Tuning, u64) {
+        let Some(best) = self.pool.first().copied() else { return (self.space.plain(), 0) };
+        let aimless = best.score == 0.0;
+        self.exploring = aimless || self.credit > 0.0;
+        if !self.exploring {
+            return (best.usage.tuning, (SLICE.as_secs_f64() / best.seconds_a_trial) as u64);
+        }
+        let rank = self.rng.random_range(0..self.pool.len());
+        let (parent, changes) = match self.rng.random_range(0..10) {
+            _ if aimless => (self.space.plain(), 8),
+            0 | 1 => (self.space.plain(), 8),
+            2..=4 => (self.pool[rank].usage.tuning, self.rng.random_range(0..=3)),
+            _ => (best.usage.tuning, self.rng.random_range(1..=3)),
+        };
+        (self.space.vary(parent, changes, &mut self.rng), 0)
+    }
+
+    pub fn learn(&mut self, tuning: Tuning, slice: Yield) {
+        self.age += slice.whole;
+        let share = YOUTH.div_duration_f64(self.age).sqrt().clamp(EXPLORING[1], EXPLORING[0]);
+        // A slice that was preempted must not buy or cost a long stretch of exploring.
+        let spent = slice.whole.min(10 * SLICE).as_secs_f64();
+        self.credit = (self.credit + spent * (share - f64::from(self.exploring)))
+            .max(-10.0 * SLICE.as_secs_f64());
+
+        let seconds = slice.racing.as_secs_f64().max(1e-9);
+        let (score, seconds_a_trial) = (slice.reward / seconds, seconds / slice.trials as f64);
+        let usage = Usage { tuning, trials: slice.trials, targets: slice.targets };
+        match self.pool.iter_mut().find(|known| known.usage.tuning == tuning) {
+            Some(known) => {
+                known.score += FRESHNESS * (score - known.score);
+                known.seconds_a_trial = seconds_a_trial;
+                known.usage.add(usage);
+            }
+            None => self.pool.push(Candidate { usage, score, seconds_a_trial }),
+        }
+        self.pool.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+        if self.pool.len() > POOL {
+            let worst = self.pool.remove(POOL);
+            self.retire(worst.usage);
+        }
+    }
+
+    fn retire(&mut self, usage: Usage) {
+        match self.retired.iter_mut().find(|known| known.tuning == usage.tuning) {
+            Some(known) => known.add(usage),
+            None => self.retired.push(usage),
+        }
+        self.retired.sort_unstable_by_key(|usage| std::cmp::Reverse((usage.targets, usage.trials)));
+        self.retired.truncate(REMEMBERED);
+    }
+
+    /// The tunings that gave the most targets, or failing that the most trials, best first.
+    pub fn into_usage(mut self) -> Vec<Usage> {
+        for candidate in std::mem::take(&mut self.pool) {
+            self.retire(candidate.usage);
+        }
+        self.retired
+    }
+}
+
+impl Usage {
+    fn add(&mut self, more: Self) {
+        self.trials += more.trials;
+        self.targets += more.targets;
+    }
+}

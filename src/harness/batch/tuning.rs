@@ -1,0 +1,268 @@
+//! The settings of the batch harness, and the values that the search tries for each.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use rand::Rng;
+use rand::seq::IndexedRandom;
+use serde::Serialize;
+
+use super::arena::{MAX_ROWS, Shape};
+use crate::harness::BarrierKind;
+use crate::machine::CAN_FLUSH;
+use crate::vocabulary::named_enum;
+
+/// Threads and locations past this many share the settings of earlier ones.
+const SLOTS: usize = 8;
+pub const MAX_STRIDE: u32 = 4096;
+pub const MAX_STRESS: u16 = 64;
+
+const BATCHES: &[u32] = &[1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, MAX_ROWS as u32];
+const STRIDES: &[u32] = &[1, 8, 16, 32, 64, 128, 192, 320];
+const DELAYS: &[u16] = &[0, 0, 0, 10, 25, 50, 100, 200];
+const PAUSES: &[u16] = &[0, 0, 0, 1, 2, 4, 8, 16, 32, 48, 64, 96];
+const JITTERS: &[u16] = &[0, 0, 20, 80, 300];
+const STRESSES: &[u16] = &[0, 0, 0, 1, 4, 16, MAX_STRESS];
+
+named_enum! {
+    /// How the locations of one trial lie in memory.
+    pub enum Arrangement as "layout" {
+        /// Each location has an array of its own.
+        Apart = "apart",
+        /// Side by side, mostly on one line.
+        Together = "together",
+    }
+}
+
+named_enum! {
+    /// Where the lines are when a batch starts.
+    pub enum LineState as "line state" {
+        /// With the thread that reset them.
+        Home = "home",
+        /// Read by every thread since.
+        Shared = "shared",
+        Flushed = "flushed",
+    }
+}
+
+/// Who resets a location, and so holds its lines.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Home {
+    /// Each thread takes a part of the trials.
+    #[default]
+    Split,
+    Thread(u8),
+}
+
+impl FromStr for Home {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if text.eq_ignore_ascii_case("split") {
+            return Ok(Self::Split);
+        }
+        text.parse().map(Self::Thread).map_err(|_| "expected a thread's number or `split`")
+    }
+}
+
+impl fmt::Display for Home {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Split => f.write_str("split"),
+            Self::Thread(thread) => thread.fmt(f),
+        }
+    }
+}
+
+/// One value for each thread or location. A shorter list repeats.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Each<T>([T; SLOTS]);
+
+impl<T: Copy + fmt::Display> Each<T> {
+    pub fn get(&self, index: usize) -> T {
+        self.0[index % SLOTS]
+    }
+
+    fn first(&self, count: usize) -> String {
+        self.0[..count.clamp(1, SLOTS)].iter().map(T::to_string).collect::<Vec<_>>().join(",")
+    }
+}
+
+impl<T: Copy + FromStr<Err: fmt::Display>> FromStr for Each<T> {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parse = |item: &str| item.trim().parse().map_err(|error| format!("`{item}`: {error}"));
+        let items: Vec<T> = text.split(',').map(parse).collect::<Result<_, _>>()?;
+        if items.len() > SLOTS {
+            return Err(format!("more than the limit of {SLOTS} values"));
+        }
+        Ok(Self(std::array::from_fn(|slot| items[slot % items.len()])))
+    }
+}
+
+impl<T: Copy + fmt::Display> Serialize for Each<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.first(SLOTS))
+    }
+}
+
+/// One way to run a test. Delays and pauses are in turns of an idle loop.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Tuning {
+    /// Trials between barriers.
+    pub batch: u32,
+    /// Bytes from one trial's locations to the next's.
+    pub stride: u32,
+    pub layout: Arrangement,
+    pub lines: LineState,
+    pub homes: Each<Home>,
+    pub barrier: BarrierKind,
+    /// After each barrier.
+    pub delays: Each<u16>,
+    /// The most that is added at random to each delay.
+    pub jitter: u16,
+    /// Between trials.
+    pub pauses: Each<u16>,
+    /// Stores to contended lines that each thread leaves in flight as a batch starts.
+    pub stress: u16,
+}
+
+impl Tuning {
+    /// The values of the flags that would fix this tuning.
+    pub(super) fn flags(&self, shape: &Shape) -> BTreeMap<String, String> {
+        let flags = [
+            ("batch", self.batch.to_string()),
+            ("stride", self.stride.to_string()),
+            ("layout", self.layout.to_string()),
+            ("lines", self.lines.to_string()),
+            ("homes", self.homes.first(shape.locations())),
+            ("barrier", self.barrier.to_string()),
+            ("delays", self.delays.first(shape.threads)),
+            ("jitter", self.jitter.to_string()),
+            ("pauses", self.pauses.first(shape.threads)),
+            ("stress", self.stress.to_string()),
+        ];
+        flags.into_iter().map(|(flag, value)| (flag.to_owned(), value)).collect()
+    }
+}
+
+/// The settings that the user has taken out of the search.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+pub struct Fixed {
+    pub batch: Option<u32>,
+    pub stride: Option<u32>,
+    pub layout: Option<Arrangement>,
+    pub lines: Option<LineState>,
+    pub homes: Option<Each<Home>>,
+    pub barrier: Option<BarrierKind>,
+    pub delays: Option<Each<u16>>,
+    pub jitter: Option<u16>,
+    pub pauses: Option<Each<u16>>,
+    pub stress: Option<u16>,
+}
+
+impl Fixed {
+    /// Whether anything is left to search for.
+    pub fn leaves_a_search(&self) -> bool {
+        let Self { batch, stride, layout, lines, homes, barrier, delays, jitter, pauses, stress } =
+            self;
+        !(batch.is_some()
+            && stride.is_some()
+            && layout.is_some()
+            && lines.is_some()
+            && homes.is_some()
+            && barrier.is_some()
+            && delays.is_some()
+            && jitter.is_some()
+            && pauses.is_some()
+            && stress.is_some())
+    }
+}
+
+/// The tunings open to one test.
+pub(super) struct Space<'a> {
+    pub shape: &'a Shape,
+    pub fixed: Fixed,
+}
+
+impl Space<'_> {
+    /// The plainest tuning: short batches of densely packed trials.
+    pub fn plain(&self) -> Tuning {
+        self.settle(Tuning {
+            batch: 64,
+            stride: 1,
+            layout: Arrangement::Apart,
+            lines: LineState::Home,
+            homes: Each::default(),
+            barrier: BarrierKind::Flags,
+            delays: Each::default(),
+            jitter: 0,
+            pauses: Each::default(),
+            stress: 0,
+        })
+    }
+
+    /// Changes `count` settings, picked at random.
+    pub fn vary(&self, mut tuning: Tuning, count: usize, rng: &mut impl Rng) -> Tuning {
+        for _ in 0..count {
+            let thread = rng.random_range(0..self.shape.threads.min(SLOTS));
+            let location = rng.random_range(0..self.shape.locations().clamp(1, SLOTS));
+            match rng.random_range(0..15) {
+                0 | 1 => tuning.batch = near(tuning.batch, BATCHES, rng),
+                2 | 3 => tuning.stride = near(tuning.stride, STRIDES, rng),
+                4 => tuning.layout = any(Arrangement::ALL, rng),
+                5 => tuning.lines = any(&LineState::ALL[..if CAN_FLUSH { 3 } else { 2 }], rng),
+                6 | 7 => {
+                    tuning.homes.0[location] = any(
+                        &[Home::Split, Home::Thread(thread as u8), Home::Thread(thread as u8)],
+                        rng,
+                    )
+                }
+                8 => tuning.barrier = any(BarrierKind::ALL, rng),
+                9 | 10 => tuning.delays.0[thread] = near(tuning.delays.0[thread], DELAYS, rng),
+                11 => tuning.jitter = any(JITTERS, rng),
+                12 | 13 => tuning.pauses.0[thread] = near(tuning.pauses.0[thread], PAUSES, rng),
+                _ => tuning.stress = any(STRESSES, rng),
+            }
+        }
+        self.settle(tuning)
+    }
+
+    /// Applies what the user fixed, and what the test's locations force.
+    fn settle(&self, tuning: Tuning) -> Tuning {
+        let fixed = self.fixed;
+        let layout = fixed.layout.unwrap_or(if self.shape.locations() > 1 {
+            tuning.layout
+        } else {
+            Arrangement::Apart
+        });
+        Tuning {
+            batch: fixed.batch.unwrap_or(tuning.batch),
+            stride: self.shape.stride(layout, fixed.stride.unwrap_or(tuning.stride)),
+            layout,
+            lines: fixed.lines.unwrap_or(tuning.lines),
+            homes: fixed.homes.unwrap_or(tuning.homes),
+            barrier: fixed.barrier.unwrap_or(tuning.barrier),
+            delays: fixed.delays.unwrap_or(tuning.delays),
+            jitter: fixed.jitter.unwrap_or(tuning.jitter),
+            pauses: fixed.pauses.unwrap_or(tuning.pauses),
+            stress: fixed.stress.unwrap_or(tuning.stress),
+        }
+    }
+}
+
+fn any<T: Copy>(choices: &[T], rng: &mut impl Rng) -> T {
+    *choices.choose(rng).expect("every setting has choices")
+}
+
+/// Half of the time a neighbour of `current` among the sorted `choices`, and otherwise any of them.
+fn near<T: Copy + Ord>(current: T, choices: &[T], rng: &mut impl Rng) -> T {
+    let neighbour = match rng.random_range(0..4) {
+        0 => choices.iter().find(|choice| **choice > current),
+        1 => choices.iter().rfind(|choice| **choice < current),
+        _ => None,
+    };
+    neighbour.copied().unwrap_or_else(|| any(choices, rng))
+}

@@ -1,0 +1,236 @@
+//! The hot loop: what one thread does during a slice.
+//!
+//! A chunk goes through four phases with a barrier between each: reset, race, harvest, count. That is
+//! what makes the plain accesses here sound, and what gives every trial freshly initialised locations.
+
+use std::hint::black_box;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::Rig;
+use super::arena::{MAX_ROWS, View};
+use super::board::Key;
+use super::tally::{MAX_STATES, Tally};
+use super::tuning::{Home, LineState, MAX_STRESS, Tuning};
+use crate::codegen::Frame;
+use crate::harness::team::{Abandoned, Fault, Member};
+use crate::machine::{self, LINE};
+use crate::program::Value;
+
+/// Threads split a chunk at multiples of this many trials, so that they share no line.
+const SHARE_ROWS: usize = 64;
+
+/// A stretch of trials under one tuning.
+#[derive(Debug, Clone, Copy)]
+pub struct Slice {
+    pub tuning: Tuning,
+    pub trials: u64,
+    /// Trials in each chunk but the last.
+    pub rows: usize,
+    /// Chunks before this slice. Each chunk runs the next program.
+    pub first_chunk: usize,
+}
+
+pub struct Worker<'a, 'team> {
+    rig: &'a Rig<'a>,
+    pub member: &'a mut Member<'team>,
+    pub tally: Tally<'a>,
+    rng: Xoshiro256PlusPlus,
+    merged: Vec<Key>,
+    values: Vec<Value>,
+}
+
+impl<'a, 'team> Worker<'a, 'team> {
+    pub fn new(rig: &'a Rig, member: &'a mut Member<'team>) -> Self {
+        let rng = Xoshiro256PlusPlus::seed_from_u64(member.index as u64);
+        let tally = Tally::new(&rig.test.program, &rig.columns);
+        Self {
+            rig,
+            member,
+            tally,
+            rng,
+            merged: vec![0; MAX_ROWS],
+            values: Vec::with_capacity(rig.columns.all.len()),
+        }
+    }
+
+    /// Runs a slice, and says when its first reset was over.
+    pub fn run(&mut self, slice: &Slice) -> Result<Instant, Abandoned> {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the CPU has just said that it has AVX2.
+            return unsafe { self.run_with_avx2(slice) };
+        }
+        self.run_chunks(slice)
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    fn run_with_avx2(&mut self, slice: &Slice) -> Result<Instant, Abandoned> {
+        self.run_chunks(slice)
+    }
+
+    #[inline(always)]
+    fn run_chunks(&mut self, slice: &Slice) -> Result<Instant, Abandoned> {
+        let tuning = &slice.tuning;
+        let view = self.rig.arena.view(tuning.layout, tuning.stride);
+        for (index, location) in self.rig.arena.shape.shared.iter().enumerate() {
+            // SAFETY: the last slice ended at a barrier, and each row of a location has one home.
+            unsafe { view.reset(location, self.home_rows(tuning, index, slice.rows)) };
+        }
+        self.member.meet()?;
+        let started = Instant::now();
+        let (mut left, mut chunk) = (slice.trials, slice.first_chunk);
+        while left > 0 {
+            let rows = left.min(slice.rows as u64) as usize;
+            (left, chunk) = (left - rows as u64, chunk + 1);
+            self.race(tuning, view, rows, chunk - 1)?;
+            self.member.meet()?;
+            self.harvest(tuning, view, rows, left > 0);
+            self.member.meet()?;
+            self.count(view, rows)?;
+        }
+        Ok(started)
+    }
+
+    #[inline(always)]
+    fn race(
+        &mut self,
+        tuning: &Tuning,
+        view: View,
+        rows: usize,
+        chunk: usize,
+    ) -> Result<(), Abandoned> {
+        let (rig, me) = (self.rig, self.member.index);
+        let kernels = rig.test.kernels(tuning.layout);
+        let entry = kernels.entry(chunk % kernels.programs(), me);
+        match tuning.lines {
+            LineState::Home => {}
+            LineState::Shared => view.visit_lines(rows, |word| _ = black_box(word.load(Relaxed))),
+            LineState::Flushed if me == 0 => {
+                view.visit_lines(rows, machine::flush);
+                machine::finish_flushes();
+            }
+            LineState::Flushed => {}
+        }
+        if tuning.lines != LineState::Home {
+            // The lines were visited as words, which may overlap the test's accesses of other sizes.
+            self.member.meet()?;
+        }
+        let mut frame = Frame {
+            trials: 0,
+            shared: std::ptr::null_mut(),
+            trial_stride: tuning.stride as isize,
+            private: rig.private.address(me * rig.arena.shape.private_bytes() / LINE),
+            output: std::ptr::null_mut(),
+            pause: tuning.pauses.get(me).into(),
+            stop: self.member.stop_loops(),
+        };
+        for row in (0..rows).step_by(tuning.batch as usize) {
+            frame.trials = (rows - row).min(tuning.batch as usize) as u64;
+            frame.shared = view.base(row);
+            frame.output = rig.board.output(rig.columns.registers[me].start, row);
+            let jitter = (u64::from(self.rng.random::<u32>()) * u64::from(tuning.jitter)) >> 32;
+            let delay = u64::from(tuning.delays.get(me)) + jitter;
+            self.member.meet_by(tuning.barrier)?;
+            if delay > 0 {
+                machine::spin(delay);
+            }
+            for line in 0..tuning.stress.min(MAX_STRESS) {
+                rig.stress.word(line.into()).store(0, Relaxed);
+            }
+            // SAFETY: the kernels were compiled for this view's offsets and the board's columns, the
+            // rows are within both, and until the next phase only kernels touch them.
+            unsafe { entry.call(&frame, self.member)? };
+        }
+        Ok(())
+    }
+
+    /// Packs this thread's registers and the locations that it is home to, and resets those.
+    #[inline(always)]
+    fn harvest(&mut self, tuning: &Tuning, view: View, rows: usize, again: bool) {
+        let (Rig { board, columns, arena, fitted, .. }, me) = (self.rig, self.member.index);
+        let mut fits = true;
+        // SAFETY: between these two barriers a thread has its own keys and register columns to
+        // itself, and the rows that it is home to, in the arena and in their columns.
+        unsafe {
+            let keys = &mut *board.keys(me, 0..rows);
+            keys.fill(0);
+            for column in columns.registers[me].clone() {
+                fits &= columns.pack(column, &*board.raw(column, 0..rows), keys);
+            }
+            for (index, location) in arena.shape.shared.iter().enumerate() {
+                let mine = self.home_rows(tuning, index, rows);
+                for &(element, column) in &columns.memory[index] {
+                    let raw = &mut *board.raw(column, mine.clone());
+                    view.read(location, element, mine.start, raw);
+                    fits &= columns.pack(column, raw, &mut keys[mine.clone()]);
+                }
+                if again {
+                    view.reset(location, mine);
+                }
+            }
+        }
+        // Unchanged, the flag stays in every reader's cache.
+        if fitted[me].load(Relaxed) != fits {
+            fitted[me].store(fits, Relaxed);
+        }
+    }
+
+    /// Counts this thread's share of the trials.
+    #[inline(always)]
+    fn count(&mut self, view: View, rows: usize) -> Result<(), Abandoned> {
+        let mine = self.share(rows);
+        if self.rig.fitted.iter().all(|fitted| fitted.load(Relaxed)) {
+            let merged = &mut self.merged[..mine.len()];
+            merged.fill(0);
+            for thread in 0..self.member.team_size() {
+                // SAFETY: keys are next written in a harvest, which comes after another barrier.
+                let keys = unsafe { &*self.rig.board.keys(thread, mine.clone()) };
+                merged.iter_mut().zip(keys).for_each(|(merged, key)| *merged |= key);
+            }
+            self.tally.count_keys(merged);
+        } else {
+            self.count_raw(view, mine);
+        }
+        if self.tally.overflows() {
+            return Err(self.member.abandon(Fault::TooManyStates(MAX_STATES)));
+        }
+        Ok(())
+    }
+
+    fn count_raw(&mut self, view: View, rows: Range<usize>) {
+        for row in rows {
+            self.values.clear();
+            self.values.extend(self.rig.columns.all.iter().enumerate().map(|(index, column)| {
+                // SAFETY: the columns are next written after another barrier.
+                let bits = unsafe { (*self.rig.board.raw(index, row..row + 1))[0] };
+                view.pointee(bits, row).unwrap_or(Value::Int(column.ty.wrap(bits as i64)))
+            }));
+            self.tally.count_values(&self.values);
+        }
+    }
+
+    #[inline(always)]
+    fn home_rows(&self, tuning: &Tuning, location: usize, rows: usize) -> Range<usize> {
+        match tuning.homes.get(location) {
+            Home::Split => self.share(rows),
+            Home::Thread(home)
+                if usize::from(home) % self.member.team_size() == self.member.index =>
+            {
+                0..rows
+            }
+            Home::Thread(_) => 0..0,
+        }
+    }
+
+    #[inline(always)]
+    fn share(&self, rows: usize) -> Range<usize> {
+        let each = rows.div_ceil(self.member.team_size()).next_multiple_of(SHARE_ROWS);
+        (each * self.member.index).min(rows)..(each * (self.member.index + 1)).min(rows)
+    }
+}

@@ -1,0 +1,92 @@
+//! Compiled programs in executable memory.
+
+use std::borrow::Borrow;
+
+use super::SetupError;
+use super::team::{Abandoned, Fault, Member};
+use crate::codegen::{self, Frame, Halt, Kernel, Layout, Target};
+use crate::machine::{self, Code};
+use crate::program::Program;
+use crate::vocabulary::Arch;
+
+/// The back end and features of this machine.
+pub fn host_target() -> Result<Target, SetupError> {
+    let features = machine::features();
+    Ok(Target {
+        arch: Arch::HOST.ok_or(SetupError::NoBackEnd)?,
+        lse: features.lse,
+        rcpc: features.rcpc,
+    })
+}
+
+/// Every thread of some programs, compiled for one layout and ready to call.
+pub struct Kernels {
+    code: Code,
+    /// For each program and thread, its place in `code`.
+    places: Vec<Vec<usize>>,
+}
+
+impl Kernels {
+    pub fn load(
+        programs: impl IntoIterator<Item = impl Borrow<Program>>,
+        layout: &Layout,
+    ) -> Result<Self, SetupError> {
+        let target = host_target()?;
+        let mut kernels: Vec<Kernel> = Vec::new();
+        let mut places = Vec::new();
+        for program in programs {
+            let program = program.borrow();
+            let mut threads = Vec::new();
+            for thread in 0..program.threads.len() {
+                // The threads of a generated program are alike.
+                let repeats = thread > 0
+                    && program.threads[thread] == program.threads[thread - 1]
+                    && layout.outputs[thread] == layout.outputs[thread - 1];
+                if !repeats {
+                    kernels.push(codegen::compile(program, thread, layout, target)?);
+                }
+                threads.push(kernels.len() - 1);
+            }
+            places.push(threads);
+        }
+        let code = Code::new(&kernels.iter().map(Kernel::bytes).collect::<Vec<_>>())?;
+        Ok(Self { code, places })
+    }
+
+    pub fn programs(&self) -> usize {
+        self.places.len()
+    }
+
+    pub fn entry(&self, program: usize, thread: usize) -> Entry<'_> {
+        let address = self.code.entry(self.places[program][thread]);
+        // SAFETY: `codegen` made these bytes for this machine, with the signature that `Frame` documents.
+        let function = unsafe { std::mem::transmute::<*const u8, KernelFunction>(address) };
+        Entry { function, _code: &self.code }
+    }
+}
+
+type KernelFunction = unsafe extern "C" fn(*const Frame) -> u64;
+
+/// One thread of one program.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    function: KernelFunction,
+    _code: &'a Code,
+}
+
+impl Entry<'_> {
+    /// Runs the trials, and stops the team if they halt.
+    ///
+    /// # Safety
+    /// For each of its trials, `frame` must lead to memory that holds the layout's locations and
+    /// outputs, and that other threads touch meanwhile only through kernels or atomics.
+    #[inline(always)]
+    pub unsafe fn call(self, frame: &Frame, member: &Member) -> Result<(), Abandoned> {
+        // SAFETY: the caller vouches for the frame, and a kernel stays within it.
+        match Halt::from_return(unsafe { (self.function)(frame) }) {
+            None => Ok(()),
+            Some(Halt::Stopped) => Err(member.abandon(Fault::Looping(member.index))),
+            Some(Halt::Strayed) => Err(member.abandon(Fault::Strayed(member.index))),
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! Single trials whose threads start at chosen offsets: the rig of `window` and `calibrated`.
+//!
+//! Before each trial a thread rehearses its code on dummy memory and puts the caches in the chosen
+//! state. The threads then agree on a time, and each waits for its own offset from it. Whether a trial
+//! is discarded is settled by clock readings taken before the race, so it cannot depend on the outcome.
+
+use std::hint::black_box;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicU32, fence};
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use smallvec::SmallVec;
+
+use super::crew::{self, Crew};
+use super::kernels::{Entry, Kernels};
+use super::lines::Lines;
+use super::team::{Abandoned, Ending, Member};
+use super::timer::{Moment, Nanos, Timer};
+use super::{Monitor, SetupError};
+use crate::codegen::{Frame, Layout};
+use crate::machine::{self, Clock, CpuId, LINE};
+use crate::program::Program;
+use crate::vocabulary::CacheState;
+
+/// Trials between two visits to the leader. Each has a line of its own for `x`.
+const BLOCK: usize = 256;
+
+/// A start may be this much later than is usual in its block, beyond the clock's own grain.
+const LATE: Nanos = Nanos(40.0);
+
+/// Bounds on the time between the last thread being ready and the first start.
+const LEAD: [f64; 2] = [200.0, 100_000.0];
+
+/// One race.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Trial {
+    /// Which of the rig's sets of programs, and which program in it.
+    pub set: usize,
+    pub program: usize,
+    /// The thread that holds `x` in the `owned` cache state.
+    pub owner: usize,
+    /// When each thread starts, from zero; `None` sits the trial out.
+    pub starts: SmallVec<[Option<Nanos>; 4]>,
+}
+
+/// What became of a trial.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Outcome {
+    /// `x` afterwards, or `None` when a thread started late.
+    pub value: Option<u32>,
+    /// How long after the first racer the second really started.
+    pub offset: Nanos,
+    /// The most that any racer started later than is usual.
+    pub lateness: Nanos,
+}
+
+/// Something that races threads. Tests of the statistics put a simulated machine here.
+pub trait Rig {
+    /// One outcome for each trial, or `None` when the threads have stopped.
+    fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>>;
+}
+
+/// Where the lines are when a trial starts.
+#[derive(Debug, Clone, Copy)]
+pub struct Caches {
+    pub x: CacheState,
+    pub prefix: CacheState,
+}
+
+/// Compiled increments and their memory.
+pub struct Track {
+    sets: Vec<Kernels>,
+    caches: Caches,
+    clock: Clock,
+    threads: usize,
+    prefix: usize,
+    xs: Lines,
+    /// For each thread: two prefixes used in turn, then a dummy `x` and prefix.
+    scratch: Lines,
+}
+
+struct Block {
+    trials: Vec<Trial>,
+    /// The line of each trial's `x`, shuffled against the prefetcher.
+    lines: Vec<usize>,
+    lead: Nanos,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Start {
+    delay: Nanos,
+    saw_edge: bool,
+}
+
+impl Track {
+    /// Each set holds generated programs of one shape: `x`, then the prefix.
+    pub fn new<S: IntoIterator<Item = Program>>(
+        sets: impl IntoIterator<Item = S>,
+        threads: usize,
+        prefix: usize,
+        caches: Caches,
+    ) -> Result<Self, SetupError> {
+        let layout = Layout {
+            offsets: [0].into_iter().chain((0..prefix).map(|line| (line * LINE) as u32)).collect(),
+            outputs: vec![Vec::new(); threads],
+            output_rows: 1,
+        };
+        Ok(Self {
+            sets: sets
+                .into_iter()
+                .map(|set| Kernels::load(set, &layout))
+                .collect::<Result<_, _>>()?,
+            caches,
+            clock: Clock::detect(),
+            threads,
+            prefix,
+            xs: Lines::new(BLOCK)?,
+            scratch: Lines::new(threads * 3 * (prefix + 1))?,
+        })
+    }
+
+    /// Starts the threads and lends them to `experiment`, which runs on the first.
+    pub fn run<R: Send>(
+        &self,
+        cpus: &[CpuId],
+        monitor: &Monitor,
+        experiment: impl Fn(&mut dyn Rig) -> R + Sync,
+    ) -> (Option<R>, Ending) {
+        assert_eq!(cpus.len(), self.threads);
+        let sharing = super::team::shares_cpus(cpus);
+        crew::run(cpus, monitor, &|member, block| self.run_block(member, block), |crew| {
+            let rng = Xoshiro256PlusPlus::seed_from_u64(0);
+            experiment(&mut Leader { track: self, crew, rng, lead: Nanos(3.0 * LEAD[0]), sharing })
+        })
+    }
+
+    fn scratch_line(&self, thread: usize, area: usize) -> usize {
+        (thread * 3 + area) * (self.prefix + 1)
+    }
+
+    fn run_block(&self, member: &mut Member, block: &Block) -> Result<Vec<Start>, Abandoned> {
+        let timer = Timer::measure(self.clock);
+        let me = member.index;
+        let dummy = self.scratch_line(me, 2);
+        let rehearsal = Frame {
+            trials: 1,
+            shared: self.scratch.address(dummy),
+            trial_stride: 0,
+            private: self.scratch.address(dummy + 1),
+            output: std::ptr::null_mut(),
+            pause: 0,
+            stop: member.stop_loops(),
+        };
+        let mut starts = vec![Start::default(); block.trials.len()];
+        for (turn, (trial, line)) in block.trials.iter().zip(&block.lines).enumerate() {
+            let entry = self.sets[trial.set].entry(trial.program, me);
+            let race = Frame {
+                shared: self.xs.address(*line),
+                private: self.scratch.address(self.scratch_line(me, turn % 2)),
+                ..rehearsal
+            };
+            self.fire(
+                &timer,
+                Moment { base: timer.now(), after: Nanos(0.0) },
+                entry,
+                &rehearsal,
+                member,
+            )?;
+            self.prepare(me, turn, self.xs.word(*line), trial);
+            let base = member.agree_on_latest(timer.now())?;
+            if let Some(offset) = trial.starts[me] {
+                starts[turn] = self.fire(
+                    &timer,
+                    Moment { base, after: Nanos(block.lead.0 + offset.0) },
+                    entry,
+                    &race,
+                    member,
+                )?;
+            }
+        }
+        Ok(starts)
+    }
+
+    /// Never inlined, so that the rehearsal trains the very branches that the race takes.
+    #[inline(never)]
+    fn fire(
+        &self,
+        timer: &Timer,
+        moment: Moment,
+        entry: Entry,
+        frame: &Frame,
+        member: &Member,
+    ) -> Result<Start, Abandoned> {
+        let (started, saw_edge) = timer.wait_until(moment);
+        // SAFETY: the frame leads to one line for `x` and `prefix` lines, as in the layout, which has
+        // no outputs. Rust touches those lines only through atomics.
+        unsafe { entry.call(frame, member)? };
+        Ok(Start { delay: timer.between(moment, started), saw_edge })
+    }
+
+    fn prepare(&self, me: usize, turn: usize, x: &AtomicU32, trial: &Trial) {
+        // A neighbour may still be in the last trial, which is why two prefixes take turns.
+        let whose =
+            if self.caches.prefix == CacheState::Owned { (me + 1) % self.threads } else { me };
+        let first = self.scratch_line(whose, turn % 2);
+        for word in (first..first + self.prefix).map(|line| self.scratch.word(line)) {
+            word.store(0, Relaxed);
+            if self.caches.prefix == CacheState::Flushed {
+                machine::flush(word);
+            }
+        }
+        match self.caches.x {
+            CacheState::Warm => _ = black_box(x.load(Relaxed)),
+            CacheState::Flushed => machine::flush(x),
+            CacheState::Owned if trial.owner == me => x.store(0, Relaxed),
+            CacheState::Owned => {}
+        }
+        if self.caches.x == CacheState::Flushed || self.caches.prefix == CacheState::Flushed {
+            machine::finish_flushes();
+        }
+        fence(SeqCst);
+    }
+}
+
+struct Leader<'a, 'crew, 'team> {
+    track: &'a Track,
+    crew: &'a mut Crew<'crew, 'team, Block, Vec<Start>>,
+    rng: Xoshiro256PlusPlus,
+    lead: Nanos,
+    /// Threads that share a CPU cannot be punctual, so none is discarded for it.
+    sharing: bool,
+}
+
+impl Rig for Leader<'_, '_, '_> {
+    fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
+        let mut outcomes = Vec::with_capacity(trials.len());
+        for trials in trials.chunks(BLOCK) {
+            let mut lines: Vec<usize> = (0..BLOCK).collect();
+            lines.iter().for_each(|line| self.track.xs.word(*line).store(0, Relaxed));
+            lines.shuffle(&mut self.rng);
+            let starts = self
+                .crew
+                .perform(Block { trials: trials.to_vec(), lines: lines.clone(), lead: self.lead })
+                .ok()?;
+            self.adapt_lead(trials, &starts);
+            outcomes.extend(self.judge(trials, &lines, &starts));
+        }
+        Some(outcomes)
+    }
+}
+
+impl Leader<'_, '_, '_> {
+    fn adapt_lead(&mut self, trials: &[Trial], starts: &[Vec<Start>]) {
+        let missed = (0..trials.len())
+            .filter(|turn| racers(trials, starts, *turn).any(|(_, start)| !start.saw_edge));
+        let factor = if !self.sharing && missed.count() * 50 > trials.len() { 1.2 } else { 0.99 };
+        self.lead = Nanos((self.lead.0 * factor).clamp(LEAD[0], LEAD[1]));
+    }
+
+    fn judge(&self, trials: &[Trial], lines: &[usize], starts: &[Vec<Start>]) -> Vec<Outcome> {
+        // Leaving the wait takes every thread the same short while, which moves no offset.
+        let punctual = starts.iter().flatten().filter(|start| start.saw_edge);
+        let usual = crate::stats::median(punctual.map(|start| start.delay.0)).unwrap_or(0.0);
+        let clock = self.track.clock;
+        let allowed = LATE.0 + 2.0 * (clock.resolution_ns() + clock.read_cost_ns());
+        let outcome = |turn: usize| {
+            let racers = || racers(trials, starts, turn);
+            let lateness =
+                racers().fold(0.0, |most, (_, start)| f64::max(most, start.delay.0 - usual));
+            let on_time =
+                self.sharing || (lateness <= allowed && racers().all(|(_, start)| start.saw_edge));
+            let mut times = racers().map(|(offset, start)| offset.0 + start.delay.0);
+            let first = times.next().unwrap_or(0.0);
+            Outcome {
+                value: on_time.then(|| self.track.xs.word(lines[turn]).load(Relaxed)),
+                offset: Nanos(times.next().unwrap_or(first) - first),
+                lateness: Nanos(lateness),
+            }
+        };
+        (0..trials.len()).map(outcome).collect()
+    }
+}
+
+/// The asked-for offset and the actual start of each thread that took part.
+fn racers<'a>(
+    trials: &'a [Trial],
+    starts: &'a [Vec<Start>],
+    turn: usize,
+) -> impl Iterator<Item = (Nanos, Start)> + 'a {
+    trials[turn]
+        .starts
+        .iter()
+        .zip(starts)
+        .filter_map(move |(offset, starts)| Some(((*offset)?, starts[turn])))
+}
