@@ -1,4 +1,11 @@
 //! Configs, sweeps, calibration and verdicts.
 
+mod calibrated;
 pub mod conditions;
+pub mod config;
+mod free;
+mod paced;
+pub mod plan;
+mod point;
 pub mod predictions;
+pub mod sweep;

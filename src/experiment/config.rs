@@ -1,0 +1,78 @@
+//! The settings of a lost-increment experiment, and their defaults.
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::harness::batch::Fixed;
+use crate::machine::CpuList;
+use crate::model::{Probability, SwapProb};
+use crate::vocabulary::{CacheState, MemoryModel, Overlap, Placement, Schedule, Strength, Variant};
+
+pub const DEFAULT_SEED: u64 = 1;
+pub const MAX_PREFIX: usize = 256;
+pub const MAX_WORK: usize = 1000;
+
+/// Lists are swept: there is a point for each combination, under each schedule.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Config {
+    pub threads: Vec<usize>,
+    pub schedule: Vec<Schedule>,
+    pub ordering: Vec<Variant>,
+    /// The models of the paced control.
+    pub model: Vec<MemoryModel>,
+    pub store_prob: Vec<Probability>,
+    pub swap_prob: SwapProb,
+    pub prefix: Vec<usize>,
+    pub overlap: Vec<Overlap>,
+    pub x_cache: Vec<CacheState>,
+    pub prefix_cache: Vec<CacheState>,
+    pub work: Vec<usize>,
+    pub placement: Vec<Placement>,
+    pub load_ordering: Option<Strength>,
+    pub store_ordering: Option<Strength>,
+    pub prefix_ordering: Option<Strength>,
+    pub cpus: Option<CpuList>,
+    pub oversubscribe: bool,
+    /// For each row.
+    pub trials: Option<u64>,
+    /// For the whole sweep, over all shards.
+    #[serde(rename = "seconds", serialize_with = "as_seconds")]
+    pub time: Option<Duration>,
+    #[serde(flatten)]
+    pub fixed: Fixed,
+}
+
+pub(super) fn as_seconds<S: serde::Serializer>(
+    time: &Option<Duration>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    time.map(|time| time.as_secs_f64()).serialize(serializer)
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            threads: vec![2],
+            schedule: Schedule::ALL.to_vec(),
+            ordering: Variant::ALL.to_vec(),
+            model: MemoryModel::ALL.to_vec(),
+            store_prob: vec![Probability::default()],
+            swap_prob: SwapProb::default(),
+            prefix: vec![16],
+            overlap: vec![Overlap::default()],
+            x_cache: vec![CacheState::Warm],
+            prefix_cache: vec![CacheState::Warm],
+            work: vec![0],
+            placement: vec![Placement::DistinctCores],
+            load_ordering: None,
+            store_ordering: None,
+            prefix_ordering: None,
+            cpus: None,
+            oversubscribe: false,
+            trials: None,
+            time: None,
+            fixed: Fixed::default(),
+        }
+    }
+}

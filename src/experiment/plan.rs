@@ -1,0 +1,229 @@
+//! A config laid out as points, and checked in full before anything runs.
+
+use std::time::Duration;
+
+use super::config::Config;
+use super::point::Point;
+use super::predictions::{model_inputs, predict_record};
+use crate::harness::batch::LineState;
+use crate::harness::{Budget, SetupError, host_target};
+use crate::machine::{CAN_FLUSH, SeatError, SeatRequest, Seats, Topology};
+use crate::model::{Parameters, PredictError, Prefix};
+use crate::results::{Prediction, Setting};
+use crate::vocabulary::{CacheState, MemoryModel, Placement, Schedule};
+
+const MAX_POINTS: usize = 10_000;
+const PACED_TRIALS: u64 = 200_000;
+
+/// Why a sweep cannot start.
+#[derive(Debug, thiserror::Error)]
+pub enum PlanError {
+    #[error("the sweep has more than the limit of {MAX_POINTS} points")]
+    TooManyPoints,
+    #[error("{0}")]
+    NothingRuns(String),
+    #[error(transparent)]
+    Seats(#[from] SeatError),
+    #[error(transparent)]
+    Predict(#[from] PredictError),
+    #[error(transparent)]
+    Setup(#[from] SetupError),
+}
+
+/// A point, ready to run or to be skipped.
+pub struct Stop {
+    pub point: Point,
+    /// Or why it cannot run here.
+    pub seats: Result<Seats, String>,
+    pub budget: Budget,
+}
+
+impl Stop {
+    /// The four models' values for this point.
+    pub fn predictions(&self) -> Result<Vec<Prediction>, PredictError> {
+        MemoryModel::ALL
+            .iter()
+            .map(|model| predict_record(*model, self.point.threads(), &self.point.parameters))
+            .collect()
+    }
+}
+
+/// What a point takes when there is no budget, and its weight when there is one.
+pub fn usual_time(schedule: Schedule) -> Duration {
+    Duration::from_millis(match schedule {
+        Schedule::Calibrated => 11_000,
+        Schedule::Paced => 3_000,
+        Schedule::Free => 1_500,
+    })
+}
+
+/// Lays out the whole sweep. Points, their order and their budgets do not depend on the machine.
+pub fn plan(config: &Config, seed: u64, topology: &Topology) -> Result<Vec<Stop>, PlanError> {
+    host_target()?;
+    let points = points(config, seed)?;
+    let usual_total: Duration = points.iter().map(|point| usual_time(point.schedule)).sum();
+    let stop = |point: Point| {
+        let budget = budget(config, point.schedule, usual_total);
+        Ok(Stop { seats: seat(config, &point, topology)?, budget, point })
+    };
+    let stops: Vec<Stop> = points.into_iter().map(stop).collect::<Result<_, PlanError>>()?;
+    match stops.first().map(|stop| &stop.seats) {
+        Some(Err(reason)) if stops.iter().all(|stop| stop.seats.is_err()) => {
+            Err(PlanError::NothingRuns(reason.clone()))
+        }
+        _ => Ok(stops),
+    }
+}
+
+fn budget(config: &Config, schedule: Schedule, usual_total: Duration) -> Budget {
+    let usual = usual_time(schedule);
+    match (config.trials, config.time) {
+        (None, None) if config.schedule == [Schedule::Paced] => {
+            Budget { trials: Some(PACED_TRIALS), time: None }
+        }
+        (None, None) => Budget { trials: None, time: Some(usual) },
+        (trials, time) => Budget {
+            trials,
+            time: time.map(|time| time.mul_f64(usual.div_duration_f64(usual_total))),
+        },
+    }
+}
+
+fn seat(
+    config: &Config,
+    point: &Point,
+    topology: &Topology,
+) -> Result<Result<Seats, String>, SeatError> {
+    let flushes = match point.schedule {
+        Schedule::Free => config.fixed.lines == Some(LineState::Flushed),
+        _ => [point.setting.x_cache, point.setting.prefix_cache].contains(&CacheState::Flushed),
+    };
+    let request = SeatRequest {
+        threads: point.threads(),
+        cpus: config.cpus.as_ref(),
+        placement: point.setting.placement.unwrap_or(Placement::DistinctCores),
+        oversubscribe: config.oversubscribe,
+    };
+    match topology.seat(&request) {
+        Ok(_) if flushes && !CAN_FLUSH => {
+            Ok(Err("this machine gives programs no way to flush a cache line".into()))
+        }
+        Err(error) if !error.is_shortage() => Err(error),
+        seats => Ok(seats.map_err(|error| error.to_string())),
+    }
+}
+
+fn points(config: &Config, seed: u64) -> Result<Vec<Point>, PlanError> {
+    let defaults = Config::default();
+    let parameters = Parameters { swap_prob: config.swap_prob, ..Parameters::default() };
+    let setting = Setting {
+        inputs: model_inputs(2, &parameters),
+        x_cache: defaults.x_cache[0],
+        prefix_cache: defaults.prefix_cache[0],
+        work: 0,
+        placement: None,
+        load_ordering: config.load_ordering,
+        store_ordering: config.store_ordering,
+        prefix_ordering: config.prefix_ordering,
+    };
+    let mut all = Vec::new();
+    for &schedule in Schedule::ALL.iter().filter(|schedule| config.schedule.contains(schedule)) {
+        let mut sweep =
+            Sweep(vec![Point { index: 0, schedule, parameters, setting: setting.clone(), seed }]);
+        sweep.over(&config.threads, |point, threads| point.setting.inputs.threads = threads)?;
+        sweep.over(&config.prefix, |point, length| {
+            point.parameters.prefix = Prefix::Finite(length)
+        })?;
+        sweep.over(&config.store_prob, |point, chance| point.parameters.store_prob = chance)?;
+        sweep.over(&config.overlap, |point, overlap| point.parameters.overlap = overlap)?;
+        if config.cpus.is_none() || config.placement != defaults.placement {
+            sweep.over(&config.placement, |point, placement| {
+                point.setting.placement = Some(placement)
+            })?;
+        }
+        // A setting that a schedule ignores would only repeat its points.
+        if schedule != Schedule::Paced {
+            sweep.over(&config.work, |point, work| point.setting.work = work)?;
+        }
+        if schedule == Schedule::Calibrated {
+            sweep.over(&config.x_cache, |point, state| point.setting.x_cache = state)?;
+            sweep.over(&config.prefix_cache, |point, state| point.setting.prefix_cache = state)?;
+        }
+        all.extend(sweep.0);
+    }
+    if all.len() > MAX_POINTS {
+        return Err(PlanError::TooManyPoints);
+    }
+    for (index, point) in all.iter_mut().enumerate() {
+        point.index = index;
+        point.setting.inputs = model_inputs(point.threads(), &point.parameters);
+    }
+    Ok(all)
+}
+
+struct Sweep(Vec<Point>);
+
+impl Sweep {
+    fn over<T: Copy>(
+        &mut self,
+        values: &[T],
+        set: impl Fn(&mut Point, T),
+    ) -> Result<(), PlanError> {
+        if self.0.len() * values.len() > MAX_POINTS {
+            return Err(PlanError::TooManyPoints);
+        }
+        let with = |point: &Point, value: T| {
+            let mut point = point.clone();
+            set(&mut point, value);
+            point
+        };
+        self.0 = self
+            .0
+            .iter()
+            .flat_map(|point| values.iter().map(|value| with(point, *value)))
+            .collect();
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+
+    /// The only point of a config under one schedule.
+    pub fn point(config: Config, schedule: Schedule) -> Point {
+        points(&Config { schedule: vec![schedule], ..config }, 1).unwrap().remove(0)
+    }
+
+    #[test]
+    fn a_schedule_is_swept_only_over_what_it_heeds() {
+        let config = Config {
+            threads: vec![2, 3],
+            work: vec![0, 8],
+            x_cache: CacheState::ALL.to_vec(),
+            ..Config::default()
+        };
+        let points = points(&config, 1).unwrap();
+        let count = |schedule| points.iter().filter(|point| point.schedule == schedule).count();
+        assert_eq!([Schedule::Calibrated, Schedule::Paced, Schedule::Free].map(count), [12, 2, 4]);
+        assert!(points.iter().enumerate().all(|(index, point)| point.index == index));
+    }
+
+    #[test]
+    fn a_huge_sweep_is_refused() {
+        let config =
+            Config { threads: (2..200).collect(), work: (0..200).collect(), ..Config::default() };
+        assert!(matches!(points(&config, 1), Err(PlanError::TooManyPoints)));
+    }
+
+    #[test]
+    fn a_time_budget_is_shared_out_whole() {
+        let config = Config { time: Some(Duration::from_secs(60)), ..Config::default() };
+        let usual_total = Schedule::ALL.iter().copied().map(usual_time).sum();
+        let total: Duration = Schedule::ALL
+            .iter()
+            .map(|schedule| budget(&config, *schedule, usual_total).time.unwrap())
+            .sum();
+        assert!(total.abs_diff(Duration::from_secs(60)) < Duration::from_micros(1));
+    }
+}

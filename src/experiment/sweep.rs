@@ -1,0 +1,119 @@
+//! Takes the points of a sweep in turn and files what they find.
+
+use super::calibrated::{self, Goal};
+use super::conditions::{Check, Fitness, standing_warnings, timing_checks};
+use super::config::Config;
+use super::plan::{PlanError, Stop};
+use super::point::Findings;
+use super::{free, paced};
+use crate::harness::{Monitor, SetupError};
+use crate::machine::Seats;
+use crate::results::{Command, Prediction, Record, SkippedPoint, Warning};
+use crate::vocabulary::Schedule;
+
+/// A sweep under way.
+pub struct Sweep<'a> {
+    config: &'a Config,
+    /// Checks take a while, so each seating gets them once.
+    checked: Vec<(Seats, Vec<Check>)>,
+}
+
+impl<'a> Sweep<'a> {
+    pub fn new(config: &'a Config) -> Self {
+        Self { config, checked: Vec::new() }
+    }
+
+    /// Measures one point, or notes why not. A point that is cut short does not count as finished.
+    pub fn visit(
+        &mut self,
+        stop: &Stop,
+        record: &mut Record,
+        monitor: &Monitor,
+    ) -> Result<(), PlanError> {
+        let point = &stop.point;
+        let known = |prediction: &&Prediction| prediction.inputs == point.setting.inputs;
+        let mut predictions: Vec<_> = record.predictions.iter().filter(known).cloned().collect();
+        if predictions.is_empty() {
+            predictions = stop.predictions()?;
+            record.predictions.extend(predictions.iter().cloned());
+        }
+        let findings = match &stop.seats {
+            Ok(seats) => self.measure(stop, seats, &predictions, record, monitor)?,
+            Err(reason) => Findings { abandoned: Some(reason.clone()), ..Findings::default() },
+        };
+        add_warnings(record, findings.warnings);
+        let empty = findings.rows.is_empty() && findings.windows.is_empty();
+        record.rows.extend(findings.rows);
+        record.windows.extend(findings.windows);
+        match findings.abandoned {
+            _ if monitor.interrupted() => return Ok(()),
+            Some(reason) if empty => {
+                record.skipped.push(SkippedPoint {
+                    point: point.index,
+                    schedule: point.schedule,
+                    setting: point.setting.clone(),
+                    reason,
+                });
+            }
+            Some(reason) => {
+                let message = format!("a {} measurement ended early: {reason}", point.schedule);
+                add_warnings(record, [Warning { code: "ended-early".into(), message }]);
+            }
+            None => {}
+        }
+        record.finished.push(point.index);
+        Ok(())
+    }
+
+    fn measure(
+        &mut self,
+        stop: &Stop,
+        seats: &Seats,
+        predictions: &[Prediction],
+        record: &mut Record,
+        monitor: &Monitor,
+    ) -> Result<Findings, SetupError> {
+        let (Stop { point, budget, .. }, config) = (stop, self.config);
+        add_warnings(record, standing_warnings(seats));
+        if point.schedule == Schedule::Free {
+            return free::measure(point, &config.ordering, config.fixed, seats, *budget, monitor);
+        }
+        let checks = self.checks(seats);
+        add_warnings(record, checks.iter().filter_map(Check::warning));
+        let fit = checks.iter().all(|check| check.status != Fitness::Unfit);
+        if point.schedule == Schedule::Paced {
+            let chosen: Vec<_> = predictions
+                .iter()
+                .filter(|prediction| config.model.contains(&prediction.model))
+                .collect();
+            return paced::measure(point, &chosen, seats, fit, *budget, monitor);
+        }
+        let judge = fit && !seats.oversubscribed && !record.machine.emulated;
+        let goal = if record.command == Command::Window {
+            Goal::Window
+        } else {
+            Goal::Rates { predictions, judge }
+        };
+        calibrated::measure(point, &config.ordering, goal, seats, *budget, monitor)
+    }
+
+    fn checks(&mut self, seats: &Seats) -> &[Check] {
+        let place =
+            self.checked.iter().position(|(known, _)| known.cpus == seats.cpus).unwrap_or_else(
+                || {
+                    self.checked.push((seats.clone(), timing_checks(seats)));
+                    self.checked.len() - 1
+                },
+            );
+        &self.checked[place].1
+    }
+}
+
+/// Stores each kind of warning once.
+pub fn add_warnings(record: &mut Record, warnings: impl IntoIterator<Item = Warning>) {
+    for warning in warnings {
+        if record.warnings.iter().all(|known| known.code != warning.code) {
+            record.warnings.push(warning);
+        }
+    }
+}
