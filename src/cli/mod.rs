@@ -1,17 +1,27 @@
 //! Arguments, progress and exit status.
 
 mod allowed;
+mod config_file;
 mod emit;
+mod flags;
+mod job;
 mod litmus;
 mod machine;
+mod manual;
 mod output;
 mod predict;
 mod report;
+mod run;
+mod settings;
 mod terminal;
 
+use std::ffi::OsString;
+use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::results;
 
 /// How a command ended, when it was not stopped by bad input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,8 +32,11 @@ enum Status {
     Interrupted = 130,
 }
 
+const EXIT_STATUS: &str =
+    "Exit status: 0 done; 1 a check failed; 2 bad input or an unfit machine; 130 interrupted.";
+
 #[derive(Parser)]
-#[command(name = "racemeter", version, about)]
+#[command(name = "racemeter", version, about, after_help = EXIT_STATUS)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -31,6 +44,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Count lost increments on this machine, beside the model (the default)
+    Run(run::Args),
+    /// Measure lost increments against the start offset of two threads
+    Window(run::Args),
     /// Show what the model predicts, without running anything
     Predict(predict::Args),
     /// List the machine code that would run
@@ -43,11 +60,20 @@ enum Command {
     Report(report::Args),
     /// Show what was detected, and whether this machine is fit to measure on
     Machine(machine::Args),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, in roff
+    Man,
 }
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let outcome = match Cli::parse_from(with_default_command(std::env::args_os().collect())).command
+    {
+        Command::Run(args) => run::run(results::Command::Run, args),
+        Command::Window(args) => run::run(results::Command::Window, args),
+        Command::Completions { shell } => manual::completions(Cli::command(), shell),
+        Command::Man => manual::man_page(Cli::command()),
         Command::Predict(args) => predict::run(args),
         Command::Emit(args) => emit::run(args),
         Command::Litmus(args) => litmus::run(args),
@@ -60,4 +86,19 @@ pub fn main() -> ExitCode {
         Status::BadInput
     });
     ExitCode::from(status as u8)
+}
+
+/// Inserts `run` where no command is named. A misspelt command is left for clap to correct.
+fn with_default_command(mut words: Vec<OsString>) -> Vec<OsString> {
+    let implied = words.get(1).is_none_or(|first| match first.to_string_lossy().as_ref() {
+        "-h" | "--help" | "-V" | "--version" => false,
+        word => {
+            word.starts_with('-')
+                || Path::new(word).extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"))
+        }
+    });
+    if implied {
+        words.insert(words.len().min(1), "run".into());
+    }
+    words
 }

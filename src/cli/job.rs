@@ -1,0 +1,133 @@
+//! The life of a record: begun or resumed, saved as it grows, and turned into an exit status.
+
+use std::time::SystemTime;
+
+use anyhow::bail;
+use indicatif::ProgressBar;
+
+use super::flags::JobFlags;
+use super::output::{Formats, OutputArgs, Sink};
+use super::{Status, terminal};
+use crate::experiment::conditions::machine_info;
+use crate::results::{Command, Record, SCHEMA};
+
+/// What makes a job this job.
+pub struct Identity {
+    pub command: Command,
+    pub config: serde_json::Value,
+    pub seed: u64,
+    pub label: Option<String>,
+    /// Points or tests in the whole job.
+    pub size: usize,
+}
+
+pub struct Job {
+    pub record: Record,
+    /// The places of what is left to do.
+    pub pending: Vec<usize>,
+    sink: Sink,
+    warned: usize,
+}
+
+impl Job {
+    pub fn begin(
+        identity: Identity,
+        flags: &JobFlags,
+        output: &OutputArgs<impl Formats>,
+    ) -> anyhow::Result<Self> {
+        let mine: Vec<_> = (0..identity.size)
+            .filter(|place| flags.shard.is_none_or(|shard| shard.includes(*place)))
+            .collect();
+        let fresh = Record {
+            schema: SCHEMA,
+            version: env!("CARGO_PKG_VERSION").into(),
+            id: format!("{:016x}", random_id()),
+            started: humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
+            command: identity.command,
+            label: identity.label,
+            machine: machine_info(),
+            seed: identity.seed,
+            config: identity.config,
+            shard: flags.shard,
+            planned: mine.len(),
+            finished: Vec::new(),
+            warnings: Vec::new(),
+            predictions: Vec::new(),
+            rows: Vec::new(),
+            windows: Vec::new(),
+            skipped: Vec::new(),
+            litmus: Vec::new(),
+        };
+        let (mut sink, stored) = output.open_sink(flags.resume)?;
+        let record = match stored {
+            Some(stored) => resume(stored, fresh)?,
+            None => fresh,
+        };
+        sink.checkpoint(&record);
+        let done: std::collections::HashSet<_> = record.finished.iter().collect();
+        let pending = mine.into_iter().filter(|place| !done.contains(place)).collect();
+        Ok(Self { record, pending, sink, warned: 0 })
+    }
+
+    /// Saves the record and shows its new warnings.
+    pub fn checkpoint(&mut self, bar: &ProgressBar) {
+        for warning in &self.record.warnings[self.warned..] {
+            bar.suspend(|| terminal::warn(&warning.message));
+        }
+        self.warned = self.record.warnings.len();
+        bar.suspend(|| self.sink.checkpoint(&self.record));
+    }
+
+    /// `otherwise` is the status when no check failed and nothing interrupted the job.
+    pub fn finish(self, otherwise: Status) -> anyhow::Result<Status> {
+        self.sink.finish(&self.record)?;
+        let failures = self.record.failures();
+        failures.iter().for_each(terminal::error);
+        Ok(if !self.record.is_complete() {
+            Status::Interrupted
+        } else if failures.is_empty() {
+            otherwise
+        } else {
+            Status::CheckFailed
+        })
+    }
+}
+
+fn random_id() -> u64 {
+    use std::hash::{BuildHasher, RandomState};
+    RandomState::new().hash_one((SystemTime::now(), std::process::id()))
+}
+
+/// The stored record without its unfinished parts, if it is of the same job on the same kind of machine.
+fn resume(mut stored: Record, fresh: Record) -> anyhow::Result<Record> {
+    // A requeued job may land on another host of the same kind.
+    let kind = |record: &Record| {
+        (record.machine.arch.clone(), record.machine.cpu.clone(), record.machine.emulated)
+    };
+    let settings = fresh.config.as_object().into_iter().flatten();
+    let changed =
+        settings.filter(|(key, value)| stored.config.get(key).unwrap_or_default() != *value);
+    let differences: Vec<_> = [
+        ("command", stored.command != fresh.command),
+        ("machine", kind(&stored) != kind(&fresh)),
+        ("seed", stored.seed != fresh.seed),
+        ("shard", stored.shard != fresh.shard),
+    ]
+    .into_iter()
+    .filter_map(|(name, differs)| differs.then(|| name.to_owned()))
+    .chain(
+        changed.filter(|_| stored.command == fresh.command).map(|(key, _)| key.replace('_', "-")),
+    )
+    .collect();
+    if !differences.is_empty() {
+        bail!(
+            "cannot resume: the stored results differ from this run in {}; repeat the first command, or choose another --out",
+            differences.join(", ")
+        );
+    }
+    let finished: std::collections::HashSet<_> = stored.finished.iter().copied().collect();
+    stored.rows.retain(|row| finished.contains(&row.point));
+    stored.windows.retain(|curve| finished.contains(&curve.point));
+    stored.litmus.retain(|test| finished.contains(&test.point));
+    Ok(Record { label: fresh.label.or(stored.label), ..stored })
+}
