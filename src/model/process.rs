@@ -19,7 +19,7 @@ pub enum Access {
 
 /// Tosses a biased coin. It reads the generator's bits itself, so that a seed outlives `rand`'s
 /// choice of algorithm.
-pub(super) fn happens(chance: f64, rng: &mut impl Rng) -> bool {
+fn happens(chance: f64, rng: &mut impl Rng) -> bool {
     const SCALE: f64 = (1u64 << 53) as f64;
     chance > 0.0 && ((rng.next_u64() >> 11) as f64) < chance * SCALE
 }
@@ -75,6 +75,13 @@ pub fn settle(
         order[place] = rising;
     }
     order
+}
+
+/// How many accesses lie between the critical pair in a settled order: the paper's γ.
+pub(super) fn growth(order: &[usize]) -> usize {
+    let (load, store) = (order.len() - 2, order.len() - 1);
+    let above_store = order.iter().rev().skip_while(|index| **index != store).skip(1);
+    above_store.take_while(|index| **index != load).count()
 }
 
 /// How many steps earlier a thread runs: k with probability 2^-(k+1).

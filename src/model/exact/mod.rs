@@ -4,7 +4,12 @@
 //! i = 1 to n - 1. The threads share a program, so the mean of the product is not in general the
 //! product of the means. This module picks the method that the parameters allow.
 
+mod joint;
+mod mixed;
+mod rising;
+mod sampled;
 mod single;
+mod tree;
 
 use super::{Parameters, PredictError, Prefix, Probability};
 use crate::vocabulary::MemoryModel;
@@ -19,6 +24,11 @@ pub struct Figure {
 impl Figure {
     fn exact(value: f64) -> Self {
         Self { value, error: None }
+    }
+
+    fn estimate(value: f64, error: f64) -> Self {
+        // No estimate claims to be better than an exact result.
+        Self { value, error: Some(error.max(1e-10)) }
     }
 }
 
@@ -71,7 +81,9 @@ impl StoreRun {
         } else if threads <= 2 || self.store_prob == 1.0 {
             Ok(Figure::exact(single::ln_discount(window, threads)))
         } else {
-            Err(PredictError::OutOfReach)
+            (joint::ln_discount(self, threads).map(Figure::exact))
+                .or_else(|| tree::ln_discount(self, threads))
+                .ok_or(PredictError::OutOfReach)
         }
     }
 }
@@ -82,12 +94,56 @@ pub fn solve(
     threads: usize,
     parameters: &Parameters,
 ) -> Result<(Vec<f64>, Figure), PredictError> {
-    let Some(run) = StoreRun::of(model, parameters) else {
-        return Err(PredictError::OutOfReach);
+    let (window, mut ln_discount) = match StoreRun::of(model, parameters) {
+        Some(run) => {
+            let window = single::window(&single::rises(&run)?, run.follow);
+            let ln_discount = run.ln_discount(threads, &window)?;
+            (window, ln_discount)
+        }
+        None => solve_mixed(threads, parameters)?,
     };
-    let window = single::window(&single::rises(&run)?, run.follow);
-    let ln_discount = run.ln_discount(threads, &window)?;
+    // Growth never helps, and one thread has nothing to collide with.
+    if threads == 1 || ln_discount.value > 0.0 {
+        ln_discount.value = 0.0;
+    }
     Ok((window, ln_discount))
+}
+
+fn solve_mixed(threads: usize, parameters: &Parameters) -> Result<(Vec<f64>, Figure), PredictError> {
+    let (window, for_two) = match mixed::window(parameters) {
+        Some(found) => found,
+        None => return sampled::solve(parameters, threads),
+    };
+    let ln_discount = match threads {
+        ..=2 => for_two,
+        _ => match mixed::ln_discount(parameters, threads) {
+            Some(figure) => figure,
+            None => sampled::solve(parameters, threads)?.1,
+        },
+    };
+    Ok((window, ln_discount))
+}
+
+/// The prefix's length; for an endless one, a length that an access rises through less than once in
+/// a billion times.
+pub fn deciding_length(model: MemoryModel, parameters: &Parameters) -> Result<usize, PredictError> {
+    let highest = || parameters.swap_prob.pairs().map(Probability::get).into_iter().fold(0.0, f64::max);
+    let chance = StoreRun::of(model, parameters).map_or_else(highest, |run| run.rise);
+    match parameters.prefix {
+        Prefix::Finite(length @ ..=Prefix::MAX) => Ok(length),
+        Prefix::Finite(length) => Err(PredictError::Prefix(length)),
+        Prefix::Endless => (16..=Prefix::MAX)
+            .find(|length| chance.powi(*length as i32) < 1e-9)
+            .ok_or(PredictError::Unbounded),
+    }
+}
+
+/// The logarithm of the mean of samples given as logarithms, with its standard error.
+fn ln_mean(ln_samples: &[f64]) -> Figure {
+    let count = ln_samples.len() as f64;
+    let value = ln_samples.iter().copied().fold(f64::NEG_INFINITY, ln_add) - count.ln();
+    let squares: f64 = ln_samples.iter().map(|ln_sample| (ln_sample - value).exp_m1().powi(2)).sum();
+    Figure::estimate(value, (squares / (count * (count - 1.0))).sqrt())
 }
 
 /// ln(e^a + e^b), for numbers too small to leave their logarithms.

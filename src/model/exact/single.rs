@@ -4,6 +4,7 @@ use std::f64::consts::LN_2;
 
 use statrs::distribution::{Binomial, Discrete};
 
+use super::rising::cost;
 use super::{StoreRun, ln_add};
 use crate::model::{PredictError, Prefix};
 
@@ -40,7 +41,7 @@ fn endless_rises(
 }
 
 /// The chances that a settled prefix ends in exactly 0, 1, 2 and so on stores: a Markov chain.
-pub(super) fn bottom_stores(store_prob: f64, rise: f64, length: usize) -> Vec<f64> {
+fn bottom_stores(store_prob: f64, rise: f64, length: usize) -> Vec<f64> {
     let mut runs = vec![1.0];
     for _ in 0..length {
         let mut next = after_a_load(&runs, rise);
@@ -86,7 +87,7 @@ pub(super) fn window(rises: &[f64], follow: f64) -> Vec<f64> {
 /// The discount when each thread draws its growth from `window` independently.
 pub(super) fn ln_discount(window: &[f64], threads: usize) -> f64 {
     let ln_mean = |thread: usize| {
-        let cost = (-(thread as f64)).exp2();
+        let cost = cost(thread);
         // Later terms are weighted by less than 2^-200.
         let terms = window.iter().take(200 / thread + 1);
         terms.rfold(0.0, |sum, chance| sum * cost + chance).ln()
@@ -112,5 +113,29 @@ pub(super) fn ln_discount_passing_every_store(
         }
         ln_discount = ln_add(ln_discount, count.ln_pmf(stores) + ln_means.iter().sum::<f64>());
     }
-    if threads == 1 { 0.0 } else { ln_discount.min(0.0) }
+    ln_discount
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_thirds_of_long_programs_end_in_a_store() {
+        for length in [1, 2, 5, 40] {
+            let expected = 2.0 / 3.0 - 0.25f64.powi(length - 1) / 6.0;
+            let found = 1.0 - bottom_stores(0.5, 0.5, length as usize)[0];
+            assert!((found - expected).abs() < 1e-14, "{length}: {found}");
+        }
+    }
+
+    #[test]
+    fn runs_of_stores_obey_lemma_4_2() {
+        let runs = bottom_stores(0.5, 0.5, 200);
+        assert!((runs[0] - 1.0 / 3.0).abs() < 1e-14);
+        for stores in 1..30 {
+            let bound = 4.0 / 7.0 * 0.5f64.powi(stores as i32);
+            assert!(runs[stores] >= bound * (1.0 - 1e-12), "{stores}: {}", runs[stores]);
+        }
+    }
 }
