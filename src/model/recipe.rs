@@ -151,3 +151,66 @@ fn ordering(strength: Strength, one_way: Ordering) -> Ordering {
 fn fence_after(strength: Strength) -> Option<Op> {
     (strength == Strength::Fenced).then_some(Op::Fence(Ordering::SeqCst))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn recipe(variant: Variant) -> Recipe {
+        Recipe { variant, load: None, store: None, prefix: None, work: 0 }
+    }
+
+    /// The operations after a prefix of one store, a word or two for each.
+    fn outline(recipe: Recipe) -> String {
+        let word = |op| match op {
+            Op::Load { ordering, .. } => Some(format!("load-{ordering:?}")),
+            Op::Store { ordering, .. } => Some(format!("store-{ordering:?}")),
+            Op::Rmw { ordering, .. } => Some(format!("rmw-{ordering:?}")),
+            Op::CompareExchange { success, .. } => Some(format!("cas-{success:?}")),
+            Op::Fence(Ordering::SeqCst) => Some("fence".into()),
+            Op::Compute { op: BinaryOp::Mul, .. } => Some("work".into()),
+            _ => None,
+        };
+        let Body::Portable(ops) = recipe.thread(&[Access::Store]).body else {
+            panic!("not portable")
+        };
+        ops.into_iter().filter_map(word).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn each_variant_orders_the_prefix_and_the_increment() {
+        let expected = [
+            "store-Relaxed load-Relaxed store-Relaxed",
+            "store-Release load-Acquire store-Release",
+            "store-SeqCst load-SeqCst store-SeqCst",
+            "store-Relaxed fence load-Relaxed fence store-Relaxed fence",
+            "store-Relaxed rmw-Relaxed",
+            "store-Relaxed load-Relaxed cas-Relaxed",
+        ];
+        assert_eq!(Variant::ALL.iter().map(|v| outline(recipe(*v))).collect::<Vec<_>>(), expected);
+    }
+
+    #[test]
+    fn overrides_leave_a_correct_increment_alone() {
+        let (load, prefix) = (Some(Strength::SeqCst), Some(Strength::Fenced));
+        let overridden = |variant| outline(Recipe { load, prefix, work: 2, ..recipe(variant) });
+        assert_eq!(
+            overridden(Variant::AcqRel),
+            "store-Relaxed fence load-SeqCst work work store-Release"
+        );
+        assert_eq!(
+            overridden(Variant::Cas),
+            "store-Relaxed fence load-Relaxed work work cas-Relaxed"
+        );
+    }
+
+    #[test]
+    fn the_condition_holds_when_an_increment_is_lost() {
+        for threads in [2, 3] {
+            let lost = recipe(Variant::Relaxed).program(&[], threads).condition.proposition;
+            for x in 1..=threads as i64 {
+                assert_eq!(lost.holds(&|_| Value::Int(x)), x < threads as i64);
+            }
+        }
+    }
+}

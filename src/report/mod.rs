@@ -2,6 +2,7 @@
 
 pub mod escape;
 pub mod grid;
+pub mod predictions;
 
 use std::borrow::Cow;
 

@@ -198,7 +198,8 @@ mod tests {
             for (threads, figure) in
                 [(2, window(&parameters).unwrap().1), (5, ln_discount(&parameters, 5).unwrap())]
             {
-                let (_, exact) = super::super::solve(MemoryModel::Pso, threads, &parameters).unwrap();
+                let (_, exact) =
+                    super::super::solve(MemoryModel::Pso, threads, &parameters).unwrap();
                 assert_eq!(figure.error.is_some(), prefix == Prefix::Endless);
                 let error = figure.error.unwrap_or(1e-12);
                 assert!(error < 1e-3 && (figure.value - exact.value).abs() < error, "{figure:?}");

@@ -109,10 +109,13 @@ pub fn solve(
     Ok((window, ln_discount))
 }
 
-fn solve_mixed(threads: usize, parameters: &Parameters) -> Result<(Vec<f64>, Figure), PredictError> {
+fn solve_mixed(
+    threads: usize,
+    parameters: &Parameters,
+) -> Result<(Vec<f64>, Figure), PredictError> {
     let (window, for_two) = match mixed::window(parameters) {
         Some(found) => found,
-        None => return sampled::solve(parameters, threads),
+        None => sampled::solve(parameters, 2)?,
     };
     let ln_discount = match threads {
         ..=2 => for_two,
@@ -127,7 +130,8 @@ fn solve_mixed(threads: usize, parameters: &Parameters) -> Result<(Vec<f64>, Fig
 /// The prefix's length; for an endless one, a length that an access rises through less than once in
 /// a billion times.
 pub fn deciding_length(model: MemoryModel, parameters: &Parameters) -> Result<usize, PredictError> {
-    let highest = || parameters.swap_prob.pairs().map(Probability::get).into_iter().fold(0.0, f64::max);
+    let highest =
+        || parameters.swap_prob.pairs().map(Probability::get).into_iter().fold(0.0, f64::max);
     let chance = StoreRun::of(model, parameters).map_or_else(highest, |run| run.rise);
     match parameters.prefix {
         Prefix::Finite(length @ ..=Prefix::MAX) => Ok(length),
@@ -142,7 +146,8 @@ pub fn deciding_length(model: MemoryModel, parameters: &Parameters) -> Result<us
 fn ln_mean(ln_samples: &[f64]) -> Figure {
     let count = ln_samples.len() as f64;
     let value = ln_samples.iter().copied().fold(f64::NEG_INFINITY, ln_add) - count.ln();
-    let squares: f64 = ln_samples.iter().map(|ln_sample| (ln_sample - value).exp_m1().powi(2)).sum();
+    let squares: f64 =
+        ln_samples.iter().map(|ln_sample| (ln_sample - value).exp_m1().powi(2)).sum();
     Figure::estimate(value, (squares / (count * (count - 1.0))).sqrt())
 }
 

@@ -30,7 +30,7 @@ pub(super) fn solve(
     while work < BUDGET {
         let program = generate(parameters.store_prob, length, &mut rng);
         let mut ln_discount = 0.0;
-        for thread in 1..threads.max(2) {
+        for thread in 1..threads {
             if work > 2 * BUDGET {
                 return Err(PredictError::OutOfReach);
             }

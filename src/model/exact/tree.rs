@@ -124,7 +124,11 @@ impl<'a> Tree<'a> {
             .map(|(thread, cost)| thread.meet(parent.rise, follow, *cost));
         let ln_weight = parent.ln_weight;
         [
-            self.branch(ln_weight + (-store_prob).ln_1p(), parent.rise * rise, parent.threads.clone()),
+            self.branch(
+                ln_weight + (-store_prob).ln_1p(),
+                parent.rise * rise,
+                parent.threads.clone(),
+            ),
             self.branch(ln_weight + store_prob.ln(), parent.rise, met.collect()),
         ]
     }
