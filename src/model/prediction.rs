@@ -59,7 +59,8 @@ impl Prediction {
 
     /// The error of [`log2_p_safe`](Self::log2_p_safe) when that is an estimate.
     ///
-    /// `None` means exact: what the calculation leaves out is under 1e-10 of `p_safe`.
+    /// It is a standard error, or for some weak orderings the shift between coarser and finer
+    /// calculations. `None` means exact: what the calculation leaves out is under 1e-10 of `p_safe`.
     pub fn log2_error(&self) -> Option<f64> {
         self.log2_p_safe.error
     }
@@ -82,6 +83,10 @@ impl Prediction {
 /// Predicts the race of `threads` increments under `model`, in about a second at most.
 ///
 /// The same inputs always give the same answer, estimates included.
+///
+/// # Errors
+///
+/// For a thread count or a prefix past the limits, and for some swap probabilities at or near 1.
 pub fn predict(
     model: MemoryModel,
     threads: usize,

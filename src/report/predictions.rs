@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::grid::{Grid, left, right};
 use super::{Format, escape, paragraph};
 use crate::results::{ModelInputs, Prediction};
+use crate::vocabulary::MemoryModel;
 
 /// Growths that get a column each in the window table.
 const GROWTHS_SHOWN: usize = 4;
@@ -164,7 +165,9 @@ fn windows(entries: &[Entry]) -> Grid {
     for entry in entries.iter().filter(|entry| Some(entry.prediction.inputs.threads) == fewest) {
         let Prediction { model, window, collision_width, .. } = &entry.prediction;
         let name = model.label();
-        let kind = if entry.prediction.exact { "" } else { " estimate" };
+        // The other models have exact windows even where their chance of a loss is estimated.
+        let kind =
+            if *model == MemoryModel::Wo && !entry.prediction.exact { " estimate" } else { "" };
         let width = format!("{collision_width:.4}");
         grid.push(cells(format!("{name}{kind}"), window).into_iter().chain([width]));
         if let Some(simulated) = &entry.simulated {

@@ -5,10 +5,13 @@
 //! product of the means. This module picks the method that the parameters allow.
 
 mod joint;
+mod lot;
 mod mixed;
+mod outlook;
 mod rising;
 mod sampled;
 mod single;
+mod strings;
 mod tree;
 
 use super::{Parameters, PredictError, Prefix, Probability};
@@ -117,14 +120,17 @@ fn solve_mixed(
         Some(found) => found,
         None => sampled::solve(parameters, 2)?,
     };
-    let ln_discount = match threads {
-        ..=2 => for_two,
-        _ => match mixed::ln_discount(parameters, threads) {
-            Some(figure) => figure,
-            None => sampled::solve(parameters, threads)?.1,
-        },
-    };
-    Ok((window, ln_discount))
+    if threads <= 2 {
+        return Ok((window, for_two));
+    }
+    let by_depth = mixed::ln_discount(parameters, threads);
+    let rough = by_depth.is_none_or(|figure| figure.error > Some(0.01));
+    let by_sampling = (rough && threads <= sampled::MAX_THREADS)
+        .then(|| Some(sampled::solve(parameters, threads).ok()?.1))
+        .flatten();
+    let error = |figure: &Figure| figure.error.unwrap_or(0.0);
+    let best = by_depth.into_iter().chain(by_sampling).min_by(|a, b| error(a).total_cmp(&error(b)));
+    Ok((window, best.ok_or(PredictError::OutOfReach)?))
 }
 
 /// The prefix's length; for an endless one, a length that an access rises through less than once in

@@ -10,6 +10,8 @@ use crate::model::process::growth;
 use crate::model::{Access, Parameters, PredictError, generate, settle};
 use crate::vocabulary::MemoryModel;
 
+/// With more threads, too few samples matter.
+pub(super) const MAX_THREADS: usize = 32;
 /// Roughly how many swaps may be tried.
 const BUDGET: usize = 60_000_000;
 const LEAST_SAMPLES: usize = 200;
@@ -31,9 +33,6 @@ pub(super) fn solve(
         let program = generate(parameters.store_prob, length, &mut rng);
         let mut ln_discount = 0.0;
         for thread in 1..threads {
-            if work > 2 * BUDGET {
-                return Err(PredictError::OutOfReach);
-            }
             let order = settle(&program, MemoryModel::Wo, swap_prob, &mut rng);
             work += order.iter().enumerate().map(|(to, from)| 2 + from.abs_diff(to)).sum::<usize>();
             counts[growth(&order)] += 1.0;

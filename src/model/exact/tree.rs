@@ -7,36 +7,36 @@
 
 use std::rc::Rc;
 
-use rand::{Rng, SeedableRng};
+use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::lot::thin;
+use super::outlook::Outlook;
 use super::rising::{Rising, cost};
 use super::{Figure, StoreRun, ln_add, ln_mean};
 
 /// How many branches each of the exact sum and the estimate may visit.
 const BUDGET: usize = 1_200_000;
-const EXACT: Limits = Limits { width: 60_000, least_gap: 1e-15, most_by_lot: 1e-10 };
+const EXACT: Limits = Limits { width: 60_000, least_stake: 1e-15, most_by_lot: 1e-10 };
 /// Independent sums, whose spread gives the standard error.
 const REPEATS: usize = 16;
 /// The narrowest tree that gives a sound estimate.
-const LEAST_WIDTH: usize = 32;
+const LEAST_WIDTH: usize = 12;
 
 /// How far one sum goes. The shares are of the discount.
 #[derive(Clone, Copy)]
 struct Limits {
     width: usize,
-    /// Branches with a gap under this share go by lot even in a narrow tree.
-    least_gap: f64,
+    /// Branches with a stake under this share go by lot even in a narrow tree.
+    least_stake: f64,
     /// The sum is given up once more than this share has gone by lot.
     most_by_lot: f64,
 }
 
 /// All programs with one ending.
-#[derive(Clone)]
 struct Branch {
     ln_weight: f64,
-    /// The chance that a critical load passes the next store.
-    rise: f64,
+    loads: usize,
     threads: Rc<[Rising]>,
     ln_low: f64,
     ln_high: f64,
@@ -53,6 +53,8 @@ struct Tree<'a> {
     /// One for each thread, but the last stands for `last_count` threads.
     costs: Vec<f64>,
     last_count: f64,
+    /// Only an estimate needs this.
+    outlook: Option<Outlook>,
     rng: Xoshiro256PlusPlus,
     visited: usize,
 }
@@ -71,11 +73,13 @@ impl<'a> Tree<'a> {
         let last_count = (threads - 1 - apart) as f64;
         let last_cost = (apart + 1..threads).map(cost).sum::<f64>() / last_count;
         let costs = (1..=apart).map(cost).chain([last_cost]).collect();
-        Self { run, costs, last_count, rng: Xoshiro256PlusPlus::seed_from_u64(seed), visited: 0 }
+        let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        Self { run, costs, last_count, outlook: None, rng, visited: 0 }
     }
 
     fn estimate(&mut self) -> Option<Figure> {
-        let limits = |width| Limits { width, least_gap: 1e-9, most_by_lot: f64::INFINITY };
+        let limits = |width| Limits { width, least_stake: 1e-9, most_by_lot: f64::INFINITY };
+        self.outlook = (self.run.follow > 0.0).then(|| Outlook::new(self.run));
         // A narrow trial shows how deep the tree goes, and so how wide the budget lets it be.
         self.sum(limits(LEAST_WIDTH))?;
         let width = BUDGET / REPEATS * LEAST_WIDTH / self.visited;
@@ -88,11 +92,11 @@ impl<'a> Tree<'a> {
 
     /// The logarithm of the discount, gathered as the rise of the branches' lower bounds.
     fn sum(&mut self, limits: Limits) -> Option<f64> {
-        let root = self.branch(0.0, self.run.rise, vec![Rising::START; self.costs.len()].into());
+        let root = self.branch(0.0, 0, vec![Rising::START; self.costs.len()].into());
         let (mut ln_sum, mut ln_by_lot) = (root.ln_low, f64::NEG_INFINITY);
         let mut branches = vec![root];
         self.visited = 0;
-        for _ in 0..self.run.prefix.length().unwrap_or(usize::MAX) {
+        for left in (0..self.run.prefix.length().unwrap_or(usize::MAX)).rev() {
             let mut children = Vec::with_capacity(2 * branches.len());
             for parent in branches {
                 for child in self.children(&parent) {
@@ -101,10 +105,17 @@ impl<'a> Tree<'a> {
                 }
             }
             self.visited += children.len();
-            let thinned = self.thin(children, limits.width, ln_sum + limits.least_gap.ln());
-            branches = thinned.kept;
+            let ln_stakes: Vec<_> =
+                children.iter().map(|child| self.ln_stake(child, left)).collect();
+            let ln_least = ln_sum + limits.least_stake.ln();
+            let thinned = thin(&ln_stakes, limits.width, ln_least, &mut self.rng);
+            branches = (children.into_iter().zip(thinned.ln_boosts))
+                .filter_map(|(child, boost)| {
+                    Some(Branch { ln_weight: child.ln_weight + boost?, ..child })
+                })
+                .collect();
             ln_by_lot = ln_add(ln_by_lot, thinned.ln_by_lot);
-            let ln_most = ln_add(ln_sum, thinned.ln_gaps) + limits.most_by_lot.ln();
+            let ln_most = ln_add(ln_sum, thinned.ln_stakes) + limits.most_by_lot.ln();
             if ln_by_lot > ln_most || self.visited > BUDGET {
                 return None;
             }
@@ -119,24 +130,37 @@ impl<'a> Tree<'a> {
 
     /// The programs with a load, and those with a store, just above `parent`'s ending.
     fn children(&self, parent: &Branch) -> [Branch; 2] {
-        let StoreRun { store_prob, rise, follow, .. } = *self.run;
-        let met = (parent.threads.iter().zip(&self.costs))
-            .map(|(thread, cost)| thread.meet(parent.rise, follow, *cost));
-        let ln_weight = parent.ln_weight;
+        let StoreRun { store_prob, follow, .. } = *self.run;
+        let Branch { ln_weight, loads, ref threads, .. } = *parent;
+        let rise = self.rise(loads);
+        let met =
+            threads.iter().zip(&self.costs).map(|(thread, cost)| thread.meet(rise, follow, *cost));
         [
-            self.branch(
-                ln_weight + (-store_prob).ln_1p(),
-                parent.rise * rise,
-                parent.threads.clone(),
-            ),
-            self.branch(ln_weight + store_prob.ln(), parent.rise, met.collect()),
+            self.branch(ln_weight + (-store_prob).ln_1p(), loads + 1, threads.clone()),
+            self.branch(ln_weight + store_prob.ln(), loads, met.collect()),
         ]
     }
 
-    fn branch(&self, ln_weight: f64, rise: f64, threads: Rc<[Rising]>) -> Branch {
+    /// The chance that a critical load passes a store that has `loads` loads below it.
+    fn rise(&self, loads: usize) -> f64 {
+        self.run.rise.powi(loads as i32 + 1)
+    }
+
+    fn branch(&self, ln_weight: f64, loads: usize, threads: Rc<[Rising]>) -> Branch {
+        let rise = self.rise(loads);
         let ln_low = self.ln_product(&threads, |thread| thread.stopped_after(rise));
         let ln_high = self.ln_product(&threads, Rising::total);
-        Branch { ln_weight, rise, threads, ln_low, ln_high }
+        Branch { ln_weight, loads, threads, ln_low, ln_high }
+    }
+
+    /// What a branch has yet to add to the sum: its gap, or the part that it is likely to deliver.
+    fn ln_stake(&self, branch: &Branch, left: usize) -> f64 {
+        let Some(outlook) = &self.outlook else { return branch.ln_gap() };
+        let late = branch.threads[self.costs.len() - 1];
+        let threads = self.costs.len() as f64 + self.last_count - 2.0;
+        let opens =
+            self.rise(branch.loads) * (1.0 - self.run.follow) * late.following / late.total();
+        branch.ln_gap() + outlook.ln_guess(branch.loads, threads * opens, left)
     }
 
     fn ln_product(&self, threads: &[Rising], factor: impl Fn(Rising) -> f64) -> f64 {
@@ -145,57 +169,6 @@ impl<'a> Tree<'a> {
         let ln_chunk = |chunk: &[Rising]| chunk.iter().map(|t| factor(*t)).product::<f64>().ln();
         apart.chunks(16).map(ln_chunk).sum::<f64>() + self.last_count * factor(*last).ln()
     }
-
-    /// Keeps about `width` branches at most: all with large gaps, and the others by lot.
-    fn thin(&mut self, branches: Vec<Branch>, width: usize, ln_least_gap: f64) -> Thinned {
-        let ln_gaps: Vec<_> = branches.iter().map(Branch::ln_gap).collect();
-        let ln_unit = ln_gaps.iter().copied().fold(ln_least_gap, f64::max);
-        let gaps: Vec<_> = ln_gaps.iter().map(|ln_gap| (ln_gap - ln_unit).exp()).collect();
-        let least_gap = (ln_least_gap - ln_unit).exp().max(f64::MIN_POSITIVE);
-        let threshold = threshold(&gaps, width).max(least_gap);
-        let (mut kept, mut by_lot) = (Vec::new(), 0.0);
-        // One draw spreads the survivors evenly over the tree, which beats a draw for each.
-        let mut credit: f64 = self.rng.random();
-        for (mut branch, gap) in branches.into_iter().zip(&gaps) {
-            if *gap < threshold {
-                by_lot += gap;
-                credit += gap / threshold;
-                if credit < 1.0 {
-                    continue;
-                }
-                credit -= 1.0;
-                branch.ln_weight += (threshold / gap).ln();
-            }
-            kept.push(branch);
-        }
-        let ln_gaps = ln_unit + gaps.iter().sum::<f64>().ln();
-        Thinned { kept, ln_gaps, ln_by_lot: ln_unit + by_lot.ln() }
-    }
-}
-
-struct Thinned {
-    kept: Vec<Branch>,
-    ln_gaps: f64,
-    /// The part of the gaps that went by lot.
-    ln_by_lot: f64,
-}
-
-/// The gap at which `width` branches are expected to survive, if smaller ones do so in proportion.
-fn threshold(gaps: &[f64], width: usize) -> f64 {
-    if gaps.len() <= width {
-        return 0.0;
-    }
-    let mut sorted = gaps.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
-    let (surplus, candidates) = sorted.split_at(gaps.len() - width);
-    let mut by_lot: f64 = surplus.iter().sum();
-    for (places, gap) in candidates.iter().enumerate() {
-        if by_lot < gap * places as f64 {
-            return by_lot / places as f64;
-        }
-        by_lot += gap;
-    }
-    by_lot / width as f64
 }
 
 /// ln(e^a - e^b), or minus infinity where rounding has put `b` above `a`.
@@ -230,7 +203,7 @@ mod tests {
         let run = run(0.6, 0.9, 0.8, Prefix::Endless);
         let exact = joint::ln_discount(&run, 6).unwrap();
         let mut tree = Tree::new(&run, 6, 0);
-        let limits = Limits { width: 8, least_gap: 1e-6, most_by_lot: f64::INFINITY };
+        let limits = Limits { width: 8, least_stake: 1e-6, most_by_lot: f64::INFINITY };
         let squared_misses = (0..20).map(|_| {
             let sums: Vec<_> = (0..REPEATS).map(|_| tree.sum(limits).unwrap()).collect();
             let figure = ln_mean(&sums);
