@@ -1,12 +1,26 @@
 //! Stored results in each output format.
 
+mod block;
+mod csv;
+mod document;
 pub mod escape;
+mod figures;
 pub mod grid;
 pub mod predictions;
+mod html;
+mod json;
+mod junit;
+mod litmus7;
+mod marks;
+mod plot;
+mod sections;
+#[cfg(test)]
+mod tests;
 
 use std::borrow::Cow;
 
-use crate::results::Record;
+pub use self::sections::checks::NOTHING_COMPARED;
+use crate::results::{Baseline, Command, Prediction, Record, Run};
 use crate::vocabulary::named_enum;
 
 /// The columns of a terminal.
@@ -39,6 +53,60 @@ pub fn paragraph(text: &str) -> String {
     wrap(&escape::line(text), WIDTH).join("\n") + "\n"
 }
 
-pub fn render(record: &Record, _: Format) -> anyhow::Result<String> {
-    Ok(serde_json::to_string_pretty(record)? + "\n")
+/// Everything that is to be shown.
+pub struct Report<'a> {
+    records: &'a [Record],
+    runs: Vec<Run<'a>>,
+    /// Missing shards and unfinished files.
+    pub gaps: &'a [String],
+    /// Files that were left out as repeats.
+    pub repeats: &'a [String],
+    pub baseline: Option<&'a Baseline>,
+    /// For the HTML page: each model over a range of thread counts.
+    pub by_threads: &'a [Prediction],
+    /// Off for the table of a run that has just printed its warnings.
+    pub with_warnings: bool,
+}
+
+impl<'a> Report<'a> {
+    pub fn of(records: &'a [Record]) -> Self {
+        Self {
+            records,
+            runs: Run::all_in(records),
+            gaps: &[],
+            repeats: &[],
+            baseline: None,
+            by_threads: &[],
+            with_warnings: true,
+        }
+    }
+
+    pub fn render(&self, format: Format) -> anyhow::Result<String> {
+        Ok(match format {
+            Format::Table => document::table(self),
+            Format::Markdown => document::markdown(self),
+            Format::Json => json::render(self)?,
+            Format::Csv => csv::render(self),
+            Format::Html => html::render(self),
+            Format::Svg => plot::standalone(self)?,
+            Format::Junit => junit::render(self),
+            Format::Litmus7 => litmus7::render(self)?,
+            Format::Litmus | Format::Herd7 => anyhow::bail!("results have no {format} form"),
+        })
+    }
+
+    /// Every failed check, with its machine.
+    pub fn failures(&self) -> Vec<String> {
+        let mut failures = Vec::new();
+        for run in &self.runs {
+            let own = run.records.iter().flat_map(|record| record.failures());
+            failures.extend(own.map(|failure| format!("{}: {failure}", run.name)));
+        }
+        failures.extend(self.baseline.into_iter().flat_map(Baseline::failures));
+        failures
+    }
+
+    fn litmus_runs(&self) -> Vec<&Run<'a>> {
+        self.runs.iter().filter(|run| run.command() == Command::Litmus).collect()
+    }
 }

@@ -1,17 +1,25 @@
 //! The stored, versioned record.
 
+mod baseline;
 pub mod bundle;
 mod check;
 mod gate;
 mod litmus;
+mod merge;
 mod record;
 mod row;
+mod run;
+#[cfg(test)]
+pub mod samples;
 mod shard;
 mod store;
 
+pub use baseline::Baseline;
 pub use litmus::*;
+pub use merge::{Merged, Stored, merge};
 pub use record::*;
 pub use row::*;
+pub use run::{Run, groups};
 pub use shard::Shard;
 pub use store::load;
 

@@ -29,6 +29,13 @@ pub struct ModelInputs {
     pub overlap: Overlap,
 }
 
+impl ModelInputs {
+    /// Whether both are the same but for the number of threads.
+    pub fn is_like(&self, other: &Self) -> bool {
+        *self == Self { threads: self.threads, ..*other }
+    }
+}
+
 /// What the model says for one memory model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Prediction {

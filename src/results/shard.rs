@@ -13,6 +13,7 @@ pub struct Shard {
 }
 
 impl Shard {
+    pub(super) const WHOLE: Self = Self { index: 1, count: 1 };
     const MAX_COUNT: usize = 100_000;
 
     /// Whether the point or test at `place`, counted from 0, falls to this shard.

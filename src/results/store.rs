@@ -20,6 +20,13 @@ pub enum StoreError {
     Content { path: PathBuf, problem: Problem },
 }
 
+impl StoreError {
+    /// Whether the file is sound for all we know, and simply not a result.
+    pub fn is_foreign(&self) -> bool {
+        matches!(self, Self::Content { problem: Problem::Foreign, .. })
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum Problem {
     #[error("the file is empty: damaged, or its run wrote nothing")]
@@ -81,4 +88,49 @@ fn parse(text: &str) -> Result<Vec<Record>, Problem> {
     };
     records.iter().try_for_each(Record::check).map_err(Problem::Damaged)?;
     Ok(records)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::samples;
+
+    fn json(record: &Record) -> String {
+        serde_json::to_string_pretty(record).unwrap()
+    }
+
+    #[test]
+    fn records_read_back_alone_and_in_a_bundle() {
+        let records = [samples::run(), samples::window(), samples::litmus()];
+        for record in &records {
+            assert_eq!(parse(&json(record)).unwrap(), std::slice::from_ref(record));
+        }
+        let bundle = Value::from(bundle::pack(&records).unwrap()).to_string();
+        assert_eq!(parse(&bundle).unwrap(), records);
+    }
+
+    #[test]
+    fn a_figure_that_could_not_be_computed_does_not_spoil_the_file() {
+        let mut record = samples::window();
+        record.windows[0].width_ns.ci95[1] = f64::INFINITY;
+        assert!(parse(&json(&record)).unwrap()[0].windows[0].width_ns.ci95[1].is_nan());
+    }
+
+    #[test]
+    fn each_kind_of_bad_file_is_named() {
+        let good = json(&samples::run());
+        for (text, words) in [
+            ("", "empty"),
+            ("Test SB Allowed", "not a racemeter result"),
+            (r#"{"predictions": []}"#, "not a racemeter result"),
+            (r#"{"schema": 2, "all": "changed"}"#, "newer racemeter, in format 2"),
+            (&good[..good.len() / 2], "damaged: it is cut short"),
+            (&good.replace("\"seed\"", "\"deed\""), "damaged: missing field `seed`"),
+            (&good.replace("78000", "780000"), "damaged: in rows[0], more trials are lost"),
+            (&good.replace("\"shard\": null", r#""shard": {"index": 1, "count": 0}"#), "damaged"),
+        ] {
+            let error = parse(text).unwrap_err().to_string();
+            assert!(error.contains(words), "no `{words}` in: {error}");
+        }
+    }
 }

@@ -1,8 +1,10 @@
 //! Where results go, and in which format. Everything is checked before any work starts.
 
+pub mod curves;
 mod file;
 mod sink;
 
+use std::io::IsTerminal;
 use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 
@@ -85,6 +87,13 @@ pub struct Output {
 }
 
 impl Output {
+    /// Whether the user sees the answer beside standard error, which then need not repeat it.
+    pub fn is_table_on_terminal(&self) -> bool {
+        self.format == Format::Table
+            && matches!(self.destination, Destination::Stdout)
+            && std::io::stdout().is_terminal()
+    }
+
     pub fn write(mut self, text: &str) -> anyhow::Result<()> {
         self.destination.write(text)
     }

@@ -6,9 +6,9 @@ use std::time::Instant;
 use anyhow::bail;
 
 use super::file::Destination;
-use super::{Format, Formats, OutputArgs, formats_of};
+use super::{Format, Formats, OutputArgs, curves, formats_of};
 use crate::cli::terminal;
-use crate::report;
+use crate::report::Report;
 use crate::results::{self, Record};
 
 /// A checkpoint waits until the work since the last one has taken this many times its cost.
@@ -75,7 +75,7 @@ impl Sink {
         if start < self.next_checkpoint {
             return;
         }
-        let outcome = report::render(record, *format).and_then(|text| file.write(&text));
+        let outcome = render(record, *format, true).and_then(|text| file.write(&text));
         self.next_checkpoint = Instant::now() + start.elapsed() * WORK_PER_SAVE;
         if let Err(error) = outcome
             && !std::mem::replace(&mut self.warned, true)
@@ -87,9 +87,20 @@ impl Sink {
     /// Saves and shows the record. It is shown even when it cannot be saved.
     pub fn finish(self, record: &Record) -> anyhow::Result<()> {
         let saved = self.saved.map_or(Ok(()), |(mut destination, format)| {
-            destination.write(&report::render(record, format)?)
+            destination.write(&render(record, format, true)?)
         });
-        let shown = terminal::print(&report::render(record, self.shown)?);
+        let shown = terminal::print(&render(record, self.shown, false)?);
         saved.and(shown)
     }
+}
+
+fn render(record: &Record, format: Format, with_warnings: bool) -> anyhow::Result<String> {
+    if format == Format::Json {
+        return Ok(serde_json::to_string_pretty(record)? + "\n");
+    }
+    let records = std::slice::from_ref(record);
+    let by_threads = curves::by_threads(records, format);
+    let mut report = Report::of(records);
+    (report.by_threads, report.with_warnings) = (&by_threads, with_warnings);
+    report.render(format)
 }

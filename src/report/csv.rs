@@ -1,0 +1,185 @@
+//! One flat table: a line for each rate, skipped point, offset bin or litmus state.
+
+use super::Report;
+use super::grid::{Grid, left};
+use super::marks::Mark;
+use crate::results::{
+    Command, Estimate, LitmusResult, OffsetBin, Record, Row, Run, Seating, Setting, SkippedPoint,
+    WindowCurve,
+};
+use crate::vocabulary::MemoryModel;
+
+/// Cells by heading. Lines of one kind always have the same headings, empty or not.
+#[derive(Default, Clone)]
+struct Line(Vec<(String, String)>);
+
+impl Line {
+    fn with(self, heading: &str, value: impl ToString) -> Self {
+        self.maybe(heading, Some(value))
+    }
+
+    fn maybe(mut self, heading: &str, value: Option<impl ToString>) -> Self {
+        self.0.push((heading.into(), value.map(|it| it.to_string()).unwrap_or_default()));
+        self
+    }
+
+    fn number(self, heading: &str, value: Option<f64>) -> Self {
+        self.maybe(heading, value.filter(|value| value.is_finite()))
+    }
+
+    fn estimate(self, heading: &str, estimate: Option<Estimate>) -> Self {
+        self.number(heading, estimate.map(|it| it.value))
+            .number(&format!("{heading}_low"), estimate.map(|it| it.ci95[0]))
+            .number(&format!("{heading}_high"), estimate.map(|it| it.ci95[1]))
+    }
+
+    fn setting(self, setting: &Setting) -> Self {
+        let (inputs, swap) = (setting.inputs, setting.inputs.swap_prob);
+        self.with("threads", inputs.threads)
+            .maybe("prefix", inputs.prefix)
+            .with("store_prob", inputs.store_prob)
+            .with("swap_store_load", swap.store_load)
+            .with("swap_store_store", swap.store_store)
+            .with("swap_load_load", swap.load_load)
+            .with("swap_load_store", swap.load_store)
+            .with("overlap", inputs.overlap)
+            .with("x_cache", setting.x_cache)
+            .with("prefix_cache", setting.prefix_cache)
+            .with("work", setting.work)
+            .maybe("placement", setting.placement)
+            .maybe("load_ordering", setting.load_ordering)
+            .maybe("store_ordering", setting.store_ordering)
+            .maybe("prefix_ordering", setting.prefix_ordering)
+    }
+
+    fn predictions(self, record: &Record, setting: &Setting) -> Self {
+        let found = record.predictions_for(&setting.inputs);
+        let line = MemoryModel::ALL.iter().fold(self, |line, model| {
+            let prediction = found.iter().find(|it| it.model == *model);
+            line.number(&format!("predicted_{model}"), prediction.map(|it| it.p_lost))
+        });
+        line.maybe("predictions_exact", found.iter().map(|it| it.exact).min())
+    }
+
+    fn conditions(self, record: &Record, seating: Option<&Seating>, marks: &[Mark]) -> Self {
+        self.with("marks", Mark::join(marks, " "))
+            .maybe("cpus", seating.map(|seating| spaced(&seating.cpus)))
+            .with("arch", &record.machine.arch)
+            .with("cpu", &record.machine.cpu)
+            .with("host", &record.machine.host)
+            .maybe("shard", record.shard.map(|shard| shard.index))
+            .with("seed", record.seed)
+            .with("record", &record.id)
+    }
+}
+
+fn spaced(items: &[impl ToString]) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
+}
+
+pub fn render(report: &Report) -> String {
+    let lines: Vec<_> = report.runs.iter().flat_map(lines_of).collect();
+    let mut headings = vec!["kind", "machine", "point"];
+    for (heading, _) in lines.iter().flat_map(|line| &line.0) {
+        if !headings.contains(&heading.as_str()) {
+            headings.push(heading);
+        }
+    }
+    let mut grid = Grid::new(headings.iter().copied().map(left));
+    for Line(cells) in &lines {
+        let cell = |heading: &&str| cells.iter().find(|cell| cell.0 == *heading).map(|it| &*it.1);
+        grid.push(headings.iter().map(|heading| cell(heading).unwrap_or_default()));
+    }
+    grid.csv()
+}
+
+fn lines_of(run: &Run) -> Vec<Line> {
+    let start = |kind: &str, point: usize| {
+        Line::default().with("kind", kind).with("machine", &run.name).with("point", point)
+    };
+    let mut lines = Vec::new();
+    for (record, row) in run.rows() {
+        lines.push(rate(start("rate", row.point), record, row));
+    }
+    for (record, curve) in run.windows().into_iter().filter(|_| run.command() == Command::Window) {
+        let bins = curve.bins.iter();
+        lines.extend(bins.map(|it| bin(start("offset", curve.point), record, curve, it)));
+    }
+    for (record, point) in run.skipped() {
+        lines.push(skipped(start("skipped", point.point), record, point));
+    }
+    for (record, test) in run.tests() {
+        lines.extend(states(start("litmus", test.point), record, test));
+    }
+    lines
+}
+
+fn rate(line: Line, record: &Record, row: &Row) -> Line {
+    let comparison = row.comparison.as_ref();
+    line.with("schedule", row.schedule)
+        .with("ordering", row.ordering)
+        .maybe("model", row.model)
+        .with("trials", row.trials)
+        .with("lost", row.lost)
+        .with("discarded", row.discarded)
+        .estimate("rate", Some(Estimate { value: row.rate, ci95: row.ci95 }))
+        .predictions(record, &row.setting)
+        .estimate("difference", comparison.map(|it| it.difference))
+        .estimate("area_ratio", comparison.map(|it| it.area_ratio))
+        .maybe("verdict", comparison.map(|it| it.verdict))
+        .maybe("agrees_with", comparison.map(|it| spaced(&it.agrees_with)))
+        .maybe("control", row.control.map(|control| control.outcome))
+        .with("histogram", spaced(&row.histogram))
+        .number("seconds", Some(row.seconds))
+        .setting(&row.setting)
+        .conditions(record, Some(&row.seating), &Mark::of_row(record, row))
+}
+
+fn skipped(line: Line, record: &Record, point: &SkippedPoint) -> Line {
+    line.with("schedule", point.schedule)
+        .with("reason", &point.reason)
+        .predictions(record, &point.setting)
+        .setting(&point.setting)
+        .conditions(record, None, &Mark::of(record, None))
+}
+
+fn bin(line: Line, record: &Record, curve: &WindowCurve, bin: &OffsetBin) -> Line {
+    line.with("ordering", curve.ordering)
+        .number("offset_ns", Some(bin.offset_ns))
+        .with("trials", bin.trials)
+        .with("lost", bin.lost)
+        .number("rate", Some(bin.lost as f64 / bin.trials as f64))
+        .estimate("width_ns", Some(curve.width_ns))
+        .estimate("area_ns", Some(curve.area_ns))
+        .setting(&curve.setting)
+        .conditions(record, Some(&curve.seating), &Mark::of(record, Some(&curve.seating)))
+}
+
+/// A line for each state, seen or only allowed, or one line for a test that has none.
+fn states(line: Line, record: &Record, test: &LitmusResult) -> Vec<Line> {
+    let line = line.with("test", &test.name).with("status", test.status);
+    let seen = test.states.iter().map(|it| {
+        (Some(&it.state), Some(it.count), it.model, Some(test.is_target(it)), it.forbidden_by)
+    });
+    let unseen =
+        test.unseen.iter().map(|it| (Some(&it.state), Some(0), Some(it.model), None, None));
+    let mut states: Vec<_> = seen.chain(unseen).collect();
+    if states.is_empty() {
+        states.push(Default::default());
+    }
+    let complete = |(state, count, model, target, forbidden_by)| {
+        (line.clone().maybe("state", state).maybe("count", count).maybe("model", model))
+            .maybe("target", target)
+            .maybe("forbidden_by", forbidden_by)
+            .with("trials", test.trials)
+            .with("targets", test.targets)
+            .number("ruled_out", test.ruled_out)
+            .with("verdict", test.verdict)
+            .maybe("reason", test.reason.as_ref().or(test.enumeration_note.as_ref()))
+            .number("seconds", Some(test.seconds))
+            .with("origin", &test.origin)
+            .with("digest", &test.digest)
+            .conditions(record, test.seating.as_ref(), &Mark::of_test(record, test))
+    };
+    states.into_iter().map(complete).collect()
+}

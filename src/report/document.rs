@@ -1,0 +1,62 @@
+//! The order of the sections in a terminal and in Markdown.
+
+use super::Report;
+use super::block::{self, Block};
+use super::sections::{self, checks, findings, litmus, rates, window};
+use crate::results::{Command, LitmusResult, Run};
+
+/// A job summary may hold 1 MiB. Past this many tests, only those that need attention are spelt out.
+const MAX_DETAILED_TESTS: usize = 100;
+
+/// A terminal is read from the bottom, so the checks come last.
+pub fn table(report: &Report) -> String {
+    let mut blocks = Vec::new();
+    for run in &report.runs {
+        blocks.extend(run_section(run, report.with_warnings, |_| true));
+    }
+    if let runs @ [_, _, ..] = &report.litmus_runs()[..] {
+        blocks.extend(litmus::by_machine(runs));
+    }
+    blocks.extend(report.baseline.into_iter().flat_map(checks::baseline));
+    blocks.extend(checks::coverage(report));
+    blocks.extend(checks::failures(report));
+    block::terminal(&blocks)
+}
+
+pub fn markdown(report: &Report) -> String {
+    let mut blocks = opening(report);
+    blocks.extend(report.baseline.into_iter().flat_map(checks::baseline));
+    if let runs @ [_, ..] = &report.litmus_runs()[..] {
+        blocks.extend(litmus::by_machine(runs));
+    }
+    let tests: usize = report.records.iter().map(|record| record.litmus.len()).sum();
+    for run in &report.runs {
+        blocks.extend(run_section(run, true, |test| {
+            tests <= MAX_DETAILED_TESTS || test.forbidden_states().next().is_some()
+        }));
+    }
+    format!("# racemeter report\n\n{}", block::markdown(&blocks))
+}
+
+/// What failed, what was found and what is missing.
+pub fn opening(report: &Report) -> Vec<Block> {
+    let mut blocks = checks::failures(report);
+    blocks.extend(findings::findings(report).into_iter().map(Block::Text));
+    blocks.extend(checks::coverage(report));
+    blocks
+}
+
+fn run_section(
+    run: &Run,
+    with_warnings: bool,
+    is_shown: impl Fn(&LitmusResult) -> bool,
+) -> Vec<Block> {
+    let mut blocks = sections::introduction(run, with_warnings);
+    blocks.extend(match run.command() {
+        Command::Run => rates::section(run),
+        Command::Window => window::section(run, true),
+        Command::Litmus => litmus::section(run, is_shown),
+    });
+    blocks.extend(rates::skipped(run));
+    blocks
+}

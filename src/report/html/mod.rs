@@ -1,0 +1,137 @@
+//! One page that needs no network and no script.
+
+mod litmus;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::block::Block;
+use super::escape::{line, lines};
+use super::grid::Grid;
+use super::plot::{self, Chart};
+use super::sections::{self, checks, rates, window};
+use super::{Report, document};
+use crate::results::Run;
+use crate::vocabulary::Schedule;
+
+const STYLE: &str = include_str!("page.css");
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+
+const MODEL: &str = "The model is that of Jaffe, Moscibroda, Effinger-Dean, Ceze and Strauss (PODC \
+    2011). Each thread reorders a random program as far as its memory model allows, and starts at \
+    a random offset. Nothing here is measured, apart from the points.";
+
+pub fn render(report: &Report) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                link rel="icon" href="data:,";
+                title { "racemeter report" }
+                style { (PreEscaped(plot::STYLE)) (PreEscaped(STYLE)) }
+            }
+            body { main { (content(report)) } }
+        }
+    };
+    page.into_string() + "\n"
+}
+
+fn content(report: &Report) -> Markup {
+    let cautions = report.runs.iter().flat_map(|run| {
+        let named = |caution| Block::Alert(format!("{}: {caution}", run.name));
+        sections::cautions(run).into_iter().map(named)
+    });
+    let [experiment, control, free] =
+        [Schedule::Calibrated, Schedule::Paced, Schedule::Free].map(|it| schedule(report, it));
+    let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
+    html! {
+        h1 { "racemeter report" }
+        section #findings {
+            (blocks(&document::opening(report)))
+            (blocks(&cautions.collect::<Vec<_>>()))
+            @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
+        }
+        (experiment)
+        (charts("offsets", (window::HEADING, window::MEANING), &plot::offsets::charts(report)))
+        (control)
+        (free)
+        (charts("model", ("The model", MODEL), &plot::model::charts(report)))
+        (litmus::section(&report.litmus_runs()))
+        @if let Some(baseline) = report.baseline {
+            section #baseline { (blocks(&checks::baseline(baseline))) }
+        }
+        section #machines {
+            h2 { "Machines and figures" }
+            @for run in &report.runs { (figures(run)) }
+        }
+    }
+}
+
+fn schedule(report: &Report, schedule: Schedule) -> Markup {
+    charts(schedule.name(), rates::explain(schedule), &plot::rates::charts(report, schedule))
+}
+
+fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart]) -> Markup {
+    html! {
+        @if !charts.is_empty() {
+            section id=(id) {
+                h2 { (heading) }
+                p { (meaning) }
+                div.charts { @for chart in charts { "\n" (chart.figure()) } }
+            }
+        }
+    }
+}
+
+/// The tables of one run. Its warnings stay in sight while they are folded.
+fn figures(run: &Run) -> Markup {
+    let mut introduction = sections::introduction(run, true);
+    introduction[0] = Block::Heading(sections::title(run));
+    let tables = [rates::section(run), window::section(run, false)].concat();
+    let versions = run.records.iter().map(|it| format!("{} by version {}", it.started, it.version));
+    html! {
+        (blocks(&introduction))
+        p.soft { "Started " (line(&versions.collect::<Vec<_>>().join(", "))) "." }
+        (blocks(&rates::skipped(run)))
+        @if !tables.is_empty() {
+            details.figures { summary { "All figures" } (blocks(&tables)) }
+        }
+    }
+}
+
+fn blocks(blocks: &[Block]) -> Markup {
+    html! {
+        @for block in blocks {
+            @match block {
+                Block::Title(text) => h2 { (line(text)) },
+                Block::Heading(text) => h3 { (line(text)) },
+                Block::Subheading(text) => h4 { (line(text)) },
+                Block::Text(text) => p { (line(text)) },
+                Block::Alert(text) => p.alert { (line(text)) },
+                Block::List(items) => ul { @for item in items { li { (line(item)) } } },
+                Block::Table(grid) => (table(grid)),
+                Block::Drawing(text) => pre { (lines(text)) },
+            }
+            "\n"
+        }
+    }
+}
+
+fn table(grid: &Grid) -> Markup {
+    html! {
+        div.scroll { table {
+            thead { tr {
+                @for column in &grid.columns { th.figure[column.is_figure] { (line(&column.heading)) } }
+            } }
+            tbody {
+                @for row in &grid.rows { tr {
+                    @for (cell, column) in row.iter().zip(&grid.columns) {
+                        td.figure[column.is_figure] { (line(cell)) }
+                    }
+                } }
+            }
+        } }
+    }
+}

@@ -1,0 +1,204 @@
+//! JUnit XML: a suite for each run, and a case for each row, curve or test.
+//!
+//! A case fails exactly when the gate does. What could not be judged is skipped.
+
+use maud::{Markup, html};
+
+use super::figures::{self, estimate, interval, rate};
+use super::marks::{Mark, describe};
+use super::sections::{self, checks, litmus, rates};
+use super::{Report, block, escape};
+use crate::results::{
+    Baseline, Command, ControlOutcome, LitmusResult, LitmusStatus, Record, Row, Run,
+};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Flaw {
+    Failure,
+    Error,
+    Skipped,
+}
+
+#[derive(Default)]
+struct Case {
+    name: String,
+    seconds: f64,
+    flaw: Option<(Flaw, String)>,
+    marks: Vec<Mark>,
+    output: String,
+}
+
+struct Suite {
+    name: String,
+    properties: Vec<(&'static str, String)>,
+    cases: Vec<Case>,
+    warnings: Vec<String>,
+}
+
+pub fn render(report: &Report) -> String {
+    let mut suites: Vec<_> = report.runs.iter().map(run_suite).collect();
+    suites.extend(report.baseline.map(baseline_suite));
+    if !report.gaps.is_empty() {
+        let gaps = report.gaps.iter().map(|gap| Case::flawed(gap, Flaw::Skipped, gap));
+        suites.push(Suite::plain("missing results", gaps.collect()));
+    }
+    let all: Vec<_> = suites.iter().flat_map(|suite| &suite.cases).collect();
+    let xml = html! {
+        testsuites name="racemeter" tests=(all.len()) failures=(tally(&all, Flaw::Failure))
+            errors=(tally(&all, Flaw::Error)) {
+            "\n" @for suite in &suites { (suite.xml()) "\n" }
+        }
+    };
+    format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", xml.into_string())
+}
+
+fn tally(cases: &[&Case], wanted: Flaw) -> usize {
+    cases.iter().filter(|case| matches!(case.flaw, Some((flaw, _)) if flaw == wanted)).count()
+}
+
+impl Suite {
+    fn plain(name: &str, cases: Vec<Case>) -> Self {
+        Self { name: name.into(), properties: Vec::new(), cases, warnings: Vec::new() }
+    }
+
+    fn xml(&self) -> Markup {
+        let cases: Vec<_> = self.cases.iter().collect();
+        let seconds = cases.iter().fold(0.0, |sum, case| sum + case.seconds);
+        let name = escape::line(&self.name);
+        html! {
+            testsuite name=(name) tests=(cases.len()) failures=(tally(&cases, Flaw::Failure))
+                errors=(tally(&cases, Flaw::Error)) skipped=(tally(&cases, Flaw::Skipped))
+                time=(format!("{seconds:.3}")) {
+                @if !self.properties.is_empty() {
+                    properties {
+                        @for (name, value) in &self.properties {
+                            property name=(name) value=(escape::line(value)) {}
+                        }
+                    }
+                }
+                "\n" @for case in cases { (case.xml(&name)) "\n" }
+                @if !self.warnings.is_empty() {
+                    system-err { (escape::lines(&self.warnings.join("\n"))) }
+                }
+            }
+        }
+    }
+}
+
+impl Case {
+    fn flawed(name: &str, flaw: Flaw, message: &str) -> Self {
+        Self { name: name.into(), flaw: Some((flaw, message.into())), ..Self::default() }
+    }
+
+    fn xml(&self, suite: &str) -> Markup {
+        let mut output = escape::lines(&self.output);
+        if !self.marks.is_empty() {
+            output += &format!("\nMarked {}.", Mark::join(&self.marks, ", "));
+        }
+        html! {
+            testcase classname=(suite) name=(escape::line(&self.name))
+                time=(format!("{:.3}", self.seconds)) {
+                @if let Some((flaw, message)) = &self.flaw {
+                    @let message = escape::line(message);
+                    @match flaw {
+                        Flaw::Failure => { failure message=(message) { (message) } }
+                        Flaw::Error => { error message=(message) { (message) } }
+                        Flaw::Skipped => { skipped message=(message) {} }
+                    }
+                }
+                @if !output.is_empty() { system-out { (output.trim_start_matches('\n')) } }
+            }
+        }
+    }
+}
+
+fn run_suite(run: &Run) -> Suite {
+    let mut cases: Vec<_> =
+        run.rows().into_iter().map(|(record, it)| row_case(record, it)).collect();
+    for (record, curve) in run.windows().into_iter().filter(|_| run.command() == Command::Window) {
+        let (width, area) = (estimate(curve.width_ns), estimate(curve.area_ns));
+        cases.push(Case {
+            name: format!("window {}: {}", curve.ordering, describe(&curve.setting)),
+            marks: Mark::of(record, Some(&curve.seating)),
+            output: format!("Width {width} ns, area {area} ns."),
+            ..Case::default()
+        });
+    }
+    for (record, point) in run.skipped() {
+        let name = format!("{}: {}", point.schedule, describe(&point.setting));
+        let output = figures::predictions(&record.predictions_for(&point.setting.inputs));
+        cases.push(Case { output, ..Case::flawed(&name, Flaw::Skipped, &point.reason) });
+    }
+    // Readers key cases by name, and `across` tells namesakes apart.
+    for line in litmus::across(&[run]) {
+        cases.extend(line.results[0].map(|(record, test)| test_case(line.name, record, test)));
+    }
+    let machine = run.machine();
+    Suite {
+        name: format!("{} on {}", run.command(), run.name),
+        properties: vec![
+            ("arch", machine.arch.clone()),
+            ("cpu", machine.cpu.clone()),
+            ("host", run.hosts().join(" ")),
+            ("emulated", machine.emulated.to_string()),
+        ],
+        cases,
+        warnings: [sections::cautions(run), sections::warnings(run)].concat(),
+    }
+}
+
+fn row_case(record: &Record, row: &Row) -> Case {
+    let verdict = rates::verdict(row, record.machine.emulated);
+    let disturbed = row.control.is_some_and(|it| it.outcome == ControlOutcome::Disturbed);
+    let unjudged = (disturbed || row.trials == 0).then(|| (Flaw::Skipped, verdict.clone()));
+    Case {
+        name: format!("{} {}: {}", row.schedule, rates::subject(row), describe(&row.setting)),
+        seconds: row.seconds,
+        flaw: row.failure().map(|message| (Flaw::Failure, message)).or(unjudged),
+        marks: Mark::of_row(record, row),
+        output: format!(
+            "Lost {} of {} trials: {} ({}); {verdict}.",
+            row.lost,
+            row.trials,
+            rate(row.rate),
+            interval(row.ci95)
+        ),
+    }
+}
+
+fn test_case(name: String, record: &Record, test: &LitmusResult) -> Case {
+    let by_status = match test.status {
+        LitmusStatus::Ran => None,
+        LitmusStatus::Skipped => Some((Flaw::Skipped, litmus::why_not(test))),
+        LitmusStatus::Invalid | LitmusStatus::Stopped => Some((Flaw::Error, litmus::why_not(test))),
+    };
+    let details = (!test.states.is_empty()).then(|| litmus::details(record, test));
+    Case {
+        name,
+        seconds: test.seconds,
+        flaw: test.failure().map(|message| (Flaw::Failure, message)).or(by_status),
+        marks: Mark::of_test(record, test),
+        output: block::terminal(&details.unwrap_or_default()),
+    }
+}
+
+fn baseline_suite(baseline: &Baseline) -> Suite {
+    let mut cases = Vec::new();
+    for pair in &baseline.compared {
+        let output = format!("From {} to {}.", rate(pair.before.value), rate(pair.now.value));
+        cases.push(Case {
+            name: format!("{}: {}: {}", pair.machine, pair.row_name(), describe(&pair.setting)),
+            flaw: pair.shifted.then(|| (Flaw::Failure, format!("Shifted. {output}"))),
+            output,
+            ..Case::default()
+        });
+    }
+    if cases.is_empty() {
+        cases.push(Case::flawed("comparison", Flaw::Error, checks::NOTHING_COMPARED));
+    }
+    for (reason, count) in &baseline.not_compared {
+        let message = format!("{}: {count}", reason.explanation());
+        cases.push(Case::flawed(&format!("not compared: {reason}"), Flaw::Skipped, &message));
+    }
+    Suite::plain("baseline", cases)
+}

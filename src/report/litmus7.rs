@@ -1,0 +1,139 @@
+//! The log format of litmus7, as mcompare7 and msum7 read it. They pass over lines between tests.
+
+use std::collections::BTreeMap;
+
+use anyhow::bail;
+
+use super::marks::Mark;
+use super::sections::{self, litmus};
+use super::{Report, escape};
+use crate::results::{LitmusResult, LitmusStatus, Quantifier, Record, Run};
+
+pub fn render(report: &Report) -> anyhow::Result<String> {
+    let runs = report.litmus_runs();
+    if runs.is_empty() {
+        bail!("a litmus7 log holds litmus tests, and these results have none");
+    }
+    refuse_pooling(&runs)?;
+    let mut lines: Vec<_> = report.gaps.iter().map(|gap| format!("% Incomplete: {gap}")).collect();
+    for run in runs {
+        let machine = run.machine();
+        lines.push(format!("% racemeter on {}: {}, {}", run.name, machine.cpu, machine.arch));
+        let notes = [sections::cautions(run), sections::warnings(run)].concat();
+        lines.extend(notes.iter().map(|note| format!("% {note}")));
+        for (record, test) in run.tests() {
+            if test.status != LitmusStatus::Ran {
+                lines.push(format!("% {} {}", test.name, litmus::why_not(test)));
+            }
+            if test.status == LitmusStatus::Ran || !test.states.is_empty() {
+                lines.extend(entry(record, test));
+            }
+        }
+    }
+    Ok(lines.iter().map(|line| escape::line(line) + "\n").collect())
+}
+
+/// Those tools add up entries of one name.
+fn refuse_pooling(runs: &[&Run]) -> anyhow::Result<()> {
+    let mut owners = BTreeMap::new();
+    for run in runs {
+        for (_, test) in run.tests().into_iter().filter(|(_, test)| test.trials > 0) {
+            let owner = *owners.entry(&test.name).or_insert(&run.name);
+            if *owner != run.name {
+                bail!(
+                    "{} ran on both {owner} and {}, and one litmus7 log would pool them; write \
+                     a log for each",
+                    escape::line(&test.name),
+                    run.name
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+fn entry(record: &Record, test: &LitmusResult) -> Vec<String> {
+    let name = legal_name(&test.name);
+    let satisfying = test.states.iter().filter(|state| state.satisfies);
+    let holding: u64 = satisfying.map(|state| state.count).sum();
+    let failing = test.trials - holding;
+    let (kind, validated, [positive, negative]) = match test.quantifier {
+        Quantifier::Exists => ("Allowed", holding > 0, [holding, failing]),
+        Quantifier::NotExists => ("Forbidden", holding == 0, [failing, holding]),
+        Quantifier::ForAll => ("Required", failing == 0, [holding, failing]),
+    };
+    let mut lines =
+        vec![format!("Test {name} {kind}"), format!("Histogram ({} states)", test.states.len())];
+    lines.extend(test.states.iter().map(|state| {
+        let flag = if test.is_target(state) { '*' } else { ':' };
+        format!("{:<6}{flag}>{}", state.count, state.state)
+    }));
+    let (answer, negation) = if validated { ("Ok", "") } else { ("No", "NOT ") };
+    lines.extend([
+        answer.into(),
+        String::new(),
+        "Witnesses".into(),
+        format!("Positive: {positive}, Negative: {negative}"),
+        format!("Condition {} is {negation}validated", litmus::condition(test)),
+    ]);
+    lines.extend(metadata(record, test, &name));
+    let frequency = match (holding, failing) {
+        (0, _) => "Never",
+        (_, 0) => "Always",
+        _ => "Sometimes",
+    };
+    lines.extend([
+        format!("Observation {name} {frequency} {holding} {failing}"),
+        format!("Time {name} {:.2}", test.seconds),
+        String::new(),
+    ]);
+    lines
+}
+
+fn metadata(record: &Record, test: &LitmusResult, name: &str) -> Vec<String> {
+    let mut lines: Vec<_> = test.hash.iter().map(|hash| format!("Hash={hash}")).collect();
+    for (key, value) in &test.metadata {
+        // A key of anything but letters would end the entry for those tools.
+        let is_legal = !key.is_empty() && key.chars().all(|it| it.is_ascii_alphabetic());
+        let is_repeat = key.eq_ignore_ascii_case("hash") && test.hash.is_some();
+        if key == "Relax" {
+            lines.push(format!(
+                "Relax {name} {} {value}",
+                if test.targets > 0 { "Ok" } else { "No" }
+            ));
+        } else if is_legal && !is_repeat && key != "Prefetch" {
+            lines.push(format!("{key}={value}"));
+        }
+    }
+    let marks = Mark::of_test(record, test);
+    lines.extend((!marks.is_empty()).then(|| format!("Marks={}", Mark::join(&marks, " "))));
+    lines
+}
+
+/// Those tools would pass over a test with any other character in its name.
+fn legal_name(name: &str) -> String {
+    name.replace(|it: char| !it.is_ascii_alphanumeric() && !"_/.-+[]".contains(it), "_")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::samples;
+
+    #[test]
+    fn witnesses_follow_the_quantifier_and_the_observation_follows_the_proposition() {
+        let record = samples::litmus();
+        for (quantifier, kind, answer, witnesses, starred) in [
+            (Quantifier::Exists, "Allowed", "Ok", "Positive: 100, Negative: 900", "100   *>"),
+            (Quantifier::NotExists, "Forbidden", "No", "Positive: 900, Negative: 100", "100   *>"),
+            (Quantifier::ForAll, "Required", "No", "Positive: 100, Negative: 900", "900   *>"),
+        ] {
+            let test = LitmusResult { quantifier, name: "S B".into(), ..record.litmus[0].clone() };
+            let lines = entry(&record, &test);
+            assert_eq!(lines[0], format!("Test S_B {kind}"));
+            assert_eq!((&*lines[4], &*lines[7]), (answer, witnesses));
+            assert!(lines.iter().any(|line| line.starts_with(starred)));
+            assert!(lines.contains(&"Observation S_B Sometimes 100 900".into()));
+        }
+    }
+}

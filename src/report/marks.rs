@@ -1,0 +1,148 @@
+//! What every format must say about the conditions of a measurement, and about its settings.
+
+use super::figures::counted;
+use crate::results::{LitmusResult, ModelInputs, Record, Row, Seating, Setting, SwapChances};
+use crate::vocabulary::named_enum;
+
+named_enum! {
+    /// A reason not to take a figure at face value.
+    pub enum Mark as "mark" {
+        Emulated = "emulated",
+        Unpinned = "unpinned",
+        Oversubscribed = "oversubscribed",
+        Interrupted = "interrupted",
+        Fitted = "fitted",
+        Searched = "searched",
+    }
+}
+
+impl Mark {
+    /// The marks of the machine, the seating and the run as a whole.
+    pub fn of(record: &Record, seating: Option<&Seating>) -> Vec<Self> {
+        [
+            (record.machine.emulated, Self::Emulated),
+            (seating.is_some_and(|seating| !seating.pinned), Self::Unpinned),
+            (seating.is_some_and(|seating| seating.oversubscribed), Self::Oversubscribed),
+            (!record.is_complete(), Self::Interrupted),
+        ]
+        .into_iter()
+        .filter_map(|(applies, mark)| applies.then_some(mark))
+        .collect()
+    }
+
+    pub fn of_row(record: &Record, row: &Row) -> Vec<Self> {
+        let mut marks = Self::of(record, Some(&row.seating));
+        marks.extend(row.fitted.then_some(Self::Fitted));
+        marks.extend(row.searched.then_some(Self::Searched));
+        marks
+    }
+
+    pub fn of_test(record: &Record, test: &LitmusResult) -> Vec<Self> {
+        let mut marks = Self::of(record, test.seating.as_ref());
+        marks.extend(test.searched.then_some(Self::Searched));
+        marks
+    }
+
+    pub fn meaning(self) -> &'static str {
+        match self {
+            Self::Emulated => "the host's ordering shows through",
+            Self::Unpinned => "the system could move the threads",
+            Self::Oversubscribed => "threads took turns on a CPU",
+            Self::Interrupted => "the run was not finished",
+            Self::Fitted => "the rate was set, not found",
+            Self::Searched => "the harness kept changing its settings",
+        }
+    }
+
+    pub fn join(marks: &[Self], separator: &str) -> String {
+        marks.iter().map(|mark| mark.name()).collect::<Vec<_>>().join(separator)
+    }
+}
+
+/// `name`, followed by whichever of `marks` it does not state already.
+pub fn marked(name: &str, marks: &[Mark]) -> String {
+    let stated = |mark: &Mark| name.contains(&format!("({mark})"));
+    let rest: Vec<_> = marks.iter().copied().filter(|mark| !stated(mark)).collect();
+    if rest.is_empty() { name.into() } else { format!("{name} ({})", Mark::join(&rest, ", ")) }
+}
+
+/// Phrases for the inputs that shape one thread's window.
+pub fn program_phrases(inputs: &ModelInputs) -> [String; 3] {
+    let SwapChances { store_load, store_store, load_load, load_store } = inputs.swap_prob;
+    let swap = if [store_store, load_load, load_store] == [store_load; 3] {
+        format!("swap-prob {store_load}")
+    } else {
+        format!(
+            "swap-prob store-load {store_load} store-store {store_store} load-load {load_load} \
+             load-store {load_store}"
+        )
+    };
+    let prefix = inputs.prefix.map_or("endless prefix".into(), |length| format!("prefix {length}"));
+    [prefix, format!("store-prob {}", inputs.store_prob), swap]
+}
+
+/// A phrase for each part of a setting, and whether it is worth saying when it does not vary.
+fn phrases(setting: &Setting) -> Vec<(String, bool)> {
+    let inputs = &setting.inputs;
+    let own_ordering = |what, strength: Option<_>| match strength {
+        Some(strength) => (format!("{what} {strength}"), true),
+        None => (format!("{what} as the ordering"), false),
+    };
+    let mut phrases = vec![(counted(inputs.threads, "thread"), true)];
+    phrases.extend(program_phrases(inputs).map(|phrase| (phrase, true)));
+    phrases.extend([
+        (format!("{} overlap", inputs.overlap), inputs.overlap != Default::default()),
+        (format!("x {}", setting.x_cache), true),
+        (format!("prefix {}", setting.prefix_cache), inputs.prefix != Some(0)),
+        (format!("work {}", setting.work), setting.work > 0),
+        setting.placement.map_or(("named CPUs".into(), false), |it| (it.to_string(), true)),
+        own_ordering("load", setting.load_ordering),
+        own_ordering("store", setting.store_ordering),
+        own_ordering("prefix", setting.prefix_ordering),
+    ]);
+    phrases
+}
+
+/// The settings of several points, split into what they share and what tells them apart.
+pub struct Sweep {
+    first: Vec<(String, bool)>,
+    varies: Vec<bool>,
+}
+
+impl Sweep {
+    pub fn over<'a>(settings: impl IntoIterator<Item = &'a Setting>) -> Self {
+        let mut all = settings.into_iter().map(phrases);
+        let first = all.next().unwrap_or_default();
+        let mut varies = vec![false; first.len()];
+        for other in all {
+            for (varies, (a, b)) in varies.iter_mut().zip(first.iter().zip(other)) {
+                *varies |= a.0 != b.0;
+            }
+        }
+        Self { first, varies }
+    }
+
+    pub fn shared(&self) -> String {
+        let parts = self.first.iter().zip(&self.varies);
+        let said = parts.filter(|((_, notable), varies)| *notable && !**varies);
+        said.map(|((phrase, _), _)| phrase.as_str()).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Empty when nothing varies.
+    pub fn own(&self, setting: &Setting) -> String {
+        let parts = phrases(setting).into_iter().zip(&self.varies);
+        let said = parts.filter_map(|((phrase, _), varies)| varies.then_some(phrase));
+        said.collect::<Vec<_>>().join(", ")
+    }
+
+    /// What tells a point apart, or else how many threads it has.
+    pub fn title(&self, setting: &Setting) -> String {
+        let own = self.own(setting);
+        if own.is_empty() { counted(setting.inputs.threads, "thread") } else { own }
+    }
+}
+
+/// Everything about one setting.
+pub fn describe(setting: &Setting) -> String {
+    Sweep::over([setting]).shared()
+}

@@ -1,0 +1,83 @@
+//! The pictures of the HTML page and of `--format svg`.
+
+mod chart;
+pub mod model;
+pub mod offsets;
+pub mod rates;
+
+use anyhow::bail;
+use maud::{Markup, PreEscaped, html};
+
+pub use self::chart::Chart;
+use self::chart::{CHARACTER, LINE, WIDTH, px};
+use super::{Report, escape, wrap};
+use crate::vocabulary::Schedule;
+
+pub const STYLE: &str = include_str!("plot.css");
+
+impl Chart {
+    pub fn figure(&self) -> Markup {
+        let title = escape::line(&self.title);
+        html! {
+            figure {
+                h3 { (title) }
+                svg.plot viewBox=(format!("0 0 {WIDTH} {}", self.height)) role="img"
+                    aria-label=(title) { (self.body) }
+                figcaption { (escape::line(&self.caption)) }
+            }
+        }
+    }
+
+    /// With its title and caption drawn in, and the height of it all.
+    fn panel(&self) -> (f64, Markup) {
+        let (title, caption) = (escape::line(&self.title), escape::line(&self.caption));
+        let title = wrap(&title, (WIDTH / CHARACTER / 1.2) as usize);
+        let caption = wrap(&caption, (WIDTH / CHARACTER) as usize);
+        let baseline = |line: usize| (line + 1) as f64 * LINE;
+        let top = baseline(title.len()) - 6.0;
+        let body = html! {
+            @for (index, line) in title.iter().enumerate() {
+                text.title x="4" y=(baseline(index)) { (line) }
+            }
+            g transform=(format!("translate(0 {top})")) {
+                (self.body)
+                @for (index, line) in caption.iter().enumerate() {
+                    text.soft x="4" y=(px(self.height + baseline(index))) { (line) }
+                }
+            }
+        };
+        ((top + self.height + baseline(caption.len())).round(), body)
+    }
+}
+
+/// One picture of the rates that come first in a report, and of loss against offset.
+pub fn standalone(report: &Report) -> anyhow::Result<String> {
+    const MARGIN: f64 = 12.0;
+    let mut by_schedule = Schedule::ALL.iter().map(|&schedule| rates::charts(report, schedule));
+    let mut charts = by_schedule.find(|charts| !charts.is_empty()).unwrap_or_default();
+    charts.extend(offsets::charts(report));
+    if charts.is_empty() {
+        bail!("an SVG plot shows rates and windows, and these results have none");
+    }
+    let (mut panels, mut top) = (Vec::new(), MARGIN);
+    for pair in charts.chunks(2) {
+        let drawn: Vec<_> = pair.iter().map(Chart::panel).collect();
+        for (column, (_, body)) in drawn.iter().enumerate() {
+            let left = MARGIN + column as f64 * (WIDTH + MARGIN);
+            panels.push(html! { g transform=(format!("translate({left} {top})")) { (body) } });
+        }
+        top += drawn.iter().map(|(height, _)| *height).fold(0.0, f64::max);
+    }
+    let width = MARGIN + charts.len().min(2) as f64 * (WIDTH + MARGIN);
+    let svg = html! {
+        svg.plot xmlns="http://www.w3.org/2000/svg" width=(width) height=(top)
+            viewBox=(format!("0 0 {width} {top}")) role="img" {
+            title { "Lost increments, measured by racemeter" }
+            style { (PreEscaped(STYLE)) }
+            // The page around an image need not follow the same colour scheme.
+            rect.paper width="100%" height="100%" rx="8" {}
+            @for panel in panels { "\n" (panel) }
+        }
+    };
+    Ok(svg.into_string() + "\n")
+}

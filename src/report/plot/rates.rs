@@ -1,0 +1,144 @@
+//! Measured rates and their intervals, against a line for each model.
+
+use maud::{Markup, html};
+
+use super::chart::{self, Chart, Key, LINE, RIGHT, Sample, Scale, X_AXIS_HEIGHT, px};
+use crate::report::figures::{self, interval, rate};
+use crate::report::marks::{Mark, Sweep, marked};
+use crate::report::sections::rates::subject;
+use crate::report::{Report, escape};
+use crate::results::{Prediction, Record, Row, groups};
+use crate::vocabulary::Schedule;
+
+const LEFT: f64 = 104.0;
+const ROW: f64 = 13.0;
+
+/// A row, and the run that it belongs to. A run keeps its colour and shape in every chart.
+#[derive(Clone, Copy)]
+pub struct Dot<'a> {
+    pub series: usize,
+    pub name: &'a str,
+    pub record: &'a Record,
+    pub row: &'a Row,
+}
+
+impl Dot<'_> {
+    /// The marker on a bar between `ends`, with the figures as its tooltip.
+    pub fn draw(&self, centre: [f64; 2], [[x1, y1], [x2, y2]]: [[f64; 2]; 2]) -> Markup {
+        let Self { name, row, series, .. } = *self;
+        let text = format!("{name}, {}: {} ({})", subject(row), rate(row.rate), interval(row.ci95));
+        html! {
+            g.measured {
+                title { (escape::line(&text)) }
+                line class={ "curve " (chart::colour(series)) } x1=(x1) x2=(x2) y1=(y1) y2=(y2) {}
+                (chart::marker(series, centre, row.fitted))
+            }
+        }
+    }
+}
+
+/// Every row of `schedule` that has trials.
+pub fn dots<'a>(report: &'a Report, schedule: Schedule) -> Vec<Dot<'a>> {
+    let runs = report.runs.iter().filter(|run| !run.rows().is_empty());
+    let dots = runs.enumerate().flat_map(|(series, run)| {
+        run.rows().into_iter().map(move |(record, row)| Dot {
+            series,
+            name: &run.name,
+            record,
+            row,
+        })
+    });
+    dots.filter(|dot| dot.row.schedule == schedule && dot.row.trials > 0).collect()
+}
+
+/// A legend entry for each run among `dots`, with the marks that any of its rows has.
+pub fn keys(dots: &[Dot]) -> Vec<Key> {
+    let key = |run: Vec<&Dot>| {
+        let mut marks: Vec<_> = run.iter().flat_map(|it| Mark::of_row(it.record, it.row)).collect();
+        marks.retain(|mark| *mark != Mark::Fitted);
+        marks.sort();
+        marks.dedup();
+        Key { series: run[0].series, sample: Sample::Marker, name: marked(run[0].name, &marks) }
+    };
+    groups(dots, |a, b| a.series == b.series).into_iter().map(key).collect()
+}
+
+/// A chart for each setting, with every machine that ran it.
+pub fn charts(report: &Report, schedule: Schedule) -> Vec<Chart> {
+    let mut dots = dots(report, schedule);
+    // Their zeros would squeeze the rates that matter into a corner.
+    dots.retain(|dot| schedule == Schedule::Free || !dot.row.ordering.is_correct());
+    let sweep = Sweep::over(dots.iter().map(|dot| &dot.row.setting));
+    let points = groups(dots, |a, b| a.row.setting == b.row.setting);
+    points.iter().map(|dots| draw(dots, &sweep)).collect()
+}
+
+fn draw(dots: &[Dot], sweep: &Sweep) -> Chart {
+    let Dot { record, row: Row { schedule, setting, .. }, .. } = dots[0];
+    let mut predictions = record.predictions_for(&setting.inputs);
+    predictions.sort_by(|a, b| a.p_lost.total_cmp(&b.p_lost));
+    let ends = dots.iter().flat_map(|dot| [dot.row.rate, dot.row.ci95[0], dot.row.ci95[1]]);
+    let [low, high] = chart::extent(ends.chain(predictions.iter().map(|it| it.p_lost)));
+    let scale = Scale::new([low.max(0.0), high.min(1.0)], [LEFT + 8.0, RIGHT]);
+
+    let top = predictions.len() as f64 * LINE + 6.0;
+    let (bottom, rows) = rows(dots, &scale, top);
+    let (height, legend) = chart::legend(bottom + X_AXIS_HEIGHT, &keys(dots));
+    let body = html! {
+        (chart::x_axis(&scale, [top, bottom], "share of trials that lost an increment"))
+        (model_lines(&predictions, &scale, [top, bottom]))
+        (rows)
+        (legend)
+    };
+    let (name, caption) = match schedule {
+        Schedule::Calibrated => (
+            "Calibrated rates",
+            "The hollow point is fitted to SC; the finding is how the others differ from it.",
+        ),
+        Schedule::Paced => ("Control", "Reordered in software, so each point belongs on its line."),
+        Schedule::Free => ("Free rates", "These are not expected to meet the models' lines."),
+    };
+    Chart {
+        title: format!("{name}: {}", sweep.title(setting)),
+        caption: format!("Bars are 95% intervals. {caption}"),
+        height,
+        body,
+    }
+}
+
+/// The lines rise from left to right, so that none crosses the label of the next.
+fn model_lines(predictions: &[&Prediction], scale: &Scale, [top, bottom]: [f64; 2]) -> Markup {
+    html! {
+        @for (tier, prediction) in predictions.iter().enumerate() {
+            @let x = scale.at(prediction.p_lost);
+            @let y = top - 4.0 - tier as f64 * LINE;
+            line.model x1=(x) x2=(x) y1=(y - 9.0) y2=(bottom) {}
+            text x=(px(x - 4.0)) y=(y) text-anchor="end" {
+                (prediction.model.label()) " " tspan.soft { (figures::predicted(prediction)) }
+            }
+        }
+    }
+}
+
+/// A band for each ordering, with a line in it for each machine. Also gives the lower edge.
+fn rows(dots: &[Dot], scale: &Scale, top: f64) -> (f64, Markup) {
+    let mut bands = groups(dots, |a, b| subject(a.row) == subject(b.row));
+    bands.sort_by_key(|band| (band[0].row.model, band[0].row.ordering));
+    let (mut edge, mut drawn) = (top, Vec::new());
+    for band in bands {
+        let height = (band.len() + 1) as f64 * ROW;
+        let fitted = if band.iter().any(|dot| dot.row.fitted) { " (fitted)" } else { "" };
+        drawn.push(html! {
+            line.rule x1=(LEFT + 8.0) x2=(RIGHT) y1=(edge + height) y2=(edge + height) {}
+            text x=(LEFT) y=(edge + height / 2.0 + 4.0) text-anchor="end" {
+                (subject(band[0].row)) (fitted)
+            }
+            @for (index, dot) in band.iter().enumerate() {
+                @let at = |rate| [scale.at(rate), edge + (index + 1) as f64 * ROW];
+                (dot.draw(at(dot.row.rate), dot.row.ci95.map(at)))
+            }
+        });
+        edge += height;
+    }
+    (edge, html! { @for band in drawn { (band) } })
+}

@@ -1,0 +1,65 @@
+//! What is missing, what failed, and how the results stand against a baseline.
+
+use crate::report::Report;
+use crate::report::block::Block;
+use crate::report::figures::{counted, rate};
+use crate::report::grid::{Grid, left, right};
+use crate::report::marks::Sweep;
+use crate::results::{Baseline, groups};
+
+pub const NOTHING_COMPARED: &str =
+    "no row could be compared with the baseline, which is not a pass";
+
+/// Gaps and repeats among the files.
+pub fn coverage(report: &Report) -> Vec<Block> {
+    let gaps = report.gaps.iter().map(|gap| Block::Alert(format!("Incomplete: {gap}.")));
+    gaps.chain(report.repeats.iter().map(|repeat| Block::Text(format!("{repeat}.")))).collect()
+}
+
+pub fn failures(report: &Report) -> Vec<Block> {
+    match report.failures() {
+        failures if failures.is_empty() => Vec::new(),
+        failures => vec![
+            Block::Alert(format!("FAILED: {}", counted(failures.len(), "check"))),
+            Block::List(failures),
+        ],
+    }
+}
+
+pub fn baseline(baseline: &Baseline) -> Vec<Block> {
+    let mut blocks = vec![Block::Title("Against the baseline".into())];
+    blocks.push(match baseline.compared.len() {
+        0 => Block::Alert(format!("Baseline: {NOTHING_COMPARED}.")),
+        _ => Block::Text(baseline_summary(baseline)),
+    });
+    let sweep = Sweep::over(baseline.compared.iter().map(|pair| &pair.setting));
+    for pairs in groups(&baseline.compared, |a, b| a.machine == b.machine) {
+        let figures = ["before", "now", "gap"].map(right);
+        let columns = [left("row"), left("setting")].into_iter().chain(figures).chain([left("")]);
+        let mut grid = Grid::new(columns);
+        for pair in &pairs {
+            let figures = [pair.before.value, pair.now.value, pair.gap].map(rate);
+            let outcome = if pair.shifted { "SHIFTED" } else { "ok" };
+            let names = [pair.row_name(), sweep.own(&pair.setting)];
+            grid.push(names.into_iter().chain(figures).chain([outcome.into()]));
+        }
+        blocks.push(Block::Subheading(pairs[0].machine.clone()));
+        blocks.push(Block::Table(grid.without_empty_columns()));
+    }
+    if !baseline.not_compared.is_empty() {
+        let reasons = baseline.not_compared.iter();
+        let reasons = reasons.map(|(reason, count)| format!("{}: {count}", reason.explanation()));
+        blocks.extend([Block::Subheading("Not compared".into()), Block::List(reasons.collect())]);
+    }
+    blocks
+}
+
+pub fn baseline_summary(baseline: &Baseline) -> String {
+    format!(
+        "{} of {} compared with the baseline shifted, leaving a gap of more than {} between the \
+         two 95% intervals.",
+        baseline.failures().count(),
+        counted(baseline.compared.len(), "row"),
+        baseline.margin
+    )
+}

@@ -1,0 +1,242 @@
+//! Litmus tests: the states of each, and the suite at a glance.
+
+use std::collections::BTreeMap;
+
+use super::point_marks;
+use crate::report::block::Block;
+use crate::report::figures::{compact, count, counted, rate, rounded};
+use crate::report::grid::{Grid, left, right};
+use crate::report::marks::{Mark, marked};
+use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Record, Run, SeenState};
+
+/// The JSON record has the rest.
+const MAX_UNSEEN: usize = 32;
+
+pub const MEANING: &str = "Each test's final states, with how many trials ended in each. \"model\" \
+    is the strongest that allows the state: SC reorders nothing, TSO and PSO more, WO most. The \
+    target is the outcome that the test asks about.";
+
+pub const SEARCHED: &str = "Counts were taken under a search for the settings that show the target \
+    most, so they belong to no one setting.";
+
+/// Every test that `is_shown`, and then the counts of all.
+pub fn section(run: &Run, is_shown: impl Fn(&LitmusResult) -> bool) -> Vec<Block> {
+    let tests = run.tests();
+    let mut blocks = Vec::new();
+    if tests.iter().any(|(_, test)| is_shown(test) && !test.states.is_empty()) {
+        blocks.push(Block::text(MEANING));
+    }
+    for (record, test) in tests.iter().filter(|(_, test)| is_shown(test)) {
+        if !test.states.is_empty() || test.status == LitmusStatus::Ran {
+            blocks.push(Block::Heading(title(record, test)));
+            blocks.extend(details(record, test));
+        }
+        if let ([_], Some(flags)) = (&tests[..], best_flags(test)) {
+            blocks.push(Block::Text(flags));
+        }
+    }
+    blocks.extend(summary(run));
+    blocks
+}
+
+pub fn title(record: &Record, test: &LitmusResult) -> String {
+    marked(&test.name, &point_marks(record, test.point, test.seating.as_ref()))
+}
+
+pub fn condition(test: &LitmusResult) -> String {
+    format!("{} ({})", test.quantifier, test.condition)
+}
+
+pub fn details(record: &Record, test: &LitmusResult) -> Vec<Block> {
+    let mut blocks = vec![Block::Subheading(condition(test)), Block::Table(states(test))];
+    blocks.push(Block::Text(outcome(record, test)));
+    blocks.extend(alert(record, test).map(Block::Alert));
+    blocks
+}
+
+/// The name of the strongest model that allows `state`.
+pub fn model_of(test: &LitmusResult, state: &SeenState) -> String {
+    let fallback = if test.enumeration_note.is_some() { "?" } else { "none" };
+    state.model.map_or(fallback.into(), |model| model.label())
+}
+
+pub fn remarks(test: &LitmusResult, state: &SeenState) -> String {
+    let target = test.is_target(state).then_some("target");
+    let forbidden = state.forbidden_by.map(|_| "FORBIDDEN");
+    target.into_iter().chain(forbidden).collect::<Vec<_>>().join(", ")
+}
+
+fn states(test: &LitmusResult) -> Grid {
+    let mut grid = Grid::new([right("count"), left("state"), left("model"), left("")]);
+    for state in &test.states {
+        let SeenState { state: text, count: trials, .. } = state;
+        grid.push([count(*trials), text.clone(), model_of(test, state), remarks(test, state)]);
+    }
+    for (state, model) in unseen(test) {
+        grid.push(["never".into(), state, model]);
+    }
+    grid
+}
+
+/// Allowed states that were never seen, each with its model.
+pub fn unseen(test: &LitmusResult) -> Vec<(String, String)> {
+    let listed = test.unseen.iter().take(MAX_UNSEEN).map(|it| (it.state.clone(), it.model.label()));
+    let rest = test.unseen.len().checked_sub(MAX_UNSEEN).filter(|rest| *rest > 0);
+    listed.chain(rest.map(|rest| (counted(rest, "more allowed state"), String::new()))).collect()
+}
+
+/// How often the target was seen, and what that is worth.
+pub fn outcome(record: &Record, test: &LitmusResult) -> String {
+    let trials = format!("{} trials ({} s)", count(test.trials), rounded(test.seconds));
+    let mut text = match (test.targets, test.ruled_out) {
+        (0, Some(bound)) => format!(
+            "Target never seen in {trials}, which rules out a rate above {} at 95% confidence.",
+            rate(bound)
+        ),
+        (0, None) => format!("Target never seen in {trials}."),
+        (seen, _) => format!("Target seen in {} of {trials}.", count(seen)),
+    };
+    if test.filtered > 0 {
+        text += &format!(" The filter left out {} more.", count(test.filtered));
+    }
+    if let Some(note) = &test.enumeration_note {
+        text += &format!(" Allowed states are unknown: {}.", note.trim_end_matches('.'));
+    }
+    match test.verdict {
+        LitmusVerdict::Passed => text + " Passed.",
+        LitmusVerdict::Undecided if !record.machine.emulated => text + " No verdict.",
+        _ => text,
+    }
+}
+
+pub fn alert(record: &Record, test: &LitmusResult) -> Option<String> {
+    if test.verdict == LitmusVerdict::Forbidden {
+        Some(format!("FAILED: {}.", test.forbidden_summary()))
+    } else if is_excused(record, test) {
+        Some(format!(
+            "Seen under emulation: {}. That is no verdict on hardware.",
+            test.forbidden_summary()
+        ))
+    } else {
+        (test.status != LitmusStatus::Ran).then(|| why_not(test))
+    }
+}
+
+/// Whether a forbidden state was seen that only the emulator answers for.
+fn is_excused(record: &Record, test: &LitmusResult) -> bool {
+    record.machine.emulated && test.forbidden_states().next().is_some()
+}
+
+pub fn why_not(test: &LitmusResult) -> String {
+    format!("{}: {}", test.status, test.reason.as_deref().unwrap_or("no reason was stored"))
+}
+
+pub fn best_flags(test: &LitmusResult) -> Option<String> {
+    let best = test.tunings.first()?;
+    let flags: Vec<_> =
+        best.flags.iter().map(|(name, value)| format!("--{name}={value}")).collect();
+    let what = if test.searched { "Best settings found" } else { "Settings" };
+    Some(format!("{what}: {}", flags.join(" ")))
+}
+
+fn summary(run: &Run) -> Vec<Block> {
+    let tests = run.tests();
+    let mut blocks = vec![Block::heading("Summary")];
+    let left_out = tests.iter().filter(|(_, test)| test.status != LitmusStatus::Ran);
+    let left_out: Vec<_> =
+        left_out.map(|(_, test)| format!("{} {}", test.name, why_not(test))).collect();
+    if !left_out.is_empty() {
+        blocks.push(Block::List(left_out));
+    }
+    if tests.iter().any(|(_, test)| test.searched) {
+        blocks.push(Block::text(SEARCHED));
+    }
+    blocks.push(Block::Text(tally(run)));
+    blocks
+}
+
+/// The count of each verdict and each status.
+pub fn tally(run: &Run) -> String {
+    let tests = run.tests();
+    let having = |is: &dyn Fn(&LitmusResult) -> bool| tests.iter().filter(|it| is(it.1)).count();
+    let statuses = (LitmusStatus::ALL.iter())
+        .map(|&status| format!("{} {status}", having(&|test| test.status == status)));
+    let statuses = statuses.collect::<Vec<_>>().join(", ");
+    let mut text = format!("{}: {statuses}.", counted(tests.len(), "test"));
+    if having(&|test| test.status == LitmusStatus::Ran || test.trials > 0) == 0 {
+        return text + " Nothing ran.";
+    }
+    text += &format!(
+        " {} showed the target. {} passed, {} showed a forbidden outcome, {} had no verdict",
+        having(&|test| test.targets > 0),
+        having(&|test| test.verdict == LitmusVerdict::Passed),
+        having(&|test| test.verdict == LitmusVerdict::Forbidden),
+        having(&|test| test.verdict == LitmusVerdict::Undecided && test.status == LitmusStatus::Ran),
+    );
+    match tests.iter().filter(|(record, test)| is_excused(record, test)).count() {
+        0 => text + ".",
+        excused => text + &format!(" ({excused} with a forbidden state under emulation)."),
+    }
+}
+
+/// One test, on each of several runs.
+pub struct Across<'a> {
+    pub name: String,
+    pub results: Vec<Option<(&'a Record, &'a LitmusResult)>>,
+}
+
+/// Lines up the tests of `runs`. Tests are the same only when their source is.
+pub fn across<'a>(runs: &[&Run<'a>]) -> Vec<Across<'a>> {
+    let mut lines: Vec<Across> = Vec::new();
+    let mut by_source: BTreeMap<(&str, &str), Vec<usize>> = BTreeMap::new();
+    let mut namesakes: BTreeMap<&str, usize> = BTreeMap::new();
+    for (column, run) in runs.iter().enumerate() {
+        for entry @ (_, test) in run.tests() {
+            let known = by_source.entry((&test.name, &test.digest)).or_default();
+            let vacant = known.iter().copied().find(|&line| lines[line].results[column].is_none());
+            let line = vacant.unwrap_or_else(|| {
+                let name = match namesakes.entry(&test.name).and_modify(|n| *n += 1).or_insert(1) {
+                    1 => test.name.clone(),
+                    _ => format!("{} ({})", test.name, test.origin),
+                };
+                known.push(lines.len());
+                lines.push(Across { name, results: vec![None; runs.len()] });
+                lines.len() - 1
+            });
+            lines[line].results[column] = Some(entry);
+        }
+    }
+    lines
+}
+
+/// A few words for one cell of the table of tests by machine.
+pub fn glance(record: &Record, test: &LitmusResult) -> String {
+    let seen = format!("{} of {}", compact(test.targets as f64), compact(test.trials as f64));
+    let text = match test.status {
+        _ if test.verdict == LitmusVerdict::Forbidden => format!("FORBIDDEN: {seen}"),
+        _ if is_excused(record, test) => format!("{seen}, forbidden but emulated"),
+        LitmusStatus::Ran => seen,
+        status => status.to_string(),
+    };
+    let mut marks = point_marks(record, test.point, test.seating.as_ref());
+    marks.retain(|mark| *mark != Mark::Emulated);
+    marked(&text, &marks)
+}
+
+pub const GLANCE_MEANING: &str = "Trials that showed the target, out of all trials.";
+
+pub fn by_machine(runs: &[&Run]) -> Vec<Block> {
+    let mut blocks =
+        vec![Block::Title("Litmus tests by machine".into()), Block::text(GLANCE_MEANING)];
+    // More columns than this do not fit a terminal.
+    for runs in runs.chunks(4) {
+        let machines = runs.iter().map(|run| right(&run.name));
+        let mut grid = Grid::new([left("test")].into_iter().chain(machines));
+        for Across { name, results } in across(runs) {
+            let cells = results.iter().map(|it| it.map_or("-".into(), |it| glance(it.0, it.1)));
+            grid.push([name].into_iter().chain(cells));
+        }
+        blocks.push(Block::Table(grid));
+    }
+    blocks
+}

@@ -1,0 +1,124 @@
+//! What reports say, as blocks that the terminal, Markdown and HTML all show.
+
+pub mod checks;
+pub mod findings;
+pub mod litmus;
+pub mod rates;
+mod sketch;
+pub mod window;
+
+use super::block::Block;
+use super::figures::{and_list, counted};
+use super::marks::{Mark, Sweep};
+use crate::results::{Record, Run, Seating, Setting};
+
+pub fn title(run: &Run) -> String {
+    format!("racemeter {} on {}", run.command(), run.name)
+}
+
+/// The machine, the shards and anything that weakens the whole run.
+pub fn introduction(run: &Run, with_warnings: bool) -> Vec<Block> {
+    let machine = run.machine();
+    let first = run.records[0];
+    let mut facts = vec![format!("{} {}", machine.arch, machine.os)];
+    facts.extend(machine.virtualised.then(|| "virtual machine".into()));
+    facts.push(distinct(run, |record| counted(record.machine.cpus, "CPU")));
+    facts.push(format!("seed {}", distinct(run, |record| record.seed.to_string())));
+    if first.shard.is_some() {
+        let shards = run.records.iter().filter_map(|record| record.shard);
+        let noun = if run.records.len() == 1 { "shard" } else { "shards" };
+        facts.push(format!("{noun} {} on {}", and_list(shards), and_list(run.hosts())));
+    }
+    let mut blocks = vec![
+        Block::Title(title(run)),
+        Block::Text(format!("{}: {}.", machine.cpu, facts.join(", "))),
+    ];
+    blocks.extend(cautions(run).into_iter().map(Block::Alert));
+    if with_warnings {
+        blocks.extend(warnings(run).iter().map(|text| Block::Alert(format!("Warning: {text}"))));
+    }
+    blocks
+}
+
+fn distinct(run: &Run, describe: fn(&Record) -> String) -> String {
+    and_list(without_repeats(run.records.iter().map(|record| describe(record))))
+}
+
+fn without_repeats(texts: impl Iterator<Item = String>) -> Vec<String> {
+    let mut seen = std::collections::BTreeSet::new();
+    texts.filter(|text| seen.insert(text.clone())).collect()
+}
+
+pub fn warnings(run: &Run) -> Vec<String> {
+    let all = run.records.iter().flat_map(|record| &record.warnings);
+    without_repeats(all.map(|warning| warning.message.clone()))
+}
+
+/// Whether the run was emulated or interrupted, in a sentence each.
+pub fn cautions(run: &Run) -> Vec<String> {
+    let mut cautions = Vec::new();
+    let machine = run.machine();
+    if machine.emulated {
+        cautions.push(format!(
+            "These results are emulated{}: {}, so they are no verdict on {} hardware.",
+            machine.emulator.as_ref().map_or(String::new(), |name| format!(" ({name})")),
+            Mark::Emulated.meaning(),
+            machine.arch
+        ));
+    }
+    for record in run.records.iter().filter(|record| !record.is_complete()) {
+        cautions.push(format!(
+            "{} was interrupted: {} of {} finished.",
+            record.shard.map_or("This run".into(), |shard| format!("Shard {shard}")),
+            record.finished.len(),
+            counted(record.planned, record.unit())
+        ));
+    }
+    cautions
+}
+
+/// Where one point of a sweep ran.
+struct Place<'a> {
+    record: &'a Record,
+    point: usize,
+    setting: &'a Setting,
+    seating: &'a Seating,
+}
+
+impl Place<'_> {
+    /// What tells the point from the others, and what weakens it.
+    fn heading(&self, run: &Run, sweep: &Sweep) -> Vec<Block> {
+        let mut title = sweep.own(self.setting);
+        if run.hosts().len() > 1 {
+            title = format!("{}, on {}", sweep.title(self.setting), self.record.machine.host);
+        }
+        let mut blocks = Vec::new();
+        if !title.is_empty() {
+            blocks.push(Block::Subheading(format!("Point {}: {title}", self.point)));
+        }
+        let marks = point_marks(self.record, self.point, Some(self.seating));
+        if !marks.is_empty() {
+            let explained = marks.iter().map(|mark| format!("{mark} ({})", mark.meaning()));
+            blocks.push(Block::Alert(format!("These rows are {}.", and_list(explained))));
+        }
+        blocks
+    }
+
+    fn cpus(&self) -> String {
+        let cpus: Vec<_> = self.seating.cpus.iter().map(usize::to_string).collect();
+        let kind = self.seating.core_kind.as_ref();
+        let kind = kind.map_or(String::new(), |kind| format!(" ({kind})"));
+        if self.seating.pinned {
+            format!("CPUs {}{kind}", cpus.join(","))
+        } else {
+            "any CPUs".into()
+        }
+    }
+}
+
+/// Under a heading that says so of the run, only a point that was itself cut short is interrupted.
+fn point_marks(record: &Record, point: usize, seating: Option<&Seating>) -> Vec<Mark> {
+    let mut marks = Mark::of(record, seating);
+    marks.retain(|mark| *mark != Mark::Interrupted || !record.finished.contains(&point));
+    marks
+}

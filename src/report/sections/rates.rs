@@ -1,0 +1,252 @@
+//! Lost increments: the experiment, its control, the free rates, and the points left out.
+
+use super::Place;
+use crate::report::block::Block;
+use crate::report::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
+use crate::report::grid::{Grid, left, right};
+use crate::report::marks::Sweep;
+use crate::results::{Comparison, ControlOutcome, Prediction, Record, Row, Run, Verdict};
+use crate::vocabulary::Schedule;
+
+pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load and then a store. If \
+    two overlap, an increment is lost. \"lost\" is the share of trials in which that happened. \
+    Four memory models predict it: SC reorders nothing, TSO and PSO more, WO most.";
+
+/// The heading of a schedule's rows, and what they mean.
+pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
+    match schedule {
+        Schedule::Calibrated => (
+            "The experiment: calibrated schedule",
+            "Threads start at random offsets, as in the model. The scale of the offsets is \
+             fitted so that fenced, which cannot reorder, matches SC. The finding is how the \
+             others differ from fenced: reordering would widen the window in which a thread can \
+             be hit, and lose more.",
+        ),
+        Schedule::Paced => (
+            "The control: paced schedule",
+            "Programs are reordered in software and run one slow step at a time, so the answer is \
+             known. This checks the harness, and says nothing of the hardware.",
+        ),
+        Schedule::Free => (
+            "Flat out: free schedule",
+            "A free rate mostly shows how the harness lines threads up, not the model's random \
+             offsets, so it is not expected to equal the model's.",
+        ),
+    }
+}
+
+pub fn section(run: &Run) -> Vec<Block> {
+    let rows = run.rows();
+    let mut blocks = Vec::new();
+    if !rows.is_empty() {
+        blocks.push(Block::text(WHAT_IS_MEASURED));
+    }
+    for &schedule in Schedule::ALL {
+        let rows: Vec<_> = rows.iter().copied().filter(|it| it.1.schedule == schedule).collect();
+        if !rows.is_empty() {
+            blocks.extend(schedule_section(run, schedule, &rows));
+        }
+    }
+    blocks
+}
+
+fn schedule_section(run: &Run, schedule: Schedule, rows: &[(&Record, &Row)]) -> Vec<Block> {
+    let (heading, meaning) = explain(schedule);
+    let mut blocks = vec![Block::heading(heading), Block::text(meaning)];
+    let sweep = Sweep::over(rows.iter().map(|(_, row)| &row.setting));
+    let points: Vec<_> = rows.chunk_by(|a, b| a.1.point == b.1.point).collect();
+    let shared = sweep.shared();
+    if points.len() > 1 {
+        blocks.push(Block::Text(format!("At every point: {shared}.")));
+    }
+    for point in &points {
+        let (record, first) = point[0];
+        let Row { setting, seating, .. } = first;
+        let place = Place { record, point: first.point, setting, seating };
+        let rows: Vec<_> = point.iter().map(|(_, row)| *row).collect();
+        let predictions = record.predictions_for(&setting.inputs);
+        blocks.extend(place.heading(run, &sweep));
+        blocks.extend(match schedule {
+            Schedule::Calibrated => {
+                vec![calibrated(&rows, &predictions), verdicts(&rows, record.machine.emulated)]
+            }
+            Schedule::Paced => vec![control(&rows)],
+            Schedule::Free => free(&rows, &predictions),
+        });
+        let settings = if points.len() > 1 { String::new() } else { format!("{shared}, ") };
+        blocks.push(Block::Text(format!("Ran with {settings}{}.", conditions(&place, &rows))));
+    }
+    blocks
+}
+
+fn conditions(place: &Place, rows: &[&Row]) -> String {
+    let programs = rows.iter().map(|row| row.programs).min().unwrap_or(0);
+    let mut parts = vec![place.cpus(), figures::counted(programs, "program")];
+    parts.extend(rows[0].step_ns.map(|step| format!("a step of {} ns", rounded(step))));
+    parts.join(", ")
+}
+
+fn measured(name: String, row: &Row) -> Vec<String> {
+    match row.trials {
+        0 => vec![name, "no trials".into(), String::new()],
+        _ => vec![name, rate(row.rate), interval(row.ci95)],
+    }
+}
+
+fn calibrated(rows: &[&Row], predictions: &[&Prediction]) -> Block {
+    let figures = ["lost", "95% interval", "less fenced", "window / fenced"].map(right);
+    let mut grid = Grid::new([left("ordering")].into_iter().chain(figures));
+    for row in rows {
+        let mut cells = measured(row.ordering.to_string(), row);
+        if let Some(Comparison { difference, area_ratio, .. }) = row.comparison {
+            cells.extend([figures::signed_estimate(difference), figures::estimate(area_ratio)]);
+        } else if row.fitted {
+            cells.extend(["(fitted)".into(), "(fitted)".into()]);
+        }
+        grid.push(cells);
+    }
+    let contrasts = rows.iter().find_map(|row| Some(&row.comparison.as_ref()?.predicted));
+    for prediction in predictions {
+        let name = format!("{} predicts", prediction.model.label());
+        let mut cells = vec![name, figures::predicted(prediction), String::new()];
+        if let Some(it) = contrasts.into_iter().flatten().find(|it| it.model == prediction.model) {
+            cells.extend([signed(it.difference), rounded(it.area_ratio)]);
+        }
+        grid.push(cells);
+    }
+    Block::Table(grid.without_empty_columns())
+}
+
+fn verdicts(rows: &[&Row], emulated: bool) -> Block {
+    let mut grid =
+        Grid::new([left("ordering"), right("trials"), right("discarded"), left("verdict")]);
+    for row in rows {
+        grid.push([
+            row.ordering.to_string(),
+            compact(row.trials as f64),
+            figures::discarded(row.discarded, row.trials),
+            verdict(row, emulated),
+        ]);
+    }
+    Block::Table(grid)
+}
+
+/// What a row says, in plain words.
+pub fn verdict(row: &Row, emulated: bool) -> String {
+    if let Some(control) = row.control {
+        return control_outcome(control.outcome).into();
+    }
+    match &row.comparison {
+        _ if row.failure().is_some() => format!("FAILED: lost {}", count(row.lost)),
+        _ if row.trials == 0 => "nothing was measured".into(),
+        _ if row.ordering.is_correct() => "lost nothing, as it must".into(),
+        _ if row.fitted => "fitted to SC, so no finding".into(),
+        None => "not compared with the models".into(),
+        Some(comparison) => match comparison.verdict {
+            Verdict::Agrees => {
+                let models = comparison.agrees_with.iter().map(|model| model.label());
+                format!("agrees with {}", and_list(models))
+            }
+            Verdict::NoModel => format!("agrees with no model{}", disagreement(comparison)),
+            Verdict::TooNoisy => "too noisy to tell the models apart".into(),
+            Verdict::Withheld if emulated => "no verdict under emulation".into(),
+            Verdict::Withheld => "no verdict; a warning says why".into(),
+        },
+    }
+}
+
+fn disagreement(comparison: &Comparison) -> &'static str {
+    let [low, high] = comparison.area_ratio.ci95;
+    let ratios = || comparison.predicted.iter().map(|model| model.area_ratio);
+    if ratios().all(|ratio| high < ratio) {
+        ": window too narrow"
+    } else if ratios().all(|ratio| low > ratio) {
+        ": window too wide"
+    } else {
+        ""
+    }
+}
+
+fn control_outcome(outcome: ControlOutcome) -> &'static str {
+    match outcome {
+        ControlOutcome::Passed => "passed",
+        ControlOutcome::Failed => "FAILED",
+        ControlOutcome::Disturbed => "machine too disturbed to judge",
+    }
+}
+
+/// What a row is a rate of: its model under the control, and else its ordering.
+pub fn subject(row: &Row) -> String {
+    row.model.map_or_else(|| row.ordering.to_string(), |model| model.label())
+}
+
+fn control(rows: &[&Row]) -> Block {
+    let figures = ["lost", "95% interval", "exact", "trials", "discarded"].map(right);
+    let mut grid = Grid::new([left("model")].into_iter().chain(figures).chain([left("control")]));
+    for row in rows {
+        let mut cells = measured(subject(row), row);
+        cells.extend([
+            row.control.map_or(String::new(), |control| rate(control.expected)),
+            compact(row.trials as f64),
+            figures::discarded(row.discarded, row.trials),
+            verdict(row, false),
+        ]);
+        grid.push(cells);
+    }
+    Block::Table(grid)
+}
+
+fn free(rows: &[&Row], predictions: &[&Prediction]) -> Vec<Block> {
+    let figures = ["lost", "95% interval", "trials", "a second"].map(right);
+    let columns = [left("ordering")].into_iter().chain(figures).chain([left("trials by final x")]);
+    let mut grid = Grid::new(columns);
+    for row in rows {
+        let values = row.histogram.iter().enumerate().filter(|(_, trials)| **trials > 0);
+        let values = values.map(|(x, trials)| format!("{x}:{}", compact(*trials as f64)));
+        let mut cells = measured(row.ordering.to_string(), row);
+        cells.extend([
+            compact(row.trials as f64),
+            compact(row.trials as f64 / row.seconds),
+            values.collect::<Vec<_>>().join(" "),
+        ]);
+        grid.push(cells);
+    }
+    for prediction in predictions {
+        grid.push([
+            format!("{} predicts", prediction.model.label()),
+            figures::predicted(prediction),
+        ]);
+    }
+    let mut blocks = vec![Block::Table(grid)];
+    if rows.iter().any(|row| row.searched) {
+        blocks.push(Block::text(
+            "Taken under a search for the settings that lose most, so of no one setting.",
+        ));
+    }
+    blocks
+}
+
+pub fn skipped(run: &Run) -> Vec<Block> {
+    let skipped = run.skipped();
+    if skipped.is_empty() {
+        return Vec::new();
+    }
+    let all = skipped.iter().map(|(_, point)| &point.setting);
+    let sweep = Sweep::over(all.chain(run.rows().iter().map(|(_, row)| &row.setting)));
+    let describe = |(record, skipped): &(&Record, &crate::results::SkippedPoint)| {
+        let predictions = figures::predictions(&record.predictions_for(&skipped.setting.inputs));
+        format!(
+            "Point {} ({}, {}): {}.{}",
+            skipped.point,
+            skipped.schedule,
+            sweep.title(&skipped.setting),
+            skipped.reason.trim_end_matches('.'),
+            if predictions.is_empty() {
+                predictions
+            } else {
+                format!(" Predicted: {predictions}.")
+            }
+        )
+    };
+    vec![Block::heading("Skipped points"), Block::List(skipped.iter().map(describe).collect())]
+}

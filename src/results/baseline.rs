@@ -1,0 +1,227 @@
+//! Compares rates with those of an earlier run, leaving out any that a shared machine moves.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::{ControlOutcome, Estimate, Record, Row, Run, Setting, Verdict};
+use crate::vocabulary::{MemoryModel, Schedule, Variant, named_enum};
+
+/// What a baseline was able to say.
+#[derive(Debug, Serialize)]
+pub struct Baseline {
+    pub margin: f64,
+    pub compared: Vec<Pair>,
+    /// How many rows or tests were left out, by reason.
+    pub not_compared: BTreeMap<Exclusion, usize>,
+}
+
+/// A row beside its counterpart in the baseline.
+#[derive(Debug, Serialize)]
+pub struct Pair {
+    pub machine: String,
+    pub point: usize,
+    pub schedule: Schedule,
+    pub ordering: Variant,
+    pub model: Option<MemoryModel>,
+    #[serde(flatten)]
+    pub setting: Setting,
+    pub before: Estimate,
+    pub now: Estimate,
+    /// The distance between the two intervals; zero when they overlap.
+    pub gap: f64,
+    pub shifted: bool,
+}
+
+named_enum! {
+    /// Why a row or test was not compared.
+    pub enum Exclusion as "exclusion" {
+        Free = "free",
+        Fitted = "fitted",
+        Correct = "correct",
+        Unsteady = "unsteady",
+        Litmus = "litmus",
+        OtherMachine = "other-machine",
+        OtherSetting = "other-setting",
+        Dropped = "dropped",
+    }
+}
+
+impl Exclusion {
+    pub fn explanation(self) -> &'static str {
+        match self {
+            Self::Free => "free rates taken under a search, which belong to no one setting",
+            Self::Fitted => "fitted rows, whose rate is set and not found",
+            Self::Correct => "correct increments, which must lose nothing whatever the baseline",
+            Self::Unsteady => "emulated, oversubscribed, disturbed or empty rows",
+            Self::Litmus => "litmus tests, which are judged by their forbidden states alone",
+            Self::OtherMachine => "rows from a kind of machine that the baseline does not have",
+            Self::OtherSetting => "rows with no usable row of the same settings in the baseline",
+            Self::Dropped => "rows of the baseline that these results do not have",
+        }
+    }
+}
+
+impl Baseline {
+    pub fn compare(records: &[Record], earlier: &[Record], margin: f64) -> Self {
+        let mut baseline = Self { margin, compared: Vec::new(), not_compared: BTreeMap::new() };
+        let (old, new) = (usable_rows(earlier), usable_rows(records));
+        for run in Run::all_in(records) {
+            for (record, row) in run.rows() {
+                match nearest_counterpart((record, row), &old, earlier) {
+                    Ok(before) => baseline.compared.push(Pair::new(&run, before, row, margin)),
+                    Err(reason) => baseline.exclude(reason, 1),
+                }
+            }
+            baseline.exclude(Exclusion::Litmus, run.tests().len());
+        }
+        let dropped = old.iter().filter(|old| !new.iter().any(|new| are_counterparts(**old, *new)));
+        baseline.exclude(Exclusion::Dropped, dropped.count());
+        baseline
+    }
+
+    fn exclude(&mut self, reason: Exclusion, count: usize) {
+        if count > 0 {
+            *self.not_compared.entry(reason).or_default() += count;
+        }
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = String> {
+        self.compared.iter().filter(|pair| pair.shifted).map(|pair| {
+            format!(
+                "{}: {} at point {} moved from {:.4} to {:.4}, beyond both intervals and the \
+                 margin of {}",
+                pair.machine,
+                pair.row_name(),
+                pair.point,
+                pair.before.value,
+                pair.now.value,
+                self.margin
+            )
+        })
+    }
+}
+
+impl Pair {
+    fn new(run: &Run, before: &Row, now: &Row, margin: f64) -> Self {
+        let gap = gap(before, now);
+        Self {
+            machine: run.name.clone(),
+            point: now.point,
+            schedule: now.schedule,
+            ordering: now.ordering,
+            model: now.model,
+            setting: now.setting.clone(),
+            before: Estimate { value: before.rate, ci95: before.ci95 },
+            now: Estimate { value: now.rate, ci95: now.ci95 },
+            gap,
+            shifted: gap > margin,
+        }
+    }
+
+    pub fn row_name(&self) -> String {
+        let subject = self.model.map_or_else(|| self.ordering.to_string(), MemoryModel::label);
+        format!("{} {subject}", self.schedule)
+    }
+}
+
+type Measured<'a> = (&'a Record, &'a Row);
+
+fn gap(a: &Row, b: &Row) -> f64 {
+    (a.ci95[0] - b.ci95[1]).max(b.ci95[0] - a.ci95[1]).max(0.0)
+}
+
+fn usable_rows(records: &[Record]) -> Vec<Measured<'_>> {
+    let rows = records.iter().flat_map(|record| record.rows.iter().map(move |row| (record, row)));
+    rows.filter(|measured| exclusion(*measured).is_none()).collect()
+}
+
+fn exclusion((record, row): Measured) -> Option<Exclusion> {
+    let unsteady = record.machine.emulated
+        || row.seating.oversubscribed
+        || row.trials == 0
+        || row.ci95.iter().any(|end| end.is_nan())
+        || row.control.is_some_and(|control| control.outcome == ControlOutcome::Disturbed)
+        || row.comparison.as_ref().is_some_and(|it| it.verdict == Verdict::Withheld);
+    [
+        (row.ordering.is_correct(), Exclusion::Correct),
+        (row.searched, Exclusion::Free),
+        (row.fitted, Exclusion::Fitted),
+        (unsteady, Exclusion::Unsteady),
+    ]
+    .into_iter()
+    .find_map(|(applies, reason)| applies.then_some(reason))
+}
+
+fn are_counterparts((record, row): Measured, (other_record, other): Measured) -> bool {
+    (row.schedule, row.ordering, row.model) == (other.schedule, other.ordering, other.model)
+        && (&row.setting, &row.tuning) == (&other.setting, &other.tuning)
+        && row.seating.pinned == other.seating.pinned
+        && row.seating.core_kind == other.seating.core_kind
+        && record.machine.is_like(&other_record.machine)
+}
+
+/// With several earlier runs to go by, a rate has shifted only if it is far from all of them.
+fn nearest_counterpart<'a>(
+    new @ (record, row): Measured,
+    old: &[Measured<'a>],
+    earlier: &[Record],
+) -> Result<&'a Row, Exclusion> {
+    exclusion(new).map_or(Ok(()), Err)?;
+    if !earlier.iter().any(|other| other.machine.is_like(&record.machine)) {
+        return Err(Exclusion::OtherMachine);
+    }
+    (old.iter().filter(|old| are_counterparts(new, **old)).map(|(_, old)| *old))
+        .min_by(|a, b| gap(a, row).total_cmp(&gap(b, row)))
+        .ok_or(Exclusion::OtherSetting)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::samples;
+
+    /// The sample run with each rate lower by `shift`. Its intervals reach 0.01 each way.
+    fn lowered(shift: f64) -> Record {
+        let mut record = samples::run();
+        for row in &mut record.rows {
+            row.rate -= shift;
+            row.ci95 = row.ci95.map(|end| end - shift);
+        }
+        record
+    }
+
+    fn shifted(now: Record, earlier: &[Record]) -> Vec<String> {
+        let pairs = Baseline::compare(&[now], earlier, 0.05).compared;
+        pairs.iter().filter(|pair| pair.shifted).map(Pair::row_name).collect()
+    }
+
+    #[test]
+    fn a_shift_must_pass_both_intervals_and_the_margin() {
+        for sign in [1.0, -1.0] {
+            assert!(shifted(lowered(sign * 0.069), &[samples::run()]).is_empty());
+            let rows = shifted(lowered(sign * 0.071), &[samples::run()]);
+            assert_eq!(rows, ["calibrated relaxed", "paced TSO"]);
+        }
+    }
+
+    #[test]
+    fn the_nearest_of_several_earlier_runs_decides() {
+        assert!(shifted(lowered(0.2), &[samples::run(), lowered(0.18)]).is_empty());
+    }
+
+    #[test]
+    fn other_machines_and_settings_are_not_compared() {
+        let (mut other_cpu, mut other_work) = (lowered(0.2), lowered(0.2));
+        other_cpu.machine.cpu = "Other".into();
+        other_work.rows.iter_mut().for_each(|row| row.setting.work = 9);
+        for (record, reason) in
+            [(other_cpu, Exclusion::OtherMachine), (other_work, Exclusion::OtherSetting)]
+        {
+            let baseline = Baseline::compare(&[record], &[samples::run()], 0.05);
+            assert!(baseline.compared.is_empty());
+            assert_eq!(baseline.not_compared[&reason], 2);
+            assert_eq!(baseline.not_compared[&Exclusion::Dropped], 2);
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! Brings files together. Counts are never added: merging only drops repeats and finds gaps.
+
+use std::collections::BTreeSet;
+
+use super::{Record, Shard};
+
+/// A record, and the name of the file that it was read from.
+#[derive(Debug, Clone)]
+pub struct Stored {
+    pub file: String,
+    pub record: Record,
+}
+
+#[derive(Debug, Default)]
+pub struct Merged {
+    /// With distinct ids.
+    pub records: Vec<Record>,
+    /// A sentence for each unfinished file, and each job with shards missing.
+    pub gaps: Vec<String>,
+    /// A sentence for each file that was left out because another holds the same points.
+    pub repeats: Vec<String>,
+}
+
+pub fn merge(files: Vec<Stored>) -> Merged {
+    let mut repeats = Vec::new();
+    let copies = classes(&files, |a, b| is_copy(&a.record, &b.record));
+    let files = keep_best(files, &copies, &mut repeats, |_| "is the same run as".into());
+
+    let places: Vec<_> = (jobs(&records_of(&files)).into_iter().zip(&files))
+        .map(|(job, file)| (job, file.record.shard, &file.record.machine))
+        .collect();
+    let reruns = classes(&places, |a, b| (a.0, a.1) == (b.0, b.1) && a.2.is_like(b.2));
+    let files = keep_best(files, &reruns, &mut repeats, |record| {
+        format!("repeats shard {} of", record.shard.unwrap_or(Shard::WHOLE))
+    });
+
+    let mut gaps = missing_shards(&files);
+    gaps.extend(files.iter().filter_map(unfinished));
+    Merged { records: with_distinct_ids(files), gaps, repeats }
+}
+
+fn records_of(files: &[Stored]) -> Vec<&Record> {
+    files.iter().map(|file| &file.record).collect()
+}
+
+/// For each item, the index of the first item that is `alike`, itself included.
+pub(super) fn classes<T>(items: &[T], alike: impl Fn(&T, &T) -> bool) -> Vec<usize> {
+    let first = |(index, item)| items[..index].iter().position(|earlier| alike(earlier, item));
+    items.iter().enumerate().map(|entry| first(entry).unwrap_or(entry.0)).collect()
+}
+
+/// A file given twice, a copy, or a copy from before `--resume`.
+fn is_copy(a: &Record, b: &Record) -> bool {
+    a.id == b.id && a.shard == b.shard && a.machine.is_like(&b.machine) && is_same_task(a, b)
+}
+
+fn is_same_task(a: &Record, b: &Record) -> bool {
+    (a.command, &a.label, &a.version, &a.config) == (b.command, &b.label, &b.version, &b.config)
+}
+
+/// For each record, a number that the shards of one job share.
+///
+/// A scheduler may give the shards to hosts with different CPUs, so those do not divide a job.
+pub(super) fn jobs(records: &[&Record]) -> Vec<usize> {
+    fn platform(record: &Record) -> (Option<usize>, &str, &str, bool) {
+        let machine = &record.machine;
+        (record.shard.map(|shard| shard.count), &machine.arch, &machine.os, machine.emulated)
+    }
+    let tasks = classes(records, |a, b| {
+        a.shard.is_some() && platform(a) == platform(b) && is_same_task(a, b)
+    });
+    // A seed that two shards share was chosen for their job. Any other was drawn at random.
+    let tagged = || records.iter().zip(&tasks);
+    let chosen_seed = |record: &Record, task| {
+        tagged()
+            .any(|(other, its)| {
+                its == task && other.seed == record.seed && other.shard != record.shard
+            })
+            .then_some(record.seed)
+    };
+    let keys: Vec<_> = tagged().map(|(record, task)| (task, chosen_seed(record, task))).collect();
+    classes(&keys, PartialEq::eq)
+}
+
+/// Keeps one file of each class. A failure always stays, so that running again cannot hide it.
+fn keep_best(
+    files: Vec<Stored>,
+    classes: &[usize],
+    repeats: &mut Vec<String>,
+    relation: impl Fn(&Record) -> String,
+) -> Vec<Stored> {
+    let merit = |index: usize| {
+        let record = &files[index].record;
+        (!record.failures().is_empty(), record.finished.len(), &record.started)
+    };
+    let mut best: Vec<usize> = (0..files.len()).collect();
+    for (index, &class) in classes.iter().enumerate() {
+        if index != class && merit(index) > merit(best[class]) {
+            best[class] = index;
+        }
+    }
+    let kept: Vec<usize> = classes.iter().map(|&class| best[class]).collect();
+    for (index, Stored { file, record }) in files.iter().enumerate() {
+        if kept[index] != index {
+            let other = &files[kept[index]].file;
+            repeats.push(format!("{file} {} {other}, which is counted once", relation(record)));
+        }
+    }
+    let numbered = files.into_iter().enumerate();
+    numbered.filter_map(|(index, file)| (kept[index] == index).then_some(file)).collect()
+}
+
+fn missing_shards(files: &[Stored]) -> Vec<String> {
+    let jobs = jobs(&records_of(files));
+    let gap = |&job: &usize| {
+        let members = files.iter().zip(&jobs).filter(|(_, its)| **its == job);
+        let present: BTreeSet<_> = members.filter_map(|(file, _)| file.record.shard).collect();
+        let count = present.first()?.count;
+        let all = (1..=count).map(|index| Shard { index, count });
+        let missing: Vec<_> = all.filter(|shard| !present.contains(shard)).collect();
+        let Stored { file, record } = &files[job];
+        (!missing.is_empty()).then(|| {
+            format!(
+                "missing {} of the job that {file} belongs to (`{}` on {})",
+                list_shards(&missing),
+                record.command,
+                record.label.as_ref().unwrap_or(&record.machine.arch)
+            )
+        })
+    };
+    jobs.iter().collect::<BTreeSet<_>>().into_iter().filter_map(gap).collect()
+}
+
+fn list_shards(shards: &[Shard]) -> String {
+    let spans = shards.chunk_by(|a, b| a.index + 1 == b.index).map(|span| match span {
+        [first, _, _, .., last] => format!("{first} to {last}"),
+        _ => span.iter().map(Shard::to_string).collect::<Vec<_>>().join(", "),
+    });
+    let noun = if shards.len() == 1 { "shard" } else { "shards" };
+    format!("{noun} {}", spans.collect::<Vec<_>>().join(", "))
+}
+
+fn unfinished(Stored { file, record }: &Stored) -> Option<String> {
+    let (done, planned) = (record.finished.len(), record.planned);
+    (!record.is_complete())
+        .then(|| format!("{file} is unfinished: {done} of {planned} {}s done", record.unit()))
+}
+
+/// Files that were made from one template share an id and nothing else.
+fn with_distinct_ids(files: Vec<Stored>) -> Vec<Record> {
+    let mut taken = BTreeSet::new();
+    let rename = |Stored { mut record, .. }| {
+        while !taken.insert(record.id.clone()) {
+            record.id.push('+');
+        }
+        record
+    };
+    files.into_iter().map(rename).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::samples;
+
+    fn shard(file: &str, shard: &str, change: impl FnOnce(&mut Record)) -> Stored {
+        let mut record = Record { id: file.into(), shard: shard.parse().ok(), ..samples::run() };
+        change(&mut record);
+        Stored { file: file.into(), record }
+    }
+
+    fn ids(merged: &Merged) -> Vec<&str> {
+        merged.records.iter().map(|record| record.id.as_str()).collect()
+    }
+
+    #[test]
+    fn a_copy_from_before_a_resume_gives_way_to_the_finished_file() {
+        let early = shard("a", "", |record| record.finished.truncate(1));
+        let late = Stored { file: "b".into(), ..shard("a", "", |_| ()) };
+        let merged = merge(vec![early, late]);
+        assert!(merged.records.len() == 1 && merged.records[0].is_complete());
+        assert_eq!(merged.repeats, ["a is the same run as b, which is counted once"]);
+        assert!(merged.gaps.is_empty());
+    }
+
+    #[test]
+    fn whole_runs_of_one_config_are_all_kept() {
+        assert_eq!(ids(&merge(vec![shard("a", "", |_| ()), shard("b", "", |_| ())])), ["a", "b"]);
+    }
+
+    #[test]
+    fn running_a_shard_again_neither_doubles_it_nor_hides_a_failure() {
+        let failed = shard("a", "1/2", |record| samples::break_cas(record));
+        let again = shard("b", "1/2", |record| record.started = "2099".into());
+        let merged = merge(vec![failed, again, shard("c", "2/2", |_| ())]);
+        assert_eq!(ids(&merged), ["a", "c"]);
+        assert_eq!(merged.repeats, ["b repeats shard 1/2 of a, which is counted once"]);
+    }
+
+    #[test]
+    fn missing_shards_and_unfinished_files_are_named() {
+        let cut = shard("b", "3/9", |record| record.finished.truncate(1));
+        assert_eq!(
+            merge(vec![shard("a", "1/9", |_| ()), cut]).gaps,
+            [
+                "missing shards 2/9, 4/9 to 9/9 of the job that a belongs to (`run` on x86_64)",
+                "b is unfinished: 1 of 3 points done"
+            ]
+        );
+    }
+
+    #[test]
+    fn another_host_cpu_or_random_seed_fills_a_gap() {
+        let other = shard("b", "2/2", |record| {
+            (record.machine.host, record.machine.cpu, record.seed) = ("h".into(), "c".into(), 9);
+        });
+        assert!(merge(vec![shard("a", "1/2", |_| ()), other]).gaps.is_empty());
+    }
+
+    #[test]
+    fn another_architecture_config_or_label_fills_no_gap() {
+        let changes: [fn(&mut Record); 3] = [
+            |record| record.machine.arch = "aarch64".into(),
+            |record| record.config = 1.into(),
+            |record| record.label = Some("other".into()),
+        ];
+        for change in changes {
+            let merged = merge(vec![shard("a", "1/2", |_| ()), shard("b", "2/2", change)]);
+            assert_eq!(merged.gaps.len(), 2);
+        }
+    }
+
+    #[test]
+    fn one_job_under_two_chosen_seeds_is_two_jobs() {
+        let files = [("a", "1/2", 1), ("b", "2/2", 1), ("c", "1/2", 2), ("d", "2/2", 2)]
+            .map(|(file, part, seed)| shard(file, part, |record| record.seed = seed));
+        let merged = merge(files.into());
+        assert_eq!(ids(&merged), ["a", "b", "c", "d"]);
+        assert!(merged.gaps.is_empty());
+    }
+}

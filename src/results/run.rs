@@ -1,0 +1,169 @@
+//! The unit that reports show: one job's records from one kind of machine.
+
+use super::merge::{classes, jobs};
+use super::{
+    Command, LitmusResult, MachineInfo, ModelInputs, Prediction, Record, Row, SkippedPoint,
+    WindowCurve,
+};
+
+#[derive(Debug)]
+pub struct Run<'a> {
+    /// No other run of the same command has it.
+    pub name: String,
+    /// At least one, by shard.
+    pub records: Vec<&'a Record>,
+}
+
+impl<'a> Run<'a> {
+    /// The runs that `records` make up, in the order of their first records.
+    pub fn all_in(records: &'a [Record]) -> Vec<Self> {
+        let records: Vec<_> = records.iter().collect();
+        let tagged: Vec<_> = jobs(&records).into_iter().zip(records).collect();
+        let mut runs: Vec<_> =
+            groups(tagged, |a, b| a.0 == b.0 && a.1.machine.is_like(&b.1.machine))
+                .into_iter()
+                .map(|members| Self::of(members.into_iter().map(|(_, record)| record).collect()))
+                .collect();
+        qualify_namesakes(&mut runs, |run| run.machine().cpu.clone());
+        qualify_namesakes(&mut runs, |run| run.hosts().join(" "));
+        number_namesakes(&mut runs);
+        runs
+    }
+
+    fn of(mut records: Vec<&'a Record>) -> Self {
+        records.sort_by_key(|record| record.shard);
+        let Record { label, machine, .. } = records[0];
+        let name = label.as_ref().unwrap_or(&machine.arch);
+        let suffix = if machine.emulated { " (emulated)" } else { "" };
+        Self { name: format!("{name}{suffix}"), records }
+    }
+
+    pub fn command(&self) -> Command {
+        self.records[0].command
+    }
+
+    /// The machine of the first shard. The others differ from it only in host and CPU count.
+    pub fn machine(&self) -> &'a MachineInfo {
+        &self.records[0].machine
+    }
+
+    pub fn hosts(&self) -> Vec<&'a str> {
+        let mut hosts: Vec<_> = self.records.iter().map(|record| &*record.machine.host).collect();
+        hosts.sort_unstable();
+        hosts.dedup();
+        hosts
+    }
+
+    pub fn rows(&self) -> Vec<(&'a Record, &'a Row)> {
+        self.in_order(|record| &record.rows, |row| row.point)
+    }
+
+    pub fn windows(&self) -> Vec<(&'a Record, &'a WindowCurve)> {
+        self.in_order(|record| &record.windows, |curve| curve.point)
+    }
+
+    pub fn tests(&self) -> Vec<(&'a Record, &'a LitmusResult)> {
+        self.in_order(|record| &record.litmus, |test| test.point)
+    }
+
+    pub fn skipped(&self) -> Vec<(&'a Record, &'a SkippedPoint)> {
+        self.in_order(|record| &record.skipped, |skipped| skipped.point)
+    }
+
+    fn in_order<T>(
+        &self,
+        list: fn(&Record) -> &Vec<T>,
+        point: fn(&T) -> usize,
+    ) -> Vec<(&'a Record, &'a T)> {
+        let entries = |&record: &&'a Record| list(record).iter().map(move |item| (record, item));
+        let mut all: Vec<_> = self.records.iter().flat_map(entries).collect();
+        all.sort_by_key(|(_, item)| point(item));
+        all
+    }
+
+    fn is_namesake(&self, other: &Self) -> bool {
+        self.name == other.name && self.command() == other.command()
+    }
+}
+
+/// Adds `detail` to the names that it tells apart.
+fn qualify_namesakes(runs: &mut [Run], detail: fn(&Run) -> String) {
+    let helps = |run: &Run| runs.iter().any(|it| it.is_namesake(run) && detail(it) != detail(run));
+    let helped: Vec<bool> = runs.iter().map(helps).collect();
+    for (run, _) in runs.iter_mut().zip(helped).filter(|(_, helped)| *helped) {
+        run.name = format!("{}, {}", run.name, detail(run));
+    }
+}
+
+fn number_namesakes(runs: &mut [Run]) {
+    let classes = classes(runs, Run::is_namesake);
+    for (index, run) in runs.iter_mut().enumerate() {
+        let namesakes = |among: &[usize]| among.iter().filter(|it| **it == classes[index]).count();
+        if namesakes(&classes) > 1 {
+            run.name = format!("{}, run {}", run.name, namesakes(&classes[..=index]));
+        }
+    }
+}
+
+/// Gathers items that are `alike`, keeping the order of first appearance.
+pub fn groups<T>(
+    items: impl IntoIterator<Item = T>,
+    alike: impl Fn(&T, &T) -> bool,
+) -> Vec<Vec<T>> {
+    let mut groups: Vec<Vec<T>> = Vec::new();
+    for item in items {
+        match groups.iter_mut().rev().find(|group| alike(&group[0], &item)) {
+            Some(group) => group.push(item),
+            None => groups.push(vec![item]),
+        }
+    }
+    groups
+}
+
+impl Record {
+    /// One prediction for each model that has one, strongest first.
+    pub fn predictions_for(&self, inputs: &ModelInputs) -> Vec<&Prediction> {
+        let mut found: Vec<_> = self.predictions.iter().filter(|it| it.inputs == *inputs).collect();
+        found.sort_by_key(|prediction| prediction.model);
+        found.dedup_by_key(|prediction| prediction.model);
+        found
+    }
+
+    /// What `planned` and `finished` count.
+    pub fn unit(&self) -> &'static str {
+        if self.command == Command::Litmus { "test" } else { "point" }
+    }
+}
+
+impl MachineInfo {
+    /// Whether both are one kind of machine. Hosts of a pool differ in name and in CPUs granted.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (&self.arch, &self.os, &self.cpu, self.emulated, self.virtualised)
+            == (&other.arch, &other.os, &other.cpu, other.emulated, other.virtualised)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::samples;
+
+    fn names(records: &[Record]) -> Vec<String> {
+        Run::all_in(records).into_iter().map(|run| run.name).collect()
+    }
+
+    #[test]
+    fn shards_share_a_run_only_on_one_kind_of_machine() {
+        let mut shards = ["1/3", "2/3", "3/3"]
+            .map(|shard| Record { shard: shard.parse().ok(), ..samples::run() });
+        shards[1].machine.host = "another".into();
+        shards[2].machine.cpu = "Other".into();
+        assert_eq!(names(&shards), ["x86_64, Sample CPU", "x86_64, Other"]);
+    }
+
+    #[test]
+    fn repeated_runs_are_numbered() {
+        let records = [samples::run(), samples::litmus(), samples::run()];
+        assert_eq!(names(&records), ["x86_64, run 1", "x86_64", "x86_64, run 2"]);
+    }
+}
