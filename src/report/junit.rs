@@ -119,6 +119,7 @@ fn run_suite(run: &Run) -> Suite {
         let (width, area) = (estimate(curve.width_ns), estimate(curve.area_ns));
         cases.push(Case {
             name: format!("window {}: {}", curve.ordering, describe(&curve.setting)),
+            flaw: curve.failure().map(|message| (Flaw::Failure, message)),
             marks: Mark::of(record, Some(&curve.seating)),
             output: format!("Width {width} ns, area {area} ns."),
             ..Case::default()

@@ -59,11 +59,13 @@ impl Mark {
     }
 }
 
-/// `name`, followed by whichever of `marks` it does not state already.
+/// `name` and its marks, in one pair of brackets even if the name of a run has said `(emulated)`.
 pub fn marked(name: &str, marks: &[Mark]) -> String {
-    let stated = |mark: &Mark| name.contains(&format!("({mark})"));
-    let rest: Vec<_> = marks.iter().copied().filter(|mark| !stated(mark)).collect();
-    if rest.is_empty() { name.into() } else { format!("{name} ({})", Mark::join(&rest, ", ")) }
+    let bare = name.strip_suffix(" (emulated)").filter(|_| marks.contains(&Mark::Emulated));
+    match marks {
+        [] => name.into(),
+        _ => format!("{} ({})", bare.unwrap_or(name), Mark::join(marks, ", ")),
+    }
 }
 
 /// Phrases for the inputs that shape one thread's window.

@@ -6,13 +6,13 @@ mod document;
 pub mod escape;
 mod figures;
 pub mod grid;
-pub mod predictions;
 mod html;
 mod json;
 mod junit;
 mod litmus7;
 mod marks;
 mod plot;
+pub mod predictions;
 mod sections;
 #[cfg(test)]
 mod tests;

@@ -1,12 +1,14 @@
 //! The checks that end in status 1. None of them rests on a rate that a busy machine can move.
 
-use super::{Control, ControlOutcome, LitmusResult, LitmusVerdict, Record, Row};
+use super::{Control, ControlOutcome, LitmusResult, LitmusVerdict, Record, Row, WindowCurve};
+use crate::vocabulary::Variant;
 
 impl Record {
     /// A sentence for each forbidden outcome, loss in a correct increment and failed control.
     pub fn failures(&self) -> Vec<String> {
         let rows = self.rows.iter().filter_map(Row::failure);
-        rows.chain(self.litmus.iter().filter_map(LitmusResult::failure)).collect()
+        let curves = self.windows.iter().filter_map(WindowCurve::failure);
+        rows.chain(curves).chain(self.litmus.iter().filter_map(LitmusResult::failure)).collect()
     }
 }
 
@@ -14,10 +16,8 @@ impl Row {
     pub fn failure(&self) -> Option<String> {
         let threads = self.setting.inputs.threads;
         if self.ordering.is_correct() && self.lost > 0 {
-            return Some(format!(
-                "{} must lose nothing, but lost an increment in {} of {} trials ({}, {threads} threads)",
-                self.ordering, self.lost, self.trials, self.schedule
-            ));
+            let place = format!("{}, {threads} threads", self.schedule);
+            return Some(must_lose_nothing(self.ordering, [self.lost, self.trials], &place));
         }
         let Control { expected, tolerance, outcome } = self.control?;
         (outcome == ControlOutcome::Failed).then(|| {
@@ -29,6 +29,24 @@ impl Row {
             )
         })
     }
+}
+
+impl WindowCurve {
+    pub fn trials(&self) -> u64 {
+        self.bins.iter().fold(0, |sum, bin| sum.saturating_add(bin.trials))
+    }
+
+    pub fn failure(&self) -> Option<String> {
+        let lost = self.bins.iter().fold(0u64, |sum, bin| sum.saturating_add(bin.lost));
+        (self.ordering.is_correct() && lost > 0)
+            .then(|| must_lose_nothing(self.ordering, [lost, self.trials()], "window"))
+    }
+}
+
+fn must_lose_nothing(ordering: Variant, [lost, trials]: [u64; 2], place: &str) -> String {
+    format!(
+        "{ordering} must lose nothing, but lost an increment in {lost} of {trials} trials ({place})"
+    )
 }
 
 impl LitmusResult {

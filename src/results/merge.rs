@@ -55,7 +55,8 @@ fn is_copy(a: &Record, b: &Record) -> bool {
 }
 
 fn is_same_task(a: &Record, b: &Record) -> bool {
-    (a.command, &a.label, &a.version, &a.config) == (b.command, &b.label, &b.version, &b.config)
+    (a.command, &a.label, &a.version, a.seed) == (b.command, &b.label, &b.version, b.seed)
+        && a.config == b.config
 }
 
 /// For each record, a number that the shards of one job share.
@@ -66,20 +67,7 @@ pub(super) fn jobs(records: &[&Record]) -> Vec<usize> {
         let machine = &record.machine;
         (record.shard.map(|shard| shard.count), &machine.arch, &machine.os, machine.emulated)
     }
-    let tasks = classes(records, |a, b| {
-        a.shard.is_some() && platform(a) == platform(b) && is_same_task(a, b)
-    });
-    // A seed that two shards share was chosen for their job. Any other was drawn at random.
-    let tagged = || records.iter().zip(&tasks);
-    let chosen_seed = |record: &Record, task| {
-        tagged()
-            .any(|(other, its)| {
-                its == task && other.seed == record.seed && other.shard != record.shard
-            })
-            .then_some(record.seed)
-    };
-    let keys: Vec<_> = tagged().map(|(record, task)| (task, chosen_seed(record, task))).collect();
-    classes(&keys, PartialEq::eq)
+    classes(records, |a, b| a.shard.is_some() && platform(a) == platform(b) && is_same_task(a, b))
 }
 
 /// Keeps one file of each class. A failure always stays, so that running again cannot hide it.
@@ -190,7 +178,7 @@ mod tests {
 
     #[test]
     fn running_a_shard_again_neither_doubles_it_nor_hides_a_failure() {
-        let failed = shard("a", "1/2", |record| samples::break_cas(record));
+        let failed = shard("a", "1/2", samples::break_cas);
         let again = shard("b", "1/2", |record| record.started = "2099".into());
         let merged = merge(vec![failed, again, shard("c", "2/2", |_| ())]);
         assert_eq!(ids(&merged), ["a", "c"]);
@@ -210,16 +198,17 @@ mod tests {
     }
 
     #[test]
-    fn another_host_cpu_or_random_seed_fills_a_gap() {
+    fn another_host_or_cpu_fills_a_gap() {
         let other = shard("b", "2/2", |record| {
-            (record.machine.host, record.machine.cpu, record.seed) = ("h".into(), "c".into(), 9);
+            (record.machine.host, record.machine.cpu) = ("h".into(), "c".into());
         });
         assert!(merge(vec![shard("a", "1/2", |_| ()), other]).gaps.is_empty());
     }
 
     #[test]
-    fn another_architecture_config_or_label_fills_no_gap() {
-        let changes: [fn(&mut Record); 3] = [
+    fn another_architecture_config_seed_or_label_fills_no_gap() {
+        let changes: [fn(&mut Record); 4] = [
+            |record| record.seed += 1,
             |record| record.machine.arch = "aarch64".into(),
             |record| record.config = 1.into(),
             |record| record.label = Some("other".into()),
@@ -228,14 +217,5 @@ mod tests {
             let merged = merge(vec![shard("a", "1/2", |_| ()), shard("b", "2/2", change)]);
             assert_eq!(merged.gaps.len(), 2);
         }
-    }
-
-    #[test]
-    fn one_job_under_two_chosen_seeds_is_two_jobs() {
-        let files = [("a", "1/2", 1), ("b", "2/2", 1), ("c", "1/2", 2), ("d", "2/2", 2)]
-            .map(|(file, part, seed)| shard(file, part, |record| record.seed = seed));
-        let merged = merge(files.into());
-        assert_eq!(ids(&merged), ["a", "b", "c", "d"]);
-        assert!(merged.gaps.is_empty());
     }
 }

@@ -27,15 +27,16 @@ impl<'a> Run<'a> {
         qualify_namesakes(&mut runs, |run| run.machine().cpu.clone());
         qualify_namesakes(&mut runs, |run| run.hosts().join(" "));
         number_namesakes(&mut runs);
+        for run in runs.iter_mut().filter(|run| run.machine().emulated) {
+            run.name += " (emulated)";
+        }
         runs
     }
 
     fn of(mut records: Vec<&'a Record>) -> Self {
         records.sort_by_key(|record| record.shard);
         let Record { label, machine, .. } = records[0];
-        let name = label.as_ref().unwrap_or(&machine.arch);
-        let suffix = if machine.emulated { " (emulated)" } else { "" };
-        Self { name: format!("{name}{suffix}"), records }
+        Self { name: label.as_ref().unwrap_or(&machine.arch).clone(), records }
     }
 
     pub fn command(&self) -> Command {
@@ -82,7 +83,9 @@ impl<'a> Run<'a> {
     }
 
     fn is_namesake(&self, other: &Self) -> bool {
-        self.name == other.name && self.command() == other.command()
+        self.name == other.name
+            && self.command() == other.command()
+            && self.machine().emulated == other.machine().emulated
     }
 }
 

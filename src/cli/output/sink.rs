@@ -75,7 +75,9 @@ impl Sink {
         if start < self.next_checkpoint {
             return;
         }
-        let outcome = render(record, *format, true).and_then(|text| file.write(&text));
+        // A plot cannot be drawn until there is something to plot.
+        let Ok(text) = render(record, *format, true) else { return };
+        let outcome = file.write(&text);
         self.next_checkpoint = Instant::now() + start.elapsed() * WORK_PER_SAVE;
         if let Err(error) = outcome
             && !std::mem::replace(&mut self.warned, true)

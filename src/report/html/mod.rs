@@ -39,10 +39,9 @@ pub fn render(report: &Report) -> String {
 }
 
 fn content(report: &Report) -> Markup {
-    let cautions = report.runs.iter().flat_map(|run| {
-        let named = |caution| Block::Alert(format!("{}: {caution}", run.name));
-        sections::cautions(run).into_iter().map(named)
-    });
+    let cautions = sections::without_repeats(report.runs.iter().flat_map(|run| {
+        sections::cautions(run).into_iter().map(|caution| format!("{}: {caution}", run.name))
+    }));
     let [experiment, control, free] =
         [Schedule::Calibrated, Schedule::Paced, Schedule::Free].map(|it| schedule(report, it));
     let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
@@ -50,7 +49,7 @@ fn content(report: &Report) -> Markup {
         h1 { "racemeter report" }
         section #findings {
             (blocks(&document::opening(report)))
-            (blocks(&cautions.collect::<Vec<_>>()))
+            @for caution in cautions { p.alert { (line(&caution)) } }
             @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
         }
         (experiment)

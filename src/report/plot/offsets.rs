@@ -22,7 +22,9 @@ pub fn charts(report: &Report) -> Vec<Chart> {
                 own if own.is_empty() => format!("Loss against offset on {name}"),
                 own => format!("Loss against offset on {name}: {own}"),
             };
-            charts.push(draw(title, &point.iter().map(|(_, curve)| *curve).collect::<Vec<_>>()));
+            let racy = point.iter().map(|(_, curve)| *curve).filter(|it| !it.ordering.is_correct());
+            let racy: Vec<_> = racy.collect();
+            charts.extend((!racy.is_empty()).then(|| draw(title, &racy)));
         }
     }
     charts

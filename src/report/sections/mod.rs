@@ -22,8 +22,9 @@ pub fn introduction(run: &Run, with_warnings: bool) -> Vec<Block> {
     let first = run.records[0];
     let mut facts = vec![format!("{} {}", machine.arch, machine.os)];
     facts.extend(machine.virtualised.then(|| "virtual machine".into()));
-    facts.push(distinct(run, |record| counted(record.machine.cpus, "CPU")));
-    facts.push(format!("seed {}", distinct(run, |record| record.seed.to_string())));
+    let cpus = run.records.iter().map(|record| counted(record.machine.cpus, "CPU"));
+    facts.push(without_repeats(cpus).join(" or "));
+    facts.push(format!("seed {}", first.seed));
     if first.shard.is_some() {
         let shards = run.records.iter().filter_map(|record| record.shard);
         let noun = if run.records.len() == 1 { "shard" } else { "shards" };
@@ -40,11 +41,7 @@ pub fn introduction(run: &Run, with_warnings: bool) -> Vec<Block> {
     blocks
 }
 
-fn distinct(run: &Run, describe: fn(&Record) -> String) -> String {
-    and_list(without_repeats(run.records.iter().map(|record| describe(record))))
-}
-
-fn without_repeats(texts: impl Iterator<Item = String>) -> Vec<String> {
+pub fn without_repeats(texts: impl Iterator<Item = String>) -> Vec<String> {
     let mut seen = std::collections::BTreeSet::new();
     texts.filter(|text| seen.insert(text.clone())).collect()
 }

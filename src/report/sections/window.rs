@@ -9,9 +9,9 @@ use crate::results::{Percentiles, Run, WindowCurve};
 
 pub const HEADING: &str = "Loss against start offset";
 pub const MEANING: &str = "Two threads each add 1 to a shared x, the second starting later (+) or \
-    earlier (-) than the first. The window is the range of offsets at which an increment is lost. \
-    Width is taken at half the peak, area is under the whole curve, and far is the loss at the \
-    largest offsets. Brackets hold 95% intervals.";
+    earlier (-) than the first. The window is the range of offsets at which an increment is lost.";
+const FIGURES: &str = "Width is taken at half the peak, area is under the whole curve, and far is \
+    the loss at the largest offsets. Brackets hold 95% intervals.";
 
 /// `sketched` draws the curves in text, for formats that have no pictures.
 pub fn section(run: &Run, sketched: bool) -> Vec<Block> {
@@ -20,24 +20,34 @@ pub fn section(run: &Run, sketched: bool) -> Vec<Block> {
         return Vec::new();
     }
     let sweep = Sweep::over(curves.iter().map(|(_, curve)| &curve.setting));
-    let mut blocks = vec![Block::heading(HEADING), Block::text(MEANING)];
+    let mut blocks = vec![Block::heading(HEADING), Block::Text(format!("{MEANING} {FIGURES}"))];
     for point in curves.chunk_by(|a, b| a.1.point == b.1.point) {
         let (record, WindowCurve { point: number, setting, seating, .. }) = point[0];
         let place = Place { record, point: *number, setting, seating };
-        let curves: Vec<_> = point.iter().map(|(_, curve)| *curve).collect();
+        let curves = point.iter().map(|(_, curve)| *curve);
+        let (correct, curves): (Vec<_>, Vec<_>) = curves.partition(|it| it.ordering.is_correct());
         blocks.extend(place.heading(run, &sweep));
         if sketched {
             let reach = reach(&curves);
             blocks.extend(curves.iter().map(|curve| Block::Drawing(sketch::draw(curve, reach))));
         }
-        blocks.extend([sizes(&curves), timing(&curves)]);
+        if !curves.is_empty() {
+            blocks.extend([sizes(&curves), timing(&curves)]);
+        }
+        blocks.extend(correct_increments(&correct));
         blocks.push(Block::Text(format!("Ran with {}, {}.", sweep.shared(), place.cpus())));
     }
     blocks
 }
 
-pub fn trials(curve: &WindowCurve) -> u64 {
-    curve.bins.iter().fold(0, |sum, bin| sum.saturating_add(bin.trials))
+fn correct_increments(curves: &[&WindowCurve]) -> Option<Block> {
+    let each = curves.iter().map(|curve| {
+        let sound = || {
+            format!("{} lost nothing in {} trials", curve.ordering, compact(curve.trials() as f64))
+        };
+        curve.failure().unwrap_or_else(sound)
+    });
+    (!curves.is_empty()).then(|| Block::Text(format!("{}.", figures::and_list(each))))
 }
 
 /// The offset and rate of each bin that has trials.
@@ -75,7 +85,7 @@ fn sizes(curves: &[&WindowCurve]) -> Block {
             estimate(curve.area_ns),
             rate(curve.peak),
             rate(curve.far),
-            compact(trials(curve) as f64),
+            compact(curve.trials() as f64),
         ]);
     }
     Block::Table(grid)
@@ -85,7 +95,7 @@ fn timing(curves: &[&WindowCurve]) -> Block {
     let figures = ["p50", "p90", "p99", "max", "discarded"].map(right);
     let mut grid = Grid::new([left("ordering"), left("timing, ns")].into_iter().chain(figures));
     for curve in curves {
-        let discarded = figures::discarded(curve.discarded, trials(curve));
+        let discarded = figures::discarded(curve.discarded, curve.trials());
         for (ordering, what, Percentiles { p50, p90, p99, max }, discarded) in [
             (curve.ordering.name(), "achieved offset", curve.offset_ns, ""),
             ("", "offset error", curve.offset_error_ns, ""),
