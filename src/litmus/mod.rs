@@ -1,1 +1,102 @@
-//! The litmus module.
+//! herdtools7's formats: `.litmus` files, lists of them, logs and kinds files.
+
+mod aarch64;
+mod c;
+mod condition;
+mod cursor;
+mod dialect;
+mod discover;
+mod error;
+mod expectations;
+mod header;
+mod initial;
+mod power;
+mod print;
+mod suite;
+mod symbols;
+mod table;
+mod types;
+mod write;
+mod x86;
+
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+pub use dialect::Dialect;
+pub use discover::{Source, discover};
+pub use error::{Error, ErrorKind};
+pub use expectations::{Expectation, Expectations};
+pub use write::write_c;
+
+use crate::program::Program;
+use cursor::Cursor;
+use error::{Fault, Parsed};
+use symbols::{Column, Symbols};
+
+/// Past any of these a file is refused. docs/litmus-format.md lists them.
+mod limit {
+    pub const FILE_BYTES: usize = 1 << 20;
+    pub const LOG_BYTES: u64 = 256 << 20;
+    pub const THREADS: usize = 64;
+    pub const NESTING: usize = 100;
+    pub const INSTRUCTIONS: usize = 10_000;
+    pub const REGISTERS: usize = 4096;
+    pub const LOCATIONS: usize = 4096;
+    pub const ELEMENTS: usize = 256;
+    pub const OBSERVED: usize = 1024;
+}
+
+/// A `.litmus` file that has been read.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Test {
+    pub program: Program,
+    pub dialect: Dialect,
+    /// The header's `Key=value` lines, in order.
+    pub metadata: Vec<(String, String)>,
+    /// The file's text.
+    pub source: String,
+    /// The condition as herd7 prints it, such as `exists (0:rax=0 /\ [x]=1)`.
+    pub condition: String,
+    /// How `program.observed` is grouped and named in print.
+    columns: Vec<Column>,
+}
+
+/// Reads a `.litmus` file.
+pub fn read(path: &Path) -> Result<Test, Error> {
+    let text = crate::text::read(path, limit::FILE_BYTES as u64)?;
+    parse(&text, &path.display().to_string())
+}
+
+/// Reads the text of a test. Errors name `origin` as its file.
+pub fn parse(text: &str, origin: &str) -> Result<Test, Error> {
+    parse_sections(text, origin).map_err(|fault| fault.locate(text, origin))
+}
+
+fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
+    if text.len() > limit::FILE_BYTES {
+        return Err(Fault::limit(0, limit::FILE_BYTES, "bytes in a file"));
+    }
+    let cursor = &mut Cursor::new(text);
+    let header::Header { dialect, name, metadata } = header::parse(cursor, origin)?;
+    let mut symbols = Symbols::new(dialect);
+    initial::parse(cursor, &mut symbols)?;
+    let bodies = match dialect {
+        Dialect::C => c::parse(cursor, &mut symbols)?,
+        Dialect::X86 | Dialect::X86_64 => table::parse::<x86::X86>(cursor, &mut symbols)?,
+        Dialect::AArch64 => table::parse::<aarch64::AArch64>(cursor, &mut symbols)?,
+        Dialect::Ppc => table::parse::<power::Power>(cursor, &mut symbols)?,
+    };
+    symbols.check_declared_threads()?;
+    let ending = condition::parse(cursor, &mut symbols)?;
+    let columns = symbols.in_print_order(ending.columns());
+    let (locations, threads) = symbols.finish(bodies);
+    let mut program = Program { name, locations, threads, ..Program::default() };
+    program.observed = columns.iter().flat_map(|column| column.observables(&program)).collect();
+    program.filter = ending.filter.as_ref().map(|filter| filter.lower(&program));
+    program.condition.quantifier = ending.quantifier;
+    program.condition.proposition = ending.claim.lower(&program);
+    let condition = print::condition(&program, &ending.claim);
+    Ok(Test { program, dialect, metadata, source: text.to_owned(), condition, columns })
+}

@@ -27,6 +27,12 @@ pub enum Proposition {
 }
 
 impl Proposition {
+    /// The conjunction of `parts`, or the only one.
+    pub fn all(parts: impl Iterator<Item = Self>) -> Self {
+        let mut parts: Vec<_> = parts.collect();
+        if parts.len() == 1 { parts.remove(0) } else { Self::All(parts) }
+    }
+
     /// Whether this is true of the state that `value_of` reads.
     pub fn holds(&self, value_of: &impl Fn(Observable) -> Value) -> bool {
         match self {
@@ -35,6 +41,25 @@ impl Proposition {
             Self::Not(inner) => !inner.holds(value_of),
             Self::All(parts) => parts.iter().all(|part| part.holds(value_of)),
             Self::Any(parts) => parts.iter().any(|part| part.holds(value_of)),
+        }
+    }
+
+    /// Whether this is true where `parts` have `values`. They include every part that it names.
+    pub fn holds_in(&self, parts: &[Observable], values: &[Value]) -> bool {
+        self.holds(&|wanted| {
+            let index = parts.iter().position(|part| *part == wanted);
+            values[index.expect("a state has every part that its proposition names")]
+        })
+    }
+
+    pub fn for_each_observable(&self, visit: &mut impl FnMut(Observable)) {
+        match self {
+            Self::Constant(_) => {}
+            Self::Is(observable, _) => visit(*observable),
+            Self::Not(inner) => inner.for_each_observable(visit),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().for_each(|part| part.for_each_observable(visit));
+            }
         }
     }
 }
@@ -47,9 +72,26 @@ pub enum Quantifier {
     ForAll,
 }
 
+impl Quantifier {
+    /// Whether the claim stands, given whether some states match its proposition and some do not.
+    pub const fn is_met(self, some_match: bool, some_differ: bool) -> bool {
+        match self {
+            Self::Exists => some_match,
+            Self::NotExists => !some_match,
+            Self::ForAll => !some_differ,
+        }
+    }
+}
+
 /// A test's claim. A test without one has `forall (true)`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Condition {
     pub quantifier: Quantifier,
     pub proposition: Proposition,
+}
+
+impl Default for Condition {
+    fn default() -> Self {
+        Self { quantifier: Quantifier::ForAll, proposition: Proposition::Constant(true) }
+    }
 }

@@ -21,7 +21,7 @@ pub struct LocationId(pub usize);
 pub struct RegisterId(pub usize);
 
 /// Threads, their memory, and what to look at when they have finished.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Program {
     pub name: String,
     pub locations: Vec<Location>,
@@ -43,6 +43,34 @@ impl Program {
             Body::Power(_) => Some(Arch::Power),
         })
     }
+
+    /// How a final state reads this part of itself.
+    pub fn type_of(&self, part: Observable) -> IntType {
+        match part {
+            Observable::Register { thread, register } => {
+                self.threads[thread].registers[register.0].ty
+            }
+            Observable::Memory { location, .. } => self.locations[location.0].ty,
+        }
+    }
+
+    /// All that must be read when a trial ends: `observed`, then what only the filter names.
+    pub fn inspected(&self) -> Vec<Observable> {
+        let mut parts = self.observed.clone();
+        if let Some(filter) = &self.filter {
+            filter.for_each_observable(&mut |part| {
+                if !parts.contains(&part) {
+                    parts.push(part);
+                }
+            });
+        }
+        parts
+    }
+
+    /// Whether the condition's proposition is true of `state`, which follows `observed`.
+    pub fn matches(&self, state: &[Value]) -> bool {
+        self.condition.proposition.holds_in(&self.observed, state)
+    }
 }
 
 /// A variable or an array in memory.
@@ -53,6 +81,12 @@ pub struct Location {
     /// One value for each element.
     pub initial: Vec<Value>,
     pub sharing: Sharing,
+}
+
+impl Location {
+    pub fn bytes(&self) -> usize {
+        self.initial.len() * self.ty.width.bytes()
+    }
 }
 
 /// Whether threads meet at a location.

@@ -1,6 +1,7 @@
 //! Portable operations, with the meaning of C11 and Rust atomics.
 //!
-//! A register holds 64 bits. Each result is cut to the operation's type and extended by its signedness.
+//! A register holds 64 bits. Each operand and result is cut to the operation's type and extended
+//! by its signedness.
 
 use super::{IntType, LocationId, RegisterId};
 

@@ -26,7 +26,7 @@ impl Size {
     }
 
     pub const fn bits(self) -> u32 {
-        8 * self.width().bytes() as u32
+        self.width().bits()
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! Only supported, encodable instructions can be built. Registers are indices into the thread's
 //! own list, 64 bits wide, and a back end gives them physical registers. Every label that a
-//! branch names is placed exactly once.
+//! branch names is placed exactly once. Flags start clear.
 
 pub mod aarch64;
 pub mod power;

@@ -1,0 +1,326 @@
+//! The search through every interleaving.
+//!
+//! Each thread's states and each memory get a number once, and a thread's moves are worked out
+//! once, so that a state of the whole machine is a few numbers and a step is a few look-ups.
+
+use std::collections::BTreeSet;
+use std::hash::Hash;
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::code::{Action, Builder, Effect, Slot};
+use super::memory::{Map, Memory, Placement};
+use super::order::Pairs;
+use super::thread::{Machine, Move, State, States};
+use super::{Refusal, aarch64, portable, power, x86};
+use crate::program::{Body, Observable, Program, Value};
+use crate::vocabulary::MemoryModel;
+
+pub const MOST_STATES: usize = 1_000_000;
+/// Of thread states and memories built, kept or not. It bounds the time as well.
+pub const MOST_BYTES: usize = 256 << 20;
+/// What a unit of a machine's work counts as.
+const BYTES_PER_STEP: usize = 4;
+
+type Id = u32;
+/// Each thread's state, then the memory.
+type Global = SmallVec<[Id; 6]>;
+type Ids = SmallVec<[Id; 2]>;
+
+pub struct Exploration {
+    pub states: BTreeSet<Vec<Value>>,
+    pub saw_address_as_data: bool,
+}
+
+pub fn explore(
+    program: &Program,
+    model: MemoryModel,
+    placement: Placement,
+) -> Result<Exploration, Refusal> {
+    let map = Map::new(program, placement);
+    let mut search = Search::new(program, model, &map);
+    search.start()?;
+    let mut states = BTreeSet::new();
+    while let Some(global) = search.open.pop() {
+        search.expand(&global)?;
+        states.extend(search.final_state(&global));
+    }
+    let saw_address_as_data = search.saw_address_as_data
+        || search.threads.iter().any(|thread| thread.machine.saw_address_as_data.get());
+    Ok(Exploration { states, saw_address_as_data })
+}
+
+/// Gives equal values the same number.
+struct Numbered<T> {
+    ids: FxHashMap<Rc<T>, Id>,
+    values: Vec<Rc<T>>,
+}
+
+impl<T: Hash + Eq> Numbered<T> {
+    fn new() -> Self {
+        Self { ids: FxHashMap::default(), values: Vec::new() }
+    }
+
+    fn id(&mut self, value: T) -> Id {
+        if let Some(id) = self.ids.get(&value) {
+            return *id;
+        }
+        let (id, value) = (self.values.len() as Id, Rc::new(value));
+        self.ids.insert(Rc::clone(&value), id);
+        self.values.push(value);
+        id
+    }
+
+    fn get(&self, id: Id) -> &T {
+        &self.values[id as usize]
+    }
+}
+
+/// A thread's machine, and what has been learnt of it.
+struct Graph<'m> {
+    machine: Machine<'m>,
+    states: Numbered<State>,
+    moves: FxHashMap<Id, Rc<[Move]>>,
+    /// By state, place in the window, and the access's result.
+    successors: FxHashMap<(Id, usize, i64), Ids>,
+    bytes: usize,
+}
+
+impl Graph<'_> {
+    fn number(&mut self, states: States) -> Ids {
+        self.bytes += states.iter().map(State::size).sum::<usize>();
+        states.into_iter().map(|state| self.states.id(state)).collect()
+    }
+
+    fn moves(&mut self, state: Id) -> Result<Rc<[Move]>, Refusal> {
+        if !self.moves.contains_key(&state) {
+            self.moves.insert(state, self.machine.moves(self.states.get(state))?.into());
+        }
+        Ok(Rc::clone(&self.moves[&state]))
+    }
+
+    fn successors(&mut self, state: Id, access: &Move, result: i64) -> Result<Ids, Refusal> {
+        let key = (state, access.place, result);
+        if let Some(ids) = self.successors.get(&key) {
+            return Ok(ids.clone());
+        }
+        let ids = self.number(self.machine.perform(self.states.get(state), access, result)?);
+        self.successors.insert(key, ids.clone());
+        Ok(ids)
+    }
+
+    fn take_bytes(&mut self) -> usize {
+        std::mem::take(&mut self.bytes) + BYTES_PER_STEP * self.machine.work.take()
+    }
+}
+
+struct Search<'m> {
+    program: &'m Program,
+    map: &'m Map,
+    inspected: Vec<Observable>,
+    threads: Vec<Graph<'m>>,
+    /// For each block of memory, whether at most one thread can touch it.
+    is_local: Vec<bool>,
+    memories: Numbered<Memory>,
+    seen: FxHashSet<Global>,
+    open: Vec<Global>,
+    bytes: usize,
+    saw_address_as_data: bool,
+}
+
+impl<'m> Search<'m> {
+    fn new(program: &'m Program, model: MemoryModel, map: &'m Map) -> Self {
+        let inspected = program.inspected();
+        let threads: Vec<_> = (0..program.threads.len())
+            .map(|thread| Graph {
+                machine: machine(program, thread, model, map, &inspected),
+                states: Numbered::new(),
+                moves: FxHashMap::default(),
+                successors: FxHashMap::default(),
+                bytes: 0,
+            })
+            .collect();
+        let mut initial = program.locations.iter().flat_map(|location| &location.initial);
+        Self {
+            program,
+            map,
+            inspected,
+            is_local: local_blocks(&threads, map).unwrap_or_else(|| vec![false; map.block_count()]),
+            threads,
+            memories: Numbered::new(),
+            seen: FxHashSet::default(),
+            open: Vec::new(),
+            bytes: 0,
+            saw_address_as_data: initial.any(|value| matches!(value, Value::Address { .. })),
+        }
+    }
+
+    fn start(&mut self) -> Result<(), Refusal> {
+        let mut starts = vec![Global::new()];
+        for thread in 0..self.threads.len() {
+            let graph = &mut self.threads[thread];
+            let ids = graph.number(graph.machine.start()?);
+            let bytes = graph.take_bytes();
+            self.charge(bytes + starts.len() * ids.len() * size_of::<Id>() * thread)?;
+            if starts.len() * ids.len() > MOST_STATES {
+                return Err(Refusal::TooManyStates);
+            }
+            let extended = |start: &Global, id| start.iter().copied().chain([id]).collect();
+            starts = (starts.iter())
+                .flat_map(|start| ids.iter().map(|id| extended(start, *id)))
+                .collect();
+        }
+        let memory = self.memories.id(self.map.initial_memory(self.program));
+        starts.into_iter().try_for_each(|mut start| {
+            start.push(memory);
+            self.visit(start)
+        })
+    }
+
+    fn charge(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.bytes += bytes;
+        if self.bytes > MOST_BYTES { Err(Refusal::TooLarge) } else { Ok(()) }
+    }
+
+    fn visit(&mut self, global: Global) -> Result<(), Refusal> {
+        if global.spilled() {
+            self.charge(size_of_val(&global[..]))?;
+        }
+        if self.seen.insert(global.clone()) {
+            self.open.push(global);
+        }
+        if self.seen.len() > MOST_STATES { Err(Refusal::TooManyStates) } else { Ok(()) }
+    }
+
+    fn expand(&mut self, global: &Global) -> Result<(), Refusal> {
+        let moves = (self.threads.iter_mut().zip(global).map(|(graph, state)| graph.moves(*state)))
+            .collect::<Result<SmallVec<[_; 4]>, _>>()?;
+        let all = || {
+            let threads = moves.iter().enumerate();
+            threads.flat_map(|(thread, own)| own.iter().map(move |access| (thread, access)))
+        };
+        // No other thread can tell when a local access happens, so one order stands for all.
+        let is_local = |access: &Move| self.is_local[access.span.block as usize];
+        match all().find(|(_, access)| is_local(access)) {
+            Some((thread, access)) => self.perform(global, thread, access),
+            None => all().try_for_each(|(thread, access)| self.perform(global, thread, access)),
+        }
+    }
+
+    fn perform(&mut self, global: &Global, thread: usize, access: &Move) -> Result<(), Refusal> {
+        let last = self.threads.len();
+        for (result, memory) in self.outcomes(global[last], thread, access) {
+            let graph = &mut self.threads[thread];
+            let (successors, bytes) =
+                (graph.successors(global[thread], access, result)?, graph.take_bytes());
+            self.charge(bytes)?;
+            for successor in successors {
+                let mut next = global.clone();
+                (next[thread], next[last]) = (successor, memory);
+                self.visit(next)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Each result that an access can give, with the memory that it then leaves.
+    fn outcomes(&mut self, id: Id, thread: usize, access: &Move) -> SmallVec<[(i64, Id); 2]> {
+        let step = &self.threads[thread].machine.code.steps[access.step];
+        let Action::Access { effect, .. } = &step.action else {
+            unreachable!("moves are accesses")
+        };
+        let (span, [value, armed]) = (access.span, access.operands);
+        let old = self.memories.get(id).read(span);
+        let mut outcomes = SmallVec::new();
+        if matches!(effect, Effect::Load) {
+            outcomes.push((access.loaded(old), id));
+            return outcomes;
+        }
+        let mut memory = self.memories.get(id).clone();
+        self.bytes += memory.size();
+        self.saw_address_as_data |= access.operands.iter().any(|bits| self.map.is_address(*bits));
+        let mut result = old;
+        match effect {
+            Effect::Load | Effect::Reserve => memory.reserve(span, thread),
+            Effect::Update(update) => memory.write(span, update(old, access.operands), thread),
+            Effect::Store => {
+                result = 0;
+                memory.write(span, value, thread);
+            }
+            Effect::StoreIfReserved => {
+                result = 0;
+                if memory.release(thread) == Some(span) && armed != 0 {
+                    let mut stored = memory.clone();
+                    stored.write(span, value, thread);
+                    outcomes.push((1, self.memories.id(stored)));
+                }
+            }
+        }
+        outcomes.push((result, self.memories.id(memory)));
+        outcomes
+    }
+
+    /// What is observed, if every thread has finished and the filter passes.
+    fn final_state(&mut self, global: &Global) -> Option<Vec<Value>> {
+        let state = |thread: usize| self.threads[thread].states.get(global[thread]);
+        let mut graphs = self.threads.iter().enumerate();
+        if !graphs.all(|(thread, graph)| graph.machine.is_finished(state(thread))) {
+            return None;
+        }
+        let memory = self.memories.get(global[self.threads.len()]);
+        let value = |part: &Observable| {
+            let ty = self.program.type_of(*part);
+            let bits = match *part {
+                Observable::Register { thread, register } => {
+                    state(thread).final_value(register.into())
+                }
+                Observable::Memory { location, element } => {
+                    memory.read(self.map.element(location, element, ty.width))
+                }
+            };
+            self.map.decode(bits, ty)
+        };
+        let mut values: Vec<_> = self.inspected.iter().map(value).collect();
+        self.bytes += size_of_val(&values[..]);
+        let filter = self.program.filter.as_ref();
+        let passes = filter.is_none_or(|filter| filter.holds_in(&self.inspected, &values));
+        values.truncate(self.program.observed.len());
+        passes.then_some(values)
+    }
+}
+
+fn machine<'m>(
+    program: &Program,
+    index: usize,
+    model: MemoryModel,
+    map: &'m Map,
+    inspected: &[Observable],
+) -> Machine<'m> {
+    let builder = Builder::new(map, index, &program.threads[index]);
+    let code = match &program.threads[index].body {
+        Body::Portable(ops) => builder.build(ops, |code, op| portable::lower(code, op, model)),
+        Body::X86(instructions) => builder.build(instructions, x86::lower),
+        Body::AArch64(instructions) => builder.build(instructions, aarch64::lower),
+        Body::Power(instructions) => builder.build(instructions, power::lower),
+    };
+    let shown = inspected.iter().filter_map(|part| match *part {
+        Observable::Register { thread, register } if thread == index => Some(Slot::from(register)),
+        _ => None,
+    });
+    Machine::new(code, index, map, Pairs::kept_by(model), &shown.collect::<Vec<_>>())
+}
+
+/// Which blocks at most one thread touches, if the code shows that.
+fn local_blocks(threads: &[Graph], map: &Map) -> Option<Vec<bool>> {
+    let mut last_user = vec![None; map.block_count()];
+    let mut is_local = vec![true; map.block_count()];
+    for (thread, graph) in threads.iter().enumerate() {
+        for address in graph.machine.code.fixed_addresses()? {
+            let (block, _) = map.locate(address)?;
+            is_local[block] &= last_user[block].replace(thread).is_none_or(|user| user == thread);
+        }
+    }
+    Some(is_local)
+}

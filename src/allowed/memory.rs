@@ -1,0 +1,180 @@
+//! The one memory that all threads share: its addresses, its bytes and its reservations.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::Refusal;
+use crate::program::{IntType, LocationId, Program, Sharing, Value, Width};
+
+/// Two ways to give locations addresses, which differ in every bit above the alignment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Placement {
+    Ascending,
+    Descending,
+}
+
+/// Each block has this much room around it, so that an address that strays meets no other.
+const ROOM: i64 = 1 << 24;
+const BASE: i64 = 0x2A5B_0000_0000;
+const LOW_BITS: i64 = 0x5A_6B50;
+
+/// A shared location, or one thread's copy of a private one.
+struct Block {
+    location: LocationId,
+    bytes: Range<usize>,
+}
+
+/// Where locations lie: at made-up addresses, and packed in [`Memory`].
+pub struct Map {
+    placement: Placement,
+    blocks: Vec<Block>,
+    /// Each location's first block, and whether further threads have their own.
+    first_blocks: Vec<(usize, Sharing)>,
+}
+
+/// Bytes of [`Memory`] that one access touches.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Span {
+    pub block: u32,
+    pub start: u32,
+    pub width: Width,
+}
+
+impl Span {
+    pub fn bytes(self) -> Range<usize> {
+        self.start as usize..self.start as usize + self.width.bytes()
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.bytes().start < other.bytes().end && other.bytes().start < self.bytes().end
+    }
+}
+
+impl Map {
+    pub fn new(program: &Program, placement: Placement) -> Self {
+        let (mut blocks, mut first_blocks, mut end) = (Vec::new(), Vec::new(), 0);
+        for (id, location) in program.locations.iter().enumerate() {
+            first_blocks.push((blocks.len(), location.sharing));
+            let is_shared = location.sharing == Sharing::Shared;
+            for _ in 0..if is_shared { 1 } else { program.threads.len() } {
+                blocks.push(Block { location: LocationId(id), bytes: end..end + location.bytes() });
+                end += location.bytes();
+            }
+        }
+        Self { placement, blocks, first_blocks }
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    fn block_address(&self, block: usize) -> i64 {
+        let ascending = BASE + block as i64 * ROOM + LOW_BITS;
+        match self.placement {
+            Placement::Ascending => ascending,
+            Placement::Descending => ascending ^ 0x7FFF_FFFF_FFF0,
+        }
+    }
+
+    /// The bits of a value, as `thread` sees it.
+    pub fn encode(&self, value: Value, thread: usize) -> i64 {
+        match value {
+            Value::Int(bits) => bits,
+            Value::Address { location, offset } => {
+                let (first, sharing) = self.first_blocks[location.0];
+                let own = if sharing == Sharing::Shared { 0 } else { thread };
+                self.block_address(first + own) + offset
+            }
+        }
+    }
+
+    /// The block that `bits` lie near, and their distance from its start.
+    pub fn locate(&self, bits: i64) -> Option<(usize, i64)> {
+        let ascending = match self.placement {
+            Placement::Ascending => bits,
+            Placement::Descending => bits ^ 0x7FFF_FFFF_FFF0,
+        };
+        let block = usize::try_from(ascending.checked_sub(BASE)?.div_euclid(ROOM)).ok()?;
+        (block < self.blocks.len()).then(|| (block, bits - self.block_address(block)))
+    }
+
+    pub fn is_address(&self, bits: i64) -> bool {
+        self.locate(bits).is_some()
+    }
+
+    /// What a final state shows for `bits`: an address up to just past a location, or a number.
+    pub fn decode(&self, bits: i64, ty: IntType) -> Value {
+        match self.locate(bits).map(|(block, offset)| (&self.blocks[block], offset)) {
+            Some((block, offset)) if (0..=block.bytes.len() as i64).contains(&offset) => {
+                Value::Address { location: block.location, offset }
+            }
+            _ => Value::Int(ty.wrap(bits)),
+        }
+    }
+
+    pub fn span(&self, address: i64, width: Width, thread: usize) -> Result<Span, Refusal> {
+        let (block, offset) = self.locate(address).ok_or(Refusal::Stray { thread })?;
+        let (bytes, size) = (&self.blocks[block].bytes, width.bytes() as i64);
+        if offset < 0 || offset + size > bytes.len() as i64 {
+            return Err(Refusal::Stray { thread });
+        }
+        if offset % size != 0 {
+            return Err(Refusal::Unaligned { thread });
+        }
+        Ok(Span { block: block as u32, start: (bytes.start + offset as usize) as u32, width })
+    }
+
+    pub fn element(&self, location: LocationId, element: usize, width: Width) -> Span {
+        let block = self.first_blocks[location.0].0;
+        let start = self.blocks[block].bytes.start + element * width.bytes();
+        Span { block: block as u32, start: start as u32, width }
+    }
+
+    pub fn initial_memory(&self, program: &Program) -> Memory {
+        let mut bytes = SmallVec::new();
+        for block in &self.blocks {
+            let location = &program.locations[block.location.0];
+            for value in &location.initial {
+                let bits = self.encode(*value, 0).to_le_bytes();
+                bytes.extend_from_slice(&bits[..location.ty.width.bytes()]);
+            }
+        }
+        Memory { bytes, reservations: SmallVec::new() }
+    }
+}
+
+/// Little-endian, like every platform that runs the tests.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Memory {
+    bytes: SmallVec<[u8; 32]>,
+    /// Sorted by thread. Another thread's store to the span removes the entry.
+    reservations: SmallVec<[(u32, Span); 1]>,
+}
+
+impl Memory {
+    pub fn size(&self) -> usize {
+        size_of::<Self>() + self.bytes.len()
+    }
+
+    pub fn read(&self, span: Span) -> i64 {
+        self.bytes[span.bytes()].iter().rev().fold(0, |bits, byte| bits << 8 | i64::from(*byte))
+    }
+
+    pub fn write(&mut self, span: Span, value: i64, thread: usize) {
+        self.bytes[span.bytes()].copy_from_slice(&value.to_le_bytes()[..span.width.bytes()]);
+        self.reservations.retain(|(owner, held)| *owner as usize == thread || !held.overlaps(span));
+    }
+
+    pub fn reserve(&mut self, span: Span, thread: usize) {
+        self.release(thread);
+        self.reservations.push((thread as u32, span));
+        self.reservations.sort_by_key(|(owner, _)| *owner);
+    }
+
+    /// Takes away the thread's reservation, if it still has one.
+    pub fn release(&mut self, thread: usize) -> Option<Span> {
+        let index = self.reservations.iter().position(|(owner, _)| *owner as usize == thread)?;
+        Some(self.reservations.remove(index).1)
+    }
+}

@@ -1,0 +1,217 @@
+//! AArch64 instructions that work on registers alone, and their aliases.
+
+use super::Family;
+use super::operand::{self, bit_number, general, next, ranged, sized};
+use crate::litmus::error::{Fault, Parsed};
+use crate::litmus::table::Cell;
+use crate::program::aarch64::{
+    Addend, BitMask, Extend, Instruction, LogicOp, Mask, Reg, SelectOp, Shift, Size,
+};
+
+pub const FAMILIES: &[Family] = &[moves, arithmetic, logic, shifts, bitfields, multiply, select];
+
+const fn unshifted(register: Reg, inverted: bool) -> Mask {
+    Mask::Shifted { register, shift: Shift::Lsl, amount: 0, inverted }
+}
+
+fn moves(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    if !["mov", "movz", "movn", "movk"].contains(&name) {
+        return Ok(None);
+    }
+    let at = cell.cursor.position();
+    let (into, size) = sized(cell)?;
+    cell.cursor.expect(",")?;
+    if name == "mov" && !operand::sees_immediate(cell) {
+        let right = unshifted(operand::of_size(cell, size)?, false);
+        return Ok(Some(Instruction::Logic {
+            op: LogicOp::Orr,
+            size,
+            into,
+            left: Reg::Zero,
+            right,
+        }));
+    }
+    let into = general(into, at)?;
+    if name == "mov" {
+        return Ok(Some(Instruction::MoveImmediate { into, value: operand::bits(cell, size)? }));
+    }
+    let half = operand::immediate_in(cell, 0, 0xFFFF)? as u16;
+    let shift = operand::left_shift(cell, 16, size.bits() as u8 - 16)?;
+    let value = u64::from(half) << shift;
+    Ok(Some(match name {
+        "movz" => Instruction::MoveImmediate { into, value },
+        "movn" => Instruction::MoveImmediate { into, value: value ^ all_ones(size) },
+        _ => Instruction::MoveKeep { size, into, value: half, shift },
+    }))
+}
+
+const fn all_ones(size: Size) -> u64 {
+    u64::MAX >> (64 - size.bits())
+}
+
+/// Reads `into, left,` of which an alias leaves one out for the zero register.
+fn leading(cell: &mut Cell, no_target: bool, no_left: bool) -> Parsed<(Size, Reg, Reg)> {
+    let (first, size) = sized(cell)?;
+    let (into, left) = match (no_target, no_left) {
+        (true, _) => (Reg::Zero, first),
+        (_, true) => (first, Reg::Zero),
+        _ => (first, next(cell, size)?),
+    };
+    cell.cursor.expect(",")?;
+    Ok((size, into, left))
+}
+
+fn arithmetic(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let (mut subtract, set_flags) = match name {
+        "add" => (false, false),
+        "adds" | "cmn" => (false, true),
+        "sub" | "neg" => (true, false),
+        "subs" | "negs" | "cmp" => (true, true),
+        _ => return Ok(None),
+    };
+    let at = cell.cursor.position();
+    let (size, into, left) = leading(cell, name.starts_with("cm"), name.starts_with("neg"))?;
+    let right = if operand::sees_immediate(cell) {
+        let value = operand::immediate_in(cell, -0xFF_F000, 0xFF_F000)?;
+        subtract ^= value < 0;
+        match (value.abs(), operand::left_shift(cell, 12, 12)?) {
+            (value, 0) if value > 0xFFF && value % 0x1000 == 0 => {
+                Addend::Immediate { value: ranged(value >> 12, at)?, shifted: true }
+            }
+            (value, shift) => Addend::Immediate { value: ranged(value, at)?, shifted: shift > 0 },
+        }
+    } else {
+        register_addend(cell, size)?
+    };
+    if !matches!(right, Addend::Shifted { .. }) {
+        general(left, at)?;
+        if !set_flags {
+            general(into, at)?;
+        }
+    }
+    Ok(Some(Instruction::AddSub { subtract, set_flags, size, into, left, right }))
+}
+
+fn register_addend(cell: &mut Cell, size: Size) -> Parsed<Addend> {
+    let at = cell.cursor.position();
+    let (register, own_size) = sized(cell)?;
+    let extension = operand::extension(cell)?;
+    let wanted = match extension {
+        None | Some((Extend::Uxtx | Extend::Sxtx, _)) => size,
+        Some(_) => Size::W,
+    };
+    if own_size != wanted {
+        return Err(operand::wrong_size(wanted, at));
+    }
+    if let Some((extend, amount)) = extension {
+        return Ok(Addend::Extended { register, extend, amount: ranged(amount, at)? });
+    }
+    let (shift, amount) = operand::shift(cell, size)?;
+    Ok(Addend::Shifted { register, shift, amount })
+}
+
+fn logic(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let (op, inverted) = match name {
+        "and" | "bic" => (LogicOp::And, name == "bic"),
+        "orr" | "orn" | "mvn" => (LogicOp::Orr, name != "orr"),
+        "eor" | "eon" => (LogicOp::Eor, name == "eon"),
+        "ands" | "tst" | "bics" => (LogicOp::Ands, name == "bics"),
+        _ => return Ok(None),
+    };
+    let at = cell.cursor.position();
+    let (size, into, left) = leading(cell, name == "tst", name == "mvn")?;
+    let right = if operand::sees_immediate(cell) {
+        if op != LogicOp::Ands {
+            general(into, at)?;
+        }
+        constant_mask(cell, size, inverted)?
+    } else {
+        let register = operand::of_size(cell, size)?;
+        let (shift, amount) = operand::shift(cell, size)?;
+        Mask::Shifted { register, shift, amount, inverted }
+    };
+    Ok(Some(Instruction::Logic { op, size, into, left, right }))
+}
+
+/// All zeros and all ones have no encoding as a mask, so the zero register stands in.
+fn constant_mask(cell: &mut Cell, size: Size, inverted: bool) -> Parsed<Mask> {
+    let at = cell.cursor.position();
+    let value = operand::bits(cell, size)? ^ if inverted { all_ones(size) } else { 0 };
+    if value == 0 || value == all_ones(size) {
+        return Ok(unshifted(Reg::Zero, value != 0));
+    }
+    BitMask::new(value, size).map(Mask::Immediate).ok_or_else(|| {
+        Fault::syntax(at, format!("{value:#x} has no encoding as a mask; move it to a register"))
+    })
+}
+
+fn shifts(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let Some(shift) = operand::shift_named(name.strip_suffix('v').unwrap_or(name)) else {
+        return Ok(None);
+    };
+    let (size, into, source) = leading(cell, false, false)?;
+    if !operand::sees_immediate(cell) {
+        let amount = operand::of_size(cell, size)?;
+        return Ok(Some(Instruction::ShiftBy { shift, size, into, source, amount }));
+    }
+    let (count, bits) = (bit_number(cell, size)?, size.bits() as u8);
+    let (immr, imms) = match shift {
+        Shift::Lsl => ((bits - count) % bits, bits - 1 - count),
+        Shift::Lsr | Shift::Asr => (count, bits - 1),
+    };
+    Ok(Some(Instruction::Bitfield { signed: shift == Shift::Asr, size, into, source, immr, imms }))
+}
+
+fn bitfields(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let signed = name.starts_with('s');
+    let imms = match name {
+        "sxtb" | "uxtb" => 7,
+        "sxth" | "uxth" => 15,
+        "sxtw" | "uxtw" => 31,
+        "sbfm" | "ubfm" | "sbfx" | "ubfx" => {
+            let (size, into, source) = leading(cell, false, false)?;
+            let immr = bit_number(cell, size)?;
+            let room = i64::from(size.bits()) - i64::from(immr);
+            let imms = cell.then(|cell| match name.ends_with('m') {
+                true => bit_number(cell, size),
+                false => Ok(immr + operand::immediate_in(cell, 1, room)? as u8 - 1),
+            })?;
+            return Ok(Some(Instruction::Bitfield { signed, size, into, source, immr, imms }));
+        }
+        _ => return Ok(None),
+    };
+    let ((into, size), source) = (sized(cell)?, next(cell, Size::W)?);
+    Ok(Some(Instruction::Bitfield { signed, size, into, source, immr: 0, imms }))
+}
+
+fn multiply(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let (subtract, has_addend) = match name {
+        "mul" | "mneg" => (name == "mneg", false),
+        "madd" | "msub" => (name == "msub", true),
+        _ => return Ok(None),
+    };
+    let (size, into, left) = leading(cell, false, false)?;
+    let right = operand::of_size(cell, size)?;
+    let addend = if has_addend { next(cell, size)? } else { Reg::Zero };
+    Ok(Some(Instruction::MultiplyAdd { subtract, size, into, left, right, addend }))
+}
+
+fn select(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let (op, sources) = match name {
+        "csel" => (SelectOp::Csel, 2),
+        "csinc" => (SelectOp::Csinc, 2),
+        "csinv" => (SelectOp::Csinv, 2),
+        "csneg" => (SelectOp::Csneg, 2),
+        "cinc" => (SelectOp::Csinc, 1),
+        "cinv" => (SelectOp::Csinv, 1),
+        "cneg" => (SelectOp::Csneg, 1),
+        "cset" => (SelectOp::Csinc, 0),
+        "csetm" => (SelectOp::Csinv, 0),
+        _ => return Ok(None),
+    };
+    let (into, size) = sized(cell)?;
+    let chosen = if sources > 0 { next(cell, size)? } else { Reg::Zero };
+    let other = if sources > 1 { next(cell, size)? } else { chosen };
+    let condition = operand::condition(cell, sources < 2)?;
+    Ok(Some(Instruction::Select { op, size, into, chosen, other, condition }))
+}

@@ -1,0 +1,207 @@
+//! From terms to operations: loads, conversions, arithmetic and assignment.
+
+use super::{Function, Term, Typed};
+use crate::litmus::cursor::Word;
+use crate::litmus::error::{Fault, Parsed};
+use crate::litmus::limit;
+use crate::litmus::types::Type;
+use crate::program::{Address, BinaryOp, IntType, Label, Op, Operand, Ordering, RegisterId, Width};
+
+impl Typed {
+    pub fn int(value: i64) -> Self {
+        Self { operand: Operand::Constant(value), ty: Type::INT }
+    }
+
+    pub fn in_register(register: RegisterId, ty: Type) -> Self {
+        Self { operand: Operand::Register(register), ty }
+    }
+}
+
+/// C's usual arithmetic conversions.
+pub fn common_type(left: Type, right: Type) -> IntType {
+    let promote = |ty: IntType| if ty.width < Width::W32 { IntType::I32 } else { ty };
+    let (left, right) = (promote(left.storage()), promote(right.storage()));
+    std::cmp::max_by_key(left, right, |ty| (ty.width, !ty.signed))
+}
+
+impl Function<'_, '_> {
+    pub fn emit(&mut self, op: Op) -> Parsed<()> {
+        if self.ops.len() >= limit::INSTRUCTIONS {
+            let at = self.cursor.position();
+            return Err(Fault::limit(at, limit::INSTRUCTIONS, "operations in a thread"));
+        }
+        self.ops.push(op);
+        Ok(())
+    }
+
+    pub fn label(&mut self) -> Label {
+        self.labels += 1;
+        Label(self.labels - 1)
+    }
+
+    /// A register that is free until the statement ends. No variable can have its name.
+    pub fn temporary(&mut self) -> Parsed<RegisterId> {
+        if self.in_use == self.temporaries.len() {
+            let name = Word { text: &format!("%t{}", self.in_use), at: self.cursor.position() };
+            self.temporaries.push(self.symbols.register(self.thread, name)?);
+        }
+        self.in_use += 1;
+        Ok(self.temporaries[self.in_use - 1])
+    }
+
+    /// The value of a term that began at `at`.
+    pub fn value(&mut self, term: Term, at: usize) -> Parsed<Typed> {
+        match term {
+            Term::Value(value) => Ok(value),
+            Term::Variable(register, ty) => Ok(Typed::in_register(register, ty)),
+            Term::Memory(address, ty) => self.load(address, ty, Ordering::Plain),
+            Term::Void => Err(Fault::syntax(at, "this expression has no value")),
+        }
+    }
+
+    pub fn load(&mut self, address: Address, ty: Type, ordering: Ordering) -> Parsed<Typed> {
+        let into = self.temporary()?;
+        self.emit(Op::Load { into, address, ty: ty.storage(), ordering })?;
+        Ok(Typed::in_register(into, ty))
+    }
+
+    pub fn store(&mut self, to: Address, ty: Type, new: Typed, ordering: Ordering) -> Parsed<()> {
+        let value = self.operand_as(new, ty)?;
+        self.emit(Op::Store { value, address: to, ty: ty.storage(), ordering })
+    }
+
+    /// Where a pointer points, and the type that is there.
+    pub fn dereference(&mut self, pointer: Typed, at: usize) -> Parsed<(Address, Type)> {
+        // herd7 lets any value that holds an address be followed.
+        let wide = pointer.ty.storage().width == Width::W64;
+        let pointee = pointer.ty.pointee().or(wide.then_some(Type::INT));
+        let ty = pointee.ok_or_else(|| Fault::syntax(at, "this is not a pointer"))?;
+        match pointer.operand {
+            Operand::AddressOf(location) => {
+                let target = &self.symbols.locations()[location.0];
+                if ty.storage().width.bytes() > target.bytes() {
+                    let message = format!("this access goes beyond `{}`", target.name);
+                    return Err(Fault::syntax(at, message));
+                }
+                Ok((Address::Location(location), ty))
+            }
+            _ => Ok((Address::Register(self.register_for(pointer)?), ty)),
+        }
+    }
+
+    pub fn register_for(&mut self, value: Typed) -> Parsed<RegisterId> {
+        if let Operand::Register(register) = value.operand {
+            return Ok(register);
+        }
+        let into = self.temporary()?;
+        self.emit(Op::Move { into, value: value.operand, ty: value.ty.storage() })?;
+        Ok(into)
+    }
+
+    /// An operand for an operation that cuts it to `ty` by itself.
+    pub fn operand_as(&mut self, value: Typed, ty: Type) -> Parsed<Operand> {
+        Ok(match value.operand {
+            Operand::Constant(bits) if ty.is_boolean() => Operand::Constant((bits != 0).into()),
+            Operand::Constant(bits) => Operand::Constant(ty.storage().wrap(bits)),
+            _ if ty.is_boolean() && !value.ty.is_boolean() => self.truth(value)?.operand,
+            operand => operand,
+        })
+    }
+
+    pub fn convert(&mut self, value: Typed, ty: Type) -> Parsed<Typed> {
+        let operand = self.operand_as(value, ty)?;
+        let unchanged = ty.storage().width == Width::W64 || ty.storage() == value.ty.storage();
+        if unchanged || matches!(operand, Operand::Constant(_)) {
+            return Ok(Typed { operand, ty });
+        }
+        let into = self.temporary()?;
+        self.emit(Op::Move { into, value: operand, ty: ty.storage() })?;
+        Ok(Typed::in_register(into, ty))
+    }
+
+    /// 1 if the value is not zero, and otherwise 0.
+    pub fn truth(&mut self, value: Typed) -> Parsed<Typed> {
+        self.compute(BinaryOp::NotEqual, value, Typed::int(0))
+    }
+
+    pub fn compute(&mut self, op: BinaryOp, left: Typed, right: Typed) -> Parsed<Typed> {
+        use BinaryOp::{Add, Equal, Less, LessOrEqual, NotEqual, ShiftLeft, ShiftRight, Sub};
+        let (left_size, right_size) = (element_size(left), element_size(right));
+        let (left, right) = match (op, left_size, right_size) {
+            (Add | Sub, Some(size), None) => (left, self.scale(right, size)?),
+            (Add, None, Some(size)) => (right, self.scale(left, size)?),
+            _ => (left, right),
+        };
+        let is_shift = matches!(op, ShiftLeft | ShiftRight);
+        let ty = common_type(left.ty, if is_shift { left.ty } else { right.ty });
+        let into = self.temporary()?;
+        self.emit(Op::Compute { into, op, left: left.operand, right: right.operand, ty })?;
+        let result = |ty| Typed::in_register(into, ty);
+        match (op, left_size, right_size) {
+            (Equal | NotEqual | Less | LessOrEqual, ..) => Ok(result(Type::INT)),
+            (Sub, Some(size), Some(_)) => {
+                self.compute(ShiftRight, result(Type::LONG), Typed::int(size as i64))
+            }
+            (Add | Sub, Some(_), None) | (Add, None, Some(_)) => Ok(result(left.ty)),
+            _ => Ok(result(Type::of(ty))),
+        }
+    }
+
+    /// Turns a count of elements into bytes.
+    pub fn scale(&mut self, count: Typed, size: Width) -> Parsed<Typed> {
+        let count = Typed { ty: Type::LONG, ..count };
+        match count.operand {
+            Operand::Constant(n) => {
+                Ok(Typed { operand: Operand::Constant(n << size as u32), ..count })
+            }
+            _ => self.compute(BinaryOp::ShiftLeft, count, Typed::int(size as i64)),
+        }
+    }
+
+    /// Assigns to the term that began at `at`, and returns the new value.
+    pub fn assign(&mut self, target: Term, value: Typed, at: usize) -> Parsed<Typed> {
+        match target {
+            Term::Variable(into, ty) => {
+                let operand = self.operand_as(value, ty)?;
+                if value.ty.storage() != ty.storage() || !self.redirect(operand, into) {
+                    self.emit(Op::Move { into, value: operand, ty: ty.storage() })?;
+                }
+                Ok(Typed::in_register(into, ty))
+            }
+            Term::Memory(address, ty) => {
+                let value = self.convert(value, ty)?;
+                self.store(address, ty, value, Ordering::Plain)?;
+                Ok(value)
+            }
+            Term::Value(_) | Term::Void => Err(Fault::syntax(at, "this cannot be assigned to")),
+        }
+    }
+
+    /// The last operation, if its result is this temporary.
+    pub fn last_result(&mut self, operand: Operand) -> Option<&mut Op> {
+        let op = self.ops.last_mut()?;
+        let into = match *op {
+            Op::Load { into, .. } | Op::Compute { into, .. } => into,
+            Op::Rmw { into, .. } => into?,
+            _ => return None,
+        };
+        (operand == Operand::Register(into) && self.temporaries.contains(&into)).then_some(op)
+    }
+
+    /// Has the last operation write straight to `variable`, so that `r = load(x)` is one step.
+    fn redirect(&mut self, temporary: Operand, variable: RegisterId) -> bool {
+        match self.last_result(temporary) {
+            Some(
+                Op::Load { into, .. } | Op::Compute { into, .. } | Op::Rmw { into: Some(into), .. },
+            ) => {
+                *into = variable;
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
+fn element_size(value: Typed) -> Option<Width> {
+    value.ty.pointee().map(|pointee| pointee.storage().width)
+}

@@ -1,0 +1,123 @@
+//! The `C` dialect: one function to a thread, compiled in one pass with nothing folded away.
+
+mod atomics;
+mod emit;
+mod expression;
+mod statement;
+
+use rustc_hash::FxHashMap;
+
+use super::condition;
+use super::cursor::{Cursor, Word};
+use super::error::{Fault, Parsed};
+use super::symbols::Symbols;
+use super::types::{self, Type};
+use crate::program::{Address, Body, Label, Op, Operand, RegisterId};
+
+/// What an expression stands for. Memory is not read until its value is needed.
+#[derive(Debug, Clone, Copy)]
+enum Term {
+    Value(Typed),
+    Variable(RegisterId, Type),
+    Memory(Address, Type),
+    /// What a store or a fence gives.
+    Void,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Typed {
+    operand: Operand,
+    ty: Type,
+}
+
+/// Where `continue` and `break` go.
+#[derive(Debug, Clone, Copy)]
+struct Loop {
+    next: Label,
+    exit: Label,
+}
+
+/// A thread that is being read.
+struct Function<'f, 'a> {
+    cursor: &'f mut Cursor<'a>,
+    symbols: &'f mut Symbols,
+    thread: usize,
+    /// As in herd7, a name is known to the end of its function, and in the final condition.
+    names: FxHashMap<&'a str, Term>,
+    ops: Vec<Op>,
+    labels: usize,
+    loops: Vec<Loop>,
+    /// Placed at the end, if there is a `return`.
+    end: Option<Label>,
+    temporaries: Vec<RegisterId>,
+    /// How many of `temporaries` the current statement uses.
+    in_use: usize,
+}
+
+pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Vec<Body>> {
+    let mut bodies = Vec::new();
+    while bodies.is_empty() || !condition::starts_here(cursor) {
+        if cursor.eat_keyword("void") {
+            cursor.eat("*");
+        }
+        let thread = symbols.add_thread(cursor.expect_word(&format!("`P{}`", bodies.len()))?)?;
+        let function = Function {
+            cursor,
+            symbols,
+            thread,
+            names: FxHashMap::default(),
+            ops: Vec::new(),
+            labels: 0,
+            loops: Vec::new(),
+            end: None,
+            temporaries: Vec::new(),
+            in_use: 0,
+        };
+        bodies.push(function.read()?);
+        cursor.eat(";");
+    }
+    Ok(bodies)
+}
+
+impl<'a> Function<'_, 'a> {
+    fn read(mut self) -> Parsed<Body> {
+        self.parameters()?;
+        self.cursor.expect("{")?;
+        self.cursor.in_c_code = true;
+        self.rest_of_block()?;
+        self.cursor.in_c_code = false;
+        self.ops.extend(self.end.map(Op::Label));
+        Ok(Body::Portable(self.ops))
+    }
+
+    /// Each parameter points to the location of its name.
+    fn parameters(&mut self) -> Parsed<()> {
+        self.cursor.expect("(")?;
+        while !self.cursor.eat(")") {
+            let ty = types::parse(self.cursor)?.ok_or_else(|| self.cursor.expected("a type"))?;
+            if self.names.is_empty() && self.cursor.sees(")") {
+                continue;
+            }
+            let name = self.cursor.expect_word("a parameter's name")?;
+            self.parameter(name, ty)?;
+            if !self.cursor.sees(")") {
+                self.cursor.expect(",")?;
+            }
+        }
+        Ok(())
+    }
+
+    fn parameter(&mut self, name: Word<'a>, ty: Type) -> Parsed<()> {
+        let pointee = ty.pointee().ok_or_else(|| {
+            Fault::syntax(name.at, "a thread's parameters are pointers to shared locations")
+        })?;
+        let location = self.symbols.location(name)?;
+        self.symbols.offer_type(location, pointee.storage());
+        // Where a parameter and the initial state disagree, the initial state wins.
+        let storage = self.symbols.locations()[location.0].ty;
+        let ty = if storage == pointee.storage() { ty } else { Type::of(storage).pointer() };
+        let address = Typed { operand: Operand::AddressOf(location), ty };
+        self.names.insert(name.text, Term::Value(address));
+        Ok(())
+    }
+}

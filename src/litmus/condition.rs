@@ -1,0 +1,292 @@
+//! What follows the code: `locations`, `filter` and the final condition.
+
+use rustc_hash::FxHashSet;
+
+use super::cursor::{Cursor, Word};
+use super::dialect::Dialect;
+use super::error::{Fault, Parsed};
+use super::initial::{self, Name};
+use super::limit;
+use super::symbols::{Column, Symbols};
+use super::types::{self, Type};
+use crate::program::{Program, Proposition, Quantifier, Value};
+
+/// A proposition as it was written, which is also how it is printed.
+#[derive(Debug)]
+pub enum Claim {
+    /// One value for each element of the column.
+    Is(Column, Vec<Value>),
+    Not(Box<Claim>),
+    All(Vec<Claim>),
+    Any(Vec<Claim>),
+    Implies(Box<Claim>, Box<Claim>),
+}
+
+impl Claim {
+    pub fn lower(&self, program: &Program) -> Proposition {
+        let each = |parts: &[Self]| parts.iter().map(|part| part.lower(program)).collect();
+        let not = |inner: &Self| Proposition::Not(Box::new(inner.lower(program)));
+        match self {
+            Self::Is(column, values) => {
+                Proposition::all((column.observables(program).into_iter().zip(values)).map(
+                    |(part, value)| Proposition::Is(part, value.wrapped(program.type_of(part))),
+                ))
+            }
+            Self::Not(inner) => not(inner),
+            Self::All(parts) if parts.is_empty() => Proposition::Constant(true),
+            Self::All(parts) => Proposition::All(each(parts)),
+            Self::Any(parts) => Proposition::Any(each(parts)),
+            Self::Implies(given, then) => Proposition::Any(vec![not(given), then.lower(program)]),
+        }
+    }
+
+    fn collect_columns(&self, columns: &mut Vec<Column>) {
+        match self {
+            Self::Is(column, _) => columns.push(*column),
+            Self::Not(inner) => inner.collect_columns(columns),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().for_each(|part| part.collect_columns(columns));
+            }
+            Self::Implies(given, then) => {
+                given.collect_columns(columns);
+                then.collect_columns(columns);
+            }
+        }
+    }
+}
+
+pub struct Ending {
+    listed: Vec<Column>,
+    pub filter: Option<Claim>,
+    pub quantifier: Quantifier,
+    pub claim: Claim,
+}
+
+impl Ending {
+    /// What a final state shows, in no order.
+    pub fn columns(&self) -> Vec<Column> {
+        let mut columns = self.listed.clone();
+        self.claim.collect_columns(&mut columns);
+        columns
+    }
+}
+
+/// Whether the code ends here.
+pub fn starts_here(cursor: &mut Cursor) -> bool {
+    const WORDS: [&str; 8] =
+        ["exists", "forall", "not", "final", "locations", "filter", "scopes", "regions"];
+    cursor.rest().is_empty()
+        || cursor.sees("~")
+        || cursor.sees("<<")
+        || cursor.peek_word().is_some_and(|word| {
+            let word = word.lowercase();
+            // `not` is also an x86 instruction.
+            let mut next = *cursor;
+            next.word();
+            WORDS.contains(&word.as_str()) && (word != "not" || next.eat_keyword("exists"))
+        })
+}
+
+pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Ending> {
+    let at = cursor.position();
+    if cursor.eat_keyword("scopes") || cursor.eat_keyword("regions") {
+        return Err(Fault::unsupported(at, "scopes and memory regions"));
+    }
+    let mut reader = Reader { cursor, symbols, named: FxHashSet::default(), values: 0 };
+    let (mut listed, mut filter) = (Vec::new(), None);
+    loop {
+        if reader.cursor.eat_keyword("locations") {
+            listed.extend(reader.locations()?);
+        } else if filter.is_none() && reader.cursor.eat_keyword("filter") {
+            filter = Some(reader.any()?);
+        } else {
+            break;
+        }
+        reader.cursor.eat(";");
+    }
+    let (quantifier, claim) = match quantifier(reader.cursor)? {
+        Some(quantifier) => (quantifier, reader.any()?),
+        None => (Quantifier::ForAll, Claim::All(Vec::new())),
+    };
+    cursor.eat(";");
+    // Old tests end with expected kinds after `with`, and drawing hints between `<<` and `>>`.
+    if !(cursor.rest().is_empty() || cursor.eat_keyword("with") || cursor.sees("<<")) {
+        return Err(cursor.expected("`/\\`, `\\/` or the end of the file"));
+    }
+    Ok(Ending { listed, filter, quantifier, claim })
+}
+
+fn quantifier(cursor: &mut Cursor) -> Parsed<Option<Quantifier>> {
+    let negated = cursor.eat("~") || cursor.eat_keyword("not");
+    if cursor.eat_keyword("exists") || cursor.eat_keyword("final") {
+        Ok(Some(if negated { Quantifier::NotExists } else { Quantifier::Exists }))
+    } else if negated {
+        Err(cursor.expected("`exists`"))
+    } else if cursor.eat_keyword("forall") {
+        Ok(Some(Quantifier::ForAll))
+    } else if cursor.rest().is_empty() || cursor.sees("<<") {
+        Ok(None)
+    } else {
+        Err(cursor.expected("`exists`, `~exists` or `forall`"))
+    }
+}
+
+struct Reader<'r, 'a> {
+    cursor: &'r mut Cursor<'a>,
+    symbols: &'r mut Symbols,
+    named: FxHashSet<Column>,
+    /// The values in all of `named`.
+    values: usize,
+}
+
+impl Reader<'_, '_> {
+    fn locations(&mut self) -> Parsed<Vec<Column>> {
+        self.cursor.expect("[")?;
+        let mut columns = Vec::new();
+        while !self.cursor.eat("]") {
+            let column = self.column()?;
+            let ty = types::specifiers(self.cursor)?.unwrap_or(Type::INT);
+            if types::stars(self.cursor, ty).pointee().is_some() {
+                self.symbols.hold_pointer(column);
+            }
+            columns.push(column);
+            if !self.cursor.sees("]") {
+                self.cursor.expect(";")?;
+            }
+        }
+        Ok(columns)
+    }
+
+    fn any(&mut self) -> Parsed<Claim> {
+        self.joined("\\/", Self::all, Claim::Any)
+    }
+
+    fn all(&mut self) -> Parsed<Claim> {
+        self.joined("/\\", Self::implication, Claim::All)
+    }
+
+    fn joined(
+        &mut self,
+        joint: &str,
+        part: fn(&mut Self) -> Parsed<Claim>,
+        join: fn(Vec<Claim>) -> Claim,
+    ) -> Parsed<Claim> {
+        let mut parts = vec![part(self)?];
+        while self.cursor.eat(joint) {
+            parts.push(part(self)?);
+        }
+        Ok(if parts.len() == 1 { parts.remove(0) } else { join(parts) })
+    }
+
+    /// As in herd7, `=>` binds more tightly than `/\`.
+    fn implication(&mut self) -> Parsed<Claim> {
+        let given = self.unary()?;
+        if !self.cursor.eat("=>") {
+            return Ok(given);
+        }
+        Ok(Claim::Implies(Box::new(given), Box::new(self.nested(Self::implication)?)))
+    }
+
+    fn unary(&mut self) -> Parsed<Claim> {
+        if self.cursor.eat("~") || self.cursor.eat_keyword("not") {
+            Ok(Claim::Not(Box::new(self.nested(Self::unary)?)))
+        } else if self.cursor.eat_keyword("true") {
+            Ok(Claim::All(Vec::new()))
+        } else if self.cursor.eat_keyword("false") {
+            Ok(Claim::Any(Vec::new()))
+        } else if !self.cursor.sees_open_comment() && self.cursor.eat("(") {
+            let inner = self.nested(Self::any)?;
+            self.cursor.expect(")")?;
+            Ok(inner)
+        } else {
+            self.comparison()
+        }
+    }
+
+    fn nested(&mut self, inner: fn(&mut Self) -> Parsed<Claim>) -> Parsed<Claim> {
+        self.cursor.descend()?;
+        let claim = inner(self)?;
+        self.cursor.ascend();
+        Ok(claim)
+    }
+
+    fn comparison(&mut self) -> Parsed<Claim> {
+        let column = self.column()?;
+        let negated = self.cursor.eat("!=") || self.cursor.eat("<>");
+        if !negated && !self.cursor.eat("==") {
+            self.cursor.expect("=")?;
+        }
+        let at = self.cursor.position();
+        let length = self.length(column);
+        let names_column = self.cursor.eat("*") || self.cursor.sees("[");
+        let claim = if names_column || initial::sees_register(self.cursor) {
+            return Err(Fault::unsupported(at, "comparing one register or location with another"));
+        } else {
+            let values = if length > 1 || self.cursor.sees("{") {
+                initial::array(self.cursor, self.symbols, length)?
+            } else {
+                vec![initial::value(self.cursor, self.symbols)?]
+            };
+            if values.iter().any(|value| matches!(value, Value::Address { .. })) {
+                self.symbols.hold_pointer(column);
+            }
+            Claim::Is(column, values)
+        };
+        Ok(if negated { Claim::Not(Box::new(claim)) } else { claim })
+    }
+
+    fn length(&self, column: Column) -> usize {
+        match column {
+            Column::Whole(location) => self.symbols.locations()[location.0].initial.len(),
+            _ => 1,
+        }
+    }
+
+    fn column(&mut self) -> Parsed<Column> {
+        let at = self.cursor.position();
+        let column = match initial::name(self.cursor)? {
+            Name::Location { name, index } => self.memory(name, index)?,
+            Name::Register { thread: Some(thread), name } => {
+                self.symbols.check_thread(thread, at)?;
+                self.register(thread, name)?
+            }
+            Name::Register { thread: None, name } => {
+                let message = format!("name the register's thread, as in `0:{}`", name.text);
+                return Err(Fault::syntax(at, message));
+            }
+        };
+        if self.named.insert(column) {
+            self.values += self.length(column);
+        }
+        if self.values > limit::OBSERVED {
+            return Err(Fault::limit(at, limit::OBSERVED, "values in a final state"));
+        }
+        Ok(column)
+    }
+
+    fn register(&mut self, thread: usize, name: Word) -> Parsed<Column> {
+        if self.symbols.dialect == Dialect::C && !self.symbols.has_variable(thread, name.text) {
+            let message = format!("P{thread} has no variable `{:.30}`", name.text);
+            return Err(Fault::syntax(name.at, message));
+        }
+        Ok(Column::Register { thread, register: self.symbols.register(thread, name)? })
+    }
+
+    fn memory(&mut self, name: Word, index: Option<usize>) -> Parsed<Column> {
+        // herd7 would show a misspelt location as 0 for ever.
+        let Some(location) = self.symbols.find_location(name.text) else {
+            let message =
+                format!("neither the initial state nor the code names `{:.30}`", name.text);
+            return Err(Fault::syntax(name.at, message));
+        };
+        match index {
+            None => Ok(Column::Whole(location)),
+            Some(index) if index < self.length(Column::Whole(location)) => {
+                Ok(Column::Element(location, index))
+            }
+            Some(index) => {
+                Err(Fault::syntax(name.at, format!("`{}` has no element {index}", name.text)))
+            }
+        }
+    }
+}

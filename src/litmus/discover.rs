@@ -1,0 +1,169 @@
+//! From the paths on a command line to the tests that they name.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::cursor::is_blank;
+use super::error::{Error, ErrorKind};
+use super::{Test, limit, suite};
+
+/// A test that has been found, and not yet read.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Source {
+    File(PathBuf),
+    BuiltIn { name: &'static str, text: &'static str },
+}
+
+impl Source {
+    pub fn load(&self) -> Result<Test, Error> {
+        match self {
+            Self::File(path) => super::read(path),
+            Self::BuiltIn { text, .. } => super::parse(text, &self.origin()),
+        }
+    }
+
+    /// The path as it was reached, or `built-in/NAME.litmus`.
+    pub fn origin(&self) -> String {
+        match self {
+            Self::File(path) => path.display().to_string(),
+            Self::BuiltIn { name, .. } => format!("built-in/{name}.litmus"),
+        }
+    }
+}
+
+/// The tests in these files, folders and `@lists`, each once. No paths give the built-in suite.
+pub fn discover(paths: &[PathBuf]) -> Vec<Result<Source, Error>> {
+    if paths.is_empty() {
+        let built_in = suite::TESTS.iter().map(|&(name, text)| Source::BuiltIn { name, text });
+        return built_in.map(Ok).collect();
+    }
+    let mut search = Search::default();
+    for path in paths {
+        let before = search.reached;
+        search.entry(Path::new(""), path, 0);
+        if search.reached == before {
+            search.fail(format!("{}: names no .litmus file", path.display()));
+        }
+    }
+    search.found
+}
+
+#[derive(Default)]
+struct Search {
+    found: Vec<Result<Source, Error>>,
+    /// Files, folders and lists, by their real paths, which ends every cycle.
+    visited: HashSet<PathBuf>,
+    /// Tests and failures so far, with those that were reached again.
+    reached: usize,
+}
+
+impl Search {
+    fn fail(&mut self, summary: String) {
+        self.push(Err(Error::plain(ErrorKind::Unreadable, summary)));
+    }
+
+    fn push(&mut self, result: Result<Source, Error>) {
+        self.reached += 1;
+        self.found.push(result);
+    }
+
+    fn is_new(&mut self, path: &Path) -> bool {
+        let is_new = self.visited.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned()));
+        self.reached += usize::from(!is_new);
+        is_new
+    }
+
+    /// An argument, or a line of a list in the folder `base`.
+    fn entry(&mut self, base: &Path, written: &Path, depth: usize) {
+        let path = base.join(written);
+        let marked = written.to_str().and_then(|text| text.strip_prefix('@'));
+        let is_list = starts_with(&path, b'@') && !is_test(&path);
+        match marked.map(|rest| base.join(rest)) {
+            _ if path.is_dir() => self.folder(&path),
+            Some(list) if !path.exists() && list.exists() => self.list(&list, depth),
+            _ if is_list => self.list(&path, depth),
+            _ => self.file(path),
+        }
+    }
+
+    fn file(&mut self, path: PathBuf) {
+        if self.is_new(&path) {
+            self.push(Ok(Source::File(path)));
+        }
+    }
+
+    fn folder(&mut self, folder: &Path) {
+        if !self.is_new(folder) {
+            return;
+        }
+        let entries = fs::read_dir(folder)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<_, _>>());
+        let mut paths: Vec<PathBuf> = match entries {
+            Ok(paths) => paths,
+            Err(error) => return self.fail(format!("{}: {error}", folder.display())),
+        };
+        paths.sort();
+        // Hidden files are editors' locks and macOS's resource forks.
+        for path in paths.into_iter().filter(|path| !starts_with(path, b'.')) {
+            if path.is_dir() {
+                self.folder(&path);
+            } else if is_test(&path) {
+                self.regular_file(path);
+            }
+        }
+    }
+
+    /// A pipe that nobody asked for by name would be read for ever.
+    fn regular_file(&mut self, path: PathBuf) {
+        if is_special(&path) {
+            self.fail(format!("{}: not a regular file", path.display()));
+        } else {
+            self.file(path);
+        }
+    }
+
+    fn list(&mut self, list: &Path, depth: usize) {
+        if !self.is_new(list) {
+            return;
+        }
+        if depth == limit::NESTING {
+            let summary = format!("{}: past the limit of {depth} nested lists", list.display());
+            return self.push(Err(Error::plain(ErrorKind::Limit, summary)));
+        }
+        let text = match crate::text::read(list, limit::LOG_BYTES) {
+            Ok(text) => text,
+            Err(error) => return self.push(Err(error.into())),
+        };
+        let base = list.parent().unwrap_or(list);
+        for (index, line) in text.lines().enumerate() {
+            let line = line.trim_matches(is_blank).trim_matches('"');
+            if line.is_empty() || line.starts_with('#') {
+                continue;
+            }
+            let spellings = [line.to_owned(), line.replace('\\', "/")];
+            let is_there = |name: &str| base.join(name).exists() && !is_special(&base.join(name));
+            let found = spellings
+                .iter()
+                .find(|name| is_there(name) || name.strip_prefix('@').is_some_and(is_there));
+            match found {
+                Some(name) => self.entry(base, Path::new(name), depth + 1),
+                None => {
+                    self.fail(format!("{}:{}: no file {line:.200?}", list.display(), index + 1))
+                }
+            }
+        }
+    }
+}
+
+fn starts_with(path: &Path, byte: u8) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().first() == Some(&byte))
+}
+
+fn is_test(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("litmus"))
+}
+
+fn is_special(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}

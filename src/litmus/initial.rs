@@ -1,0 +1,187 @@
+//! The initial state, and the names and values that it shares with the final condition.
+
+use rustc_hash::FxHashSet;
+
+use super::cursor::{Cursor, Word};
+use super::dialect::Dialect;
+use super::error::{Fault, Parsed};
+use super::limit;
+use super::symbols::{Declaration, Symbols};
+use super::types::{self, Type};
+use crate::program::{LocationId, Value};
+
+/// The left side of an `=`.
+pub enum Name<'a> {
+    Register { thread: Option<usize>, name: Word<'a> },
+    Location { name: Word<'a>, index: Option<usize> },
+}
+
+/// Reads `{ ... }`.
+pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<()> {
+    cursor.expect("{")?;
+    let mut valued = FxHashSet::default();
+    while !cursor.eat("}") {
+        if !cursor.eat(";") {
+            item(cursor, symbols, &mut valued)?;
+            if !cursor.sees("}") {
+                cursor.expect(";")?;
+            }
+        }
+    }
+    cursor.eat(";");
+    Ok(())
+}
+
+fn item(
+    cursor: &mut Cursor,
+    symbols: &mut Symbols,
+    valued: &mut FxHashSet<LocationId>,
+) -> Parsed<()> {
+    let at = cursor.position();
+    let ty = match types::parse(cursor)? {
+        None if cursor.sees("*") => Some(types::stars(cursor, Type::INT)),
+        ty => ty,
+    };
+    let ty = ty.map(Type::storage);
+    let (name, length) = match name(cursor)? {
+        Name::Location { name, index } => (name, index),
+        Name::Register { thread, name } => {
+            let value = cursor.eat("=").then(|| value(cursor, symbols)).transpose()?;
+            return symbols.declare(thread, name, Declaration { ty, value, at });
+        }
+    };
+    if ty.is_none() && (cursor.peek_word().is_some() || cursor.sees_number() || cursor.sees("*")) {
+        return Err(Fault::syntax(at, format!("unknown type `{:.30}`", name.text)));
+    }
+    let location = symbols.location(name)?;
+    if let Some(ty) = ty {
+        symbols.offer_type(location, ty);
+    }
+    let values = match (cursor.eat("="), length) {
+        (_, Some(0)) => return Err(Fault::syntax(name.at, "an array needs at least one element")),
+        (false, None) => return Ok(()),
+        (false, Some(length)) => vec![Value::Int(0); length],
+        (true, None) => vec![value(cursor, symbols)?],
+        (true, Some(length)) => array(cursor, symbols, length)?,
+    };
+    if !valued.insert(location) && symbols.locations()[location.0].initial != values {
+        return Err(Fault::syntax(at, "this location already has another initial value"));
+    }
+    if symbols.dialect == Dialect::X86 && matches!(values[0], Value::Address { .. }) {
+        return Err(Fault::unsupported(at, "32-bit pointers in memory; use X86_64"));
+    }
+    symbols.set_initial(location, values);
+    Ok(())
+}
+
+/// Whether `0:`, `P0:` or `%` comes next.
+pub fn sees_register(cursor: &mut Cursor) -> bool {
+    cursor.sees("%") || thread_prefix(&mut { *cursor }).is_some()
+}
+
+fn thread_prefix(cursor: &mut Cursor) -> Option<usize> {
+    let _ = cursor.eat("P") || cursor.eat("p");
+    let thread = cursor.take_while(|c| c.is_ascii_digit()).parse().ok()?;
+    cursor.eat(":").then_some(thread)
+}
+
+/// Reads `0:r1`, `P0:r1`, `%r`, `x`, `[x]` or `x[1]`.
+pub fn name<'a>(cursor: &mut Cursor<'a>) -> Parsed<Name<'a>> {
+    if sees_register(cursor) {
+        return Ok(Name::Register { thread: thread_prefix(cursor), name: cursor.register_word()? });
+    }
+    let bracketed = cursor.eat("[");
+    let name = location_name(cursor, "a location or a register such as `0:r1`")?;
+    let index = index(cursor)?;
+    if bracketed {
+        cursor.expect("]")?;
+    }
+    Ok(Name::Location { name, index })
+}
+
+fn location_name<'a>(cursor: &mut Cursor<'a>, wanted: &str) -> Parsed<Word<'a>> {
+    let name = cursor.expect_word(wanted)?;
+    let feature = match name.lowercase().as_str() {
+        "pte" | "ttd" | "pa" if cursor.sees("(") => "page tables",
+        "fault" if cursor.sees("(") => "faults",
+        "tag" if cursor.sees("(") => "memory tags",
+        "pac" if cursor.sees("(") => "pointer authentication",
+        "nop" => "instructions as values",
+        "instr" | "label" if cursor.sees(":") => "code as a value",
+        _ if cursor.sees(":") => "tagged addresses and code labels as values",
+        _ => return Ok(name),
+    };
+    Err(Fault::unsupported(name.at, feature))
+}
+
+fn index(cursor: &mut Cursor) -> Parsed<Option<usize>> {
+    if !cursor.eat("[") {
+        return Ok(None);
+    }
+    let at = cursor.position();
+    let index = cursor.number_in(0, i64::MAX)?;
+    if index > limit::ELEMENTS as i64 {
+        return Err(Fault::limit(at, limit::ELEMENTS, "elements in an array"));
+    }
+    cursor.expect("]")?;
+    Ok(Some(index as usize))
+}
+
+/// Reads a number, or an address: `x`, `&x`, `x+4` or `x[1]`.
+pub fn value(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Value> {
+    let wrapped = cursor.eat_keyword("ATOMIC_INIT") || cursor.eat_keyword("ATOMIC_VAR_INIT");
+    if wrapped {
+        cursor.expect("(")?;
+    }
+    let value = if sees_register(cursor) {
+        return Err(Fault::unsupported(cursor.position(), "code labels and registers as values"));
+    } else if cursor.sees("(") && !cursor.sees_open_comment() {
+        return Err(Fault::unsupported(cursor.position(), "page tables"));
+    } else if cursor.sees_number() {
+        Value::Int(cursor.number()?)
+    } else {
+        cursor.eat("&");
+        address(cursor, symbols)?
+    };
+    if wrapped {
+        cursor.expect(")")?;
+    }
+    Ok(value)
+}
+
+fn address(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Value> {
+    let name = location_name(cursor, "a number or a location")?;
+    match name.lowercase().as_str() {
+        "null" | "false" => return Ok(Value::Int(0)),
+        "true" => return Ok(Value::Int(1)),
+        _ => {}
+    }
+    let location = symbols.location(name)?;
+    let target = &symbols.locations()[location.0];
+    let (size, end) = (target.ty.width.bytes() as i64, target.bytes() as i64);
+    let offset = match index(cursor)? {
+        Some(index) => index as i64 * size,
+        None if cursor.eat("+") => cursor.number()?,
+        None => 0,
+    };
+    if !(0..=end).contains(&offset) {
+        let message = format!("this address lies outside `{}` as declared so far", name.text);
+        return Err(Fault::syntax(name.at, message));
+    }
+    Ok(Value::Address { location, offset })
+}
+
+/// Reads `{1,2,3}`.
+pub fn array(cursor: &mut Cursor, symbols: &mut Symbols, length: usize) -> Parsed<Vec<Value>> {
+    let at = cursor.position();
+    cursor.expect("{")?;
+    let mut values = vec![value(cursor, symbols)?];
+    while cursor.eat(",") {
+        values.push(value(cursor, symbols)?);
+    }
+    cursor.expect("}")?;
+    if values.len() != length {
+        return Err(Fault::syntax(at, format!("expected {length} values, found {}", values.len())));
+    }
+    Ok(values)
+}

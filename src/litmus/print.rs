@@ -1,0 +1,136 @@
+//! States, conditions and logs, spelt as herd7 spells them.
+
+use std::collections::BTreeSet;
+
+use super::Test;
+use super::condition::Claim;
+use super::symbols::Column;
+use crate::program::{IntType, Program, Quantifier, Value};
+
+impl Test {
+    /// A final state, such as `0:rax=0; [x]=1;`. `state` follows `program.observed`.
+    pub fn format_state(&self, mut state: &[Value]) -> String {
+        let bindings = self.columns.iter().map(|column| {
+            let (own, rest) = state.split_at(column.observables(&self.program).len());
+            state = rest;
+            binding(&self.program, *column, own) + ";"
+        });
+        bindings.collect::<Vec<_>>().join(" ")
+    }
+
+    /// The last word of a log's `Test` line.
+    pub fn kind(&self) -> &'static str {
+        match self.program.condition.quantifier {
+            Quantifier::Exists => "Allowed",
+            Quantifier::NotExists => "Forbidden",
+            Quantifier::ForAll => "Required",
+        }
+    }
+
+    /// What follows `Hash=` in a log: the file's own hash, or the word that mcompare7 and msum7
+    /// take to match any. herd7 digests its own reprint of the code, which only it can make.
+    pub fn hash(&self) -> &str {
+        let own = self.metadata.iter().find(|(key, _)| key.eq_ignore_ascii_case("hash"));
+        own.map_or("NOHASH", |(_, hash)| hash)
+    }
+
+    /// This test's entry in a herd7 log. Witnesses count states, where herd7 counts executions.
+    pub fn herd_log(&self, states: &BTreeSet<Vec<Value>>) -> String {
+        let program = &self.program;
+        let lines: String = states.iter().map(|state| self.format_state(state) + "\n").collect();
+        let matching = states.iter().filter(|state| program.matches(state)).count();
+        let others = states.len() - matching;
+        let (positive, negative) = match program.condition.quantifier {
+            Quantifier::NotExists => (others, matching),
+            _ => (matching, others),
+        };
+        let holds = program.condition.quantifier.is_met(matching > 0, others > 0);
+        let observation = match (matching, others) {
+            (0, _) => "Never",
+            (_, 0) => "Always",
+            _ => "Sometimes",
+        };
+        format!(
+            "Test {name} {kind}\nStates {count}\n{lines}{verdict}\n\
+             Witnesses\nPositive: {positive} Negative: {negative}\nCondition {condition}\n\
+             Observation {name} {observation} {matching} {others}\nHash={hash}\n\n",
+            name = program.name,
+            kind = self.kind(),
+            count = states.len(),
+            verdict = if holds { "Ok" } else { "No" },
+            condition = self.condition,
+            hash = self.hash(),
+        )
+    }
+}
+
+pub fn condition(program: &Program, claim: &Claim) -> String {
+    format!("{} ({})", quantifier(program), proposition(program, claim))
+}
+
+pub fn quantifier(program: &Program) -> &'static str {
+    match program.condition.quantifier {
+        Quantifier::Exists => "exists",
+        Quantifier::NotExists => "~exists",
+        Quantifier::ForAll => "forall",
+    }
+}
+
+pub fn proposition(program: &Program, claim: &Claim) -> String {
+    let part = |part: &Claim| {
+        let bracketed = match (claim, part) {
+            (_, Claim::All(parts) | Claim::Any(parts)) if parts.is_empty() => false,
+            (Claim::All(_), Claim::Any(_) | Claim::Implies(..)) => true,
+            (Claim::Any(_), Claim::Implies(..)) => true,
+            (Claim::Implies(..), Claim::All(_) | Claim::Any(_)) => true,
+            _ => false,
+        };
+        let text = proposition(program, part);
+        if bracketed { format!("({text})") } else { text }
+    };
+    match claim {
+        Claim::Is(column, values) => binding(program, *column, values),
+        Claim::Not(inner) => format!("not ({})", part(inner)),
+        Claim::All(parts) if parts.is_empty() => "true".to_owned(),
+        Claim::Any(parts) if parts.is_empty() => "false".to_owned(),
+        Claim::All(parts) => parts.iter().map(part).collect::<Vec<_>>().join(" /\\ "),
+        Claim::Any(parts) => parts.iter().map(part).collect::<Vec<_>>().join(" \\/ "),
+        Claim::Implies(given, then) => format!("{} => {}", part(given), part(then)),
+    }
+}
+
+fn binding(program: &Program, column: Column, values: &[Value]) -> String {
+    let ty = program.type_of(column.observables(program)[0]);
+    format!("{}={}", name(program, column), contents(program, ty, values))
+}
+
+pub fn name(program: &Program, column: Column) -> String {
+    match column {
+        Column::Register { thread, register } => {
+            format!("{thread}:{}", program.threads[thread].registers[register.0].name)
+        }
+        Column::Element(location, index) => {
+            format!("{}[{index}]", program.locations[location.0].name)
+        }
+        Column::Whole(location) => match &program.locations[location.0] {
+            array if array.initial.len() > 1 => array.name.clone(),
+            variable => format!("[{}]", variable.name),
+        },
+    }
+}
+
+/// One value, or an array's values in braces.
+pub fn contents(program: &Program, ty: IntType, values: &[Value]) -> String {
+    let value = |value: &Value| match value.wrapped(ty) {
+        Value::Int(bits) if ty.signed => bits.to_string(),
+        Value::Int(bits) => (bits as u64).to_string(),
+        Value::Address { location, offset: 0 } => program.locations[location.0].name.clone(),
+        Value::Address { location, offset } => {
+            format!("{}{offset:+}", program.locations[location.0].name)
+        }
+    };
+    match values {
+        [only] => value(only),
+        _ => format!("{{{}}}", values.iter().map(value).collect::<Vec<_>>().join(",")),
+    }
+}

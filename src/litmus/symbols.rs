@@ -1,0 +1,234 @@
+//! The locations and registers that a test has named so far.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::cursor::Word;
+use super::dialect::Dialect;
+use super::error::{Fault, Parsed};
+use super::limit;
+use crate::program::{
+    Body, IntType, Location, LocationId, Observable, Program, Register, RegisterId, Sharing,
+    Thread, Value, Width,
+};
+
+/// One `name=value;` of a printed state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Column {
+    Register {
+        thread: usize,
+        register: RegisterId,
+    },
+    /// A variable, or all of an array.
+    Whole(LocationId),
+    Element(LocationId, usize),
+}
+
+impl Column {
+    pub fn observables(self, program: &Program) -> Vec<Observable> {
+        match self {
+            Self::Register { thread, register } => vec![Observable::Register { thread, register }],
+            Self::Element(location, element) => vec![Observable::Memory { location, element }],
+            Self::Whole(location) => (0..program.locations[location.0].initial.len())
+                .map(|element| Observable::Memory { location, element })
+                .collect(),
+        }
+    }
+}
+
+/// What the initial state says of a register.
+#[derive(Debug, Clone, Copy)]
+pub struct Declaration {
+    pub ty: Option<IntType>,
+    pub value: Option<Value>,
+    pub at: usize,
+}
+
+#[derive(Default)]
+struct Registers {
+    list: Vec<Register>,
+    ranks: Vec<usize>,
+    ids: FxHashMap<String, RegisterId>,
+}
+
+pub struct Symbols {
+    pub dialect: Dialect,
+    locations: Vec<Location>,
+    location_ids: FxHashMap<String, LocationId>,
+    /// Locations whose type is settled. The others are `int` until the code needs more.
+    typed: FxHashSet<LocationId>,
+    /// A symbolic register may be declared for no thread in particular.
+    declarations: FxHashMap<(Option<usize>, String), Declaration>,
+    threads: Vec<Registers>,
+}
+
+impl Symbols {
+    pub fn new(dialect: Dialect) -> Self {
+        Self {
+            dialect,
+            locations: Vec::new(),
+            location_ids: FxHashMap::default(),
+            typed: FxHashSet::default(),
+            declarations: FxHashMap::default(),
+            threads: Vec::new(),
+        }
+    }
+
+    pub fn find_location(&self, name: &str) -> Option<LocationId> {
+        self.location_ids.get(name).copied()
+    }
+
+    /// The location of this name. A new one is an `int` that holds 0.
+    pub fn location(&mut self, name: Word) -> Parsed<LocationId> {
+        if let Some(id) = self.find_location(name.text) {
+            return Ok(id);
+        }
+        if self.locations.len() == limit::LOCATIONS {
+            return Err(Fault::limit(name.at, limit::LOCATIONS, "locations"));
+        }
+        let id = LocationId(self.locations.len());
+        self.location_ids.insert(name.text.to_owned(), id);
+        self.locations.push(Location {
+            name: name.text.to_owned(),
+            ty: IntType::I32,
+            initial: vec![Value::Int(0)],
+            sharing: Sharing::Shared,
+        });
+        Ok(id)
+    }
+
+    pub fn locations(&self) -> &[Location] {
+        &self.locations
+    }
+
+    pub fn set_initial(&mut self, location: LocationId, values: Vec<Value>) {
+        if values.iter().any(|value| matches!(value, Value::Address { .. })) {
+            self.hold_pointer(Column::Whole(location));
+        }
+        self.locations[location.0].initial = values;
+    }
+
+    /// Gives a location a type, unless it has one.
+    pub fn offer_type(&mut self, location: LocationId, ty: IntType) {
+        if self.typed.insert(location) {
+            self.locations[location.0].ty = ty;
+        }
+    }
+
+    /// Makes a register or a location wide enough for an address.
+    pub fn hold_pointer(&mut self, column: Column) {
+        let ty = match column {
+            Column::Register { thread, register } => &mut self.register_mut(thread, register).ty,
+            Column::Whole(location) | Column::Element(location, _) => {
+                self.typed.insert(location);
+                &mut self.locations[location.0].ty
+            }
+        };
+        if ty.width != Width::W64 {
+            *ty = IntType::U64;
+        }
+    }
+
+    /// Lets a location without a type grow to fit an access.
+    pub fn note_access(&mut self, location: LocationId, width: Width) {
+        if width == Width::W64 {
+            self.offer_type(location, IntType { width, signed: true });
+        }
+    }
+
+    pub fn declare(&mut self, thread: Option<usize>, name: Word, new: Declaration) -> Parsed<()> {
+        let (_, name) = self.dialect.register(name)?;
+        let old = self.declarations.entry((thread, name)).or_insert(new);
+        if old.value.zip(new.value).is_some_and(|(old, new)| old != new) {
+            return Err(Fault::syntax(new.at, "this register already has another initial value"));
+        }
+        (old.ty, old.value) = (old.ty.or(new.ty), old.value.or(new.value));
+        Ok(())
+    }
+
+    /// Whether a C thread or the initial state has named this variable.
+    pub fn has_variable(&self, thread: usize, name: &str) -> bool {
+        let is_declared = self.declarations.contains_key(&(Some(thread), name.to_owned()));
+        !name.starts_with('%') && (is_declared || self.find_register(thread, name).is_some())
+    }
+
+    /// Adds the thread that `name` heads, and returns its number.
+    pub fn add_thread(&mut self, name: Word) -> Parsed<usize> {
+        let thread = self.threads.len();
+        if name.lowercase() != format!("p{thread}") {
+            let message = format!("expected `P{thread}`, found `{:.30}`", name.text);
+            return Err(Fault::syntax(name.at, message));
+        }
+        if thread == limit::THREADS {
+            return Err(Fault::limit(name.at, limit::THREADS, "threads"));
+        }
+        self.threads.push(Registers::default());
+        Ok(thread)
+    }
+
+    pub fn check_thread(&self, thread: usize, at: usize) -> Parsed<()> {
+        if thread >= self.threads.len() {
+            return Err(Fault::syntax(at, format!("the test has no thread P{thread}")));
+        }
+        Ok(())
+    }
+
+    pub fn check_declared_threads(&self) -> Parsed<()> {
+        let declared = self.declarations.iter();
+        let last = declared.filter_map(|((thread, _), new)| Some(((*thread)?, new.at))).max();
+        last.map_or(Ok(()), |(thread, at)| self.check_thread(thread, at))
+    }
+
+    fn find_register(&self, thread: usize, name: &str) -> Option<RegisterId> {
+        self.threads[thread].ids.get(name).copied()
+    }
+
+    /// The register of this name. A new one starts as the initial state says.
+    pub fn register(&mut self, thread: usize, word: Word) -> Parsed<RegisterId> {
+        let (rank, name) = self.dialect.register(word)?;
+        if let Some(id) = self.find_register(thread, &name) {
+            return Ok(id);
+        }
+        let declared = [Some(thread), None].map(|key| self.declarations.get(&(key, name.clone())));
+        let ty = declared.iter().flatten().find_map(|declared| declared.ty);
+        let (ty, initial) = match declared.iter().flatten().find_map(|declared| declared.value) {
+            Some(Value::Int(bits)) => (ty, Value::Int(ty.map_or(bits, |ty| ty.wrap(bits)))),
+            Some(address) if ty.is_none() => (Some(IntType::U64), address),
+            value => (ty, value.unwrap_or(Value::Int(0))),
+        };
+        let registers = &mut self.threads[thread];
+        if registers.list.len() == limit::REGISTERS {
+            return Err(Fault::limit(word.at, limit::REGISTERS, "registers in a thread"));
+        }
+        let id = RegisterId(registers.list.len());
+        registers.ids.insert(name.clone(), id);
+        registers.ranks.push(rank);
+        registers.list.push(Register { name, ty: ty.unwrap_or(IntType::I32), initial });
+        Ok(id)
+    }
+
+    pub fn register_mut(&mut self, thread: usize, register: RegisterId) -> &mut Register {
+        &mut self.threads[thread].list[register.0]
+    }
+
+    /// Registers by thread, then variables by name, then elements of arrays; each once.
+    pub fn in_print_order(&self, mut columns: Vec<Column>) -> Vec<Column> {
+        columns.sort_by_key(|column| match *column {
+            Column::Register { thread, register: RegisterId(id) } => {
+                let registers = &self.threads[thread];
+                (0, thread, registers.ranks[id], &registers.list[id].name, 0)
+            }
+            Column::Whole(location) => (1, 0, 0, &self.locations[location.0].name, 0),
+            Column::Element(location, index) => (2, 0, 0, &self.locations[location.0].name, index),
+        });
+        columns.dedup();
+        columns
+    }
+
+    pub fn finish(mut self, bodies: Vec<Body>) -> (Vec<Location>, Vec<Thread>) {
+        for Location { ty, initial, .. } in &mut self.locations {
+            initial.iter_mut().for_each(|value| *value = value.wrapped(*ty));
+        }
+        let threads = self.threads.into_iter().zip(bodies);
+        (self.locations, threads.map(|(own, body)| Thread { registers: own.list, body }).collect())
+    }
+}

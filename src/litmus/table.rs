@@ -1,0 +1,149 @@
+//! The table of instructions, one column to a thread, that every assembly dialect shares.
+
+use rustc_hash::FxHashMap;
+
+use super::cursor::{Cursor, Word};
+use super::error::{Fault, Parsed};
+use super::symbols::Symbols;
+use super::{condition, limit};
+use crate::program::{Body, Label, RegisterId, Value, Width};
+
+/// What a table needs to know of a dialect.
+pub trait Assembly {
+    type Instruction;
+
+    /// Reads the operands that follow `mnemonic`.
+    fn instruction(cell: &mut Cell, mnemonic: Word) -> Parsed<Self::Instruction>;
+    fn label(label: Label) -> Self::Instruction;
+    fn body(code: Vec<Self::Instruction>) -> Body;
+}
+
+/// Where an instruction is being read.
+pub struct Cell<'c, 'a> {
+    pub cursor: &'c mut Cursor<'a>,
+    pub symbols: &'c mut Symbols,
+    thread: usize,
+    labels: &'c mut Labels<'a>,
+}
+
+#[derive(Default)]
+struct Labels<'a> {
+    ids: FxHashMap<&'a str, Label>,
+    /// Each label's first mention, and whether it has been placed.
+    mentions: Vec<(Word<'a>, bool)>,
+}
+
+/// The label after a thread's last instruction, where a return goes.
+const END: &str = "";
+
+impl<'a> Labels<'a> {
+    fn mention(&mut self, name: Word<'a>) -> Label {
+        *self.ids.entry(name.text).or_insert_with(|| {
+            self.mentions.push((name, name.text == END));
+            Label(self.mentions.len() - 1)
+        })
+    }
+
+    fn place(&mut self, name: Word<'a>) -> Parsed<Label> {
+        let label = self.mention(name);
+        if std::mem::replace(&mut self.mentions[label.0].1, true) {
+            return Err(Fault::syntax(name.at, "this thread already has this label"));
+        }
+        Ok(label)
+    }
+}
+
+impl Cell<'_, '_> {
+    pub fn register(&mut self, name: Word) -> Parsed<RegisterId> {
+        self.symbols.register(self.thread, name)
+    }
+
+    pub fn target(&mut self) -> Parsed<Label> {
+        let name = self.cursor.expect_word("a label")?;
+        if name.text == "." {
+            return Err(Fault::unsupported(name.at, "branching by an offset; use a label"));
+        }
+        Ok(self.labels.mention(name))
+    }
+
+    pub fn end_of_thread(&mut self) -> Label {
+        self.labels.mention(Word { text: END, at: 0 })
+    }
+
+    /// Reads a comma, then whatever `operand` reads.
+    pub fn then<T>(&mut self, operand: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        self.cursor.expect(",")?;
+        operand(self)
+    }
+
+    pub fn is_finished(&mut self) -> bool {
+        self.cursor.sees("|") || self.cursor.sees(";") || self.cursor.rest().is_empty()
+    }
+
+    /// Lets the location that `base` starts out pointing to grow to fit an access.
+    pub fn note_access(&mut self, base: RegisterId, width: Width) {
+        let initial = self.symbols.register_mut(self.thread, base).initial;
+        if let Value::Address { location, .. } = initial {
+            self.symbols.note_access(location, width);
+        }
+    }
+}
+
+pub fn unknown_instruction(mnemonic: Word) -> Fault {
+    Fault::unsupported(mnemonic.at, format!("the instruction `{:.30}`", mnemonic.text))
+}
+
+pub fn parse<A: Assembly>(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Vec<Body>> {
+    let mut columns = Vec::new();
+    loop {
+        symbols.add_thread(cursor.expect_word(&format!("`P{}`", columns.len()))?)?;
+        columns.push((Vec::new(), Labels::default()));
+        if cursor.sees(".") || cursor.sees(":") {
+            return Err(Fault::unsupported(cursor.position(), "thread annotations"));
+        }
+        if !cursor.eat("|") {
+            break;
+        }
+    }
+    cursor.expect(";")?;
+    while !condition::starts_here(cursor) {
+        let last = columns.len() - 1;
+        for (thread, (code, labels)) in columns.iter_mut().enumerate() {
+            read_cell::<A>(&mut Cell { cursor, symbols, thread, labels }, code)?;
+            end_cell(cursor, thread == last, last + 1)?;
+        }
+    }
+    columns.into_iter().map(|(code, labels)| finish::<A>(code, &labels)).collect()
+}
+
+fn read_cell<A: Assembly>(cell: &mut Cell, code: &mut Vec<A::Instruction>) -> Parsed<()> {
+    while !cell.is_finished() {
+        let word = cell.cursor.expect_word("an instruction or a label")?;
+        if code.len() == limit::INSTRUCTIONS {
+            return Err(Fault::limit(word.at, limit::INSTRUCTIONS, "instructions in a thread"));
+        }
+        if !cell.cursor.eat(":") {
+            code.push(A::instruction(cell, word)?);
+            break;
+        }
+        code.push(A::label(cell.labels.place(word)?));
+    }
+    Ok(())
+}
+
+fn end_cell(cursor: &mut Cursor, is_last: bool, threads: usize) -> Parsed<()> {
+    let (wanted, other) = if is_last { (";", "|") } else { ("|", ";") };
+    if cursor.sees(other) {
+        let message = format!("expected `{wanted}`: each row has {threads} columns");
+        return Err(Fault::syntax(cursor.position(), message));
+    }
+    cursor.expect(wanted)
+}
+
+fn finish<A: Assembly>(mut code: Vec<A::Instruction>, labels: &Labels) -> Parsed<Body> {
+    if let Some((name, _)) = labels.mentions.iter().find(|(_, placed)| !placed) {
+        return Err(Fault::syntax(name.at, format!("this thread has no label `{}`", name.text)));
+    }
+    code.extend(labels.ids.get(END).copied().map(A::label));
+    Ok(A::body(code))
+}

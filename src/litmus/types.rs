@@ -1,0 +1,116 @@
+//! C's types, as the initial state and C threads write them.
+
+use super::cursor::Cursor;
+use super::error::{Fault, Parsed};
+use crate::program::{IntType, Width};
+
+/// An integer behind some number of pointers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Type {
+    base: IntType,
+    boolean: bool,
+    pointers: usize,
+}
+
+impl Type {
+    pub const INT: Self = Self::of(IntType::I32);
+    pub const LONG: Self = Self::of(IntType { width: Width::W64, signed: true });
+
+    pub const fn of(base: IntType) -> Self {
+        Self { base, boolean: false, pointers: 0 }
+    }
+
+    /// How a value of this type is held.
+    pub const fn storage(self) -> IntType {
+        if self.pointers > 0 { IntType::U64 } else { self.base }
+    }
+
+    pub const fn is_boolean(self) -> bool {
+        self.boolean && self.pointers == 0
+    }
+
+    pub const fn pointer(self) -> Self {
+        Self { pointers: self.pointers + 1, ..self }
+    }
+
+    pub fn pointee(self) -> Option<Self> {
+        self.pointers.checked_sub(1).map(|pointers| Self { pointers, ..self })
+    }
+}
+
+/// Reads a type and its stars, if one starts here.
+pub fn parse(cursor: &mut Cursor) -> Parsed<Option<Type>> {
+    Ok(specifiers(cursor)?.map(|ty| stars(cursor, ty)))
+}
+
+pub fn stars(cursor: &mut Cursor, mut ty: Type) -> Type {
+    while cursor.eat("*") {
+        ty = ty.pointer();
+        while ["const", "volatile", "_Atomic"].iter().any(|word| cursor.eat_keyword(word)) {}
+    }
+    ty
+}
+
+/// Reads the words of a type, in any order, if one starts here.
+pub fn specifiers(cursor: &mut Cursor) -> Parsed<Option<Type>> {
+    let (mut ty, mut signed) = (None, None);
+    while let Some(word) = cursor.peek_word() {
+        let name = word.lowercase();
+        match name.as_str() {
+            "signed" | "unsigned" => signed = Some(name == "signed"),
+            "int" | "const" | "volatile" | "_atomic" => {}
+            _ => match named(&name) {
+                Some(named) => ty = Some(named),
+                None => match unsupported(&name) {
+                    Some(feature) => {
+                        return Err(Fault::unsupported(word.at, format!("{feature} (`{name}`)")));
+                    }
+                    None => break,
+                },
+            },
+        }
+        cursor.word();
+        ty = ty.or(Some(Type::INT));
+        if name == "_atomic" && cursor.eat("(") {
+            cursor.descend()?;
+            ty = Some(parse(cursor)?.ok_or_else(|| cursor.expected("a type"))?);
+            cursor.ascend();
+            cursor.expect(")")?;
+        }
+    }
+    Ok(ty.map(|ty| Type {
+        base: IntType { signed: signed.unwrap_or(ty.base.signed), ..ty.base },
+        ..ty
+    }))
+}
+
+fn named(name: &str) -> Option<Type> {
+    let name = name.strip_prefix("atomic_").unwrap_or(name);
+    let (signed, stem) = name.strip_prefix('u').map_or((true, name), |stem| (false, stem));
+    let width = match stem {
+        "bool" | "_bool" if signed => {
+            let byte = IntType { width: Width::W8, signed: false };
+            return Some(Type { boolean: true, ..Type::of(byte) });
+        }
+        "size_t" if signed => return Some(Type::of(IntType::U64)),
+        "char" | "int8_t" | "void" => Width::W8,
+        "short" | "int16_t" => Width::W16,
+        "int" | "int32_t" => Width::W32,
+        "long" | "llong" | "int64_t" | "intptr_t" => Width::W64,
+        _ => return None,
+    };
+    Some(Type::of(IntType { width, signed }))
+}
+
+fn unsupported(name: &str) -> Option<&'static str> {
+    match name {
+        "pteval_t" | "parel1_t" => Some("page tables"),
+        "ins_t" => Some("instructions as values"),
+        "spinlock_t" | "atomic_t" | "srcu_struct" => Some("kernel types"),
+        "mtx_t" | "atomic_flag" => Some("locks"),
+        "float" | "double" => Some("floating point"),
+        "struct" | "union" => Some("structures"),
+        _ if name.contains("int128") => Some("128-bit integers"),
+        _ => None,
+    }
+}
