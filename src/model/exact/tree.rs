@@ -61,19 +61,19 @@ struct Tree<'a> {
 
 /// `None` when the tree is too deep for a sound estimate.
 pub(super) fn ln_discount(run: &StoreRun, threads: usize) -> Option<Figure> {
-    let mut tree = Tree::new(run, threads, 0);
+    let mut tree = Tree::new(run, threads);
     tree.sum(EXACT).map(Figure::exact).or_else(|| tree.estimate())
 }
 
 impl<'a> Tree<'a> {
-    fn new(run: &'a StoreRun, threads: usize, seed: u64) -> Self {
+    fn new(run: &'a StoreRun, threads: usize) -> Self {
         // Late threads have costs so small that only their sum matters, to within 4^-20.
         let apart = (20 - (1.0 - run.rise).log2().floor() as isize) as usize;
         let apart = apart.min(threads - 2);
         let last_count = (threads - 1 - apart) as f64;
         let last_cost = (apart + 1..threads).map(cost).sum::<f64>() / last_count;
         let costs = (1..=apart).map(cost).chain([last_cost]).collect();
-        let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let rng = Xoshiro256PlusPlus::seed_from_u64(0);
         Self { run, costs, last_count, outlook: None, rng, visited: 0 }
     }
 
@@ -193,7 +193,7 @@ mod tests {
             run(0.8, 0.4, 0.9, Prefix::Endless),
             run(0.3, 0.99, 0.2, Prefix::Finite(9)),
         ] {
-            let sum = Tree::new(&run, 6, 0).sum(EXACT).unwrap();
+            let sum = Tree::new(&run, 6).sum(EXACT).unwrap();
             assert!((sum - joint::ln_discount(&run, 6).unwrap()).abs() < 1e-10, "{run:?}");
         }
     }
@@ -202,7 +202,7 @@ mod tests {
     fn a_sum_by_lot_is_unbiased_and_knows_its_error() {
         let run = run(0.6, 0.9, 0.8, Prefix::Endless);
         let exact = joint::ln_discount(&run, 6).unwrap();
-        let mut tree = Tree::new(&run, 6, 0);
+        let mut tree = Tree::new(&run, 6);
         let limits = Limits { width: 8, least_stake: 1e-6, most_by_lot: f64::INFINITY };
         let squared_misses = (0..20).map(|_| {
             let sums: Vec<_> = (0..REPEATS).map(|_| tree.sum(limits).unwrap()).collect();
