@@ -133,9 +133,9 @@ mod tests {
     fn runs_of_stores_obey_lemma_4_2() {
         let runs = bottom_stores(0.5, 0.5, 200);
         assert!((runs[0] - 1.0 / 3.0).abs() < 1e-14);
-        for stores in 1..30 {
-            let bound = 4.0 / 7.0 * 0.5f64.powi(stores as i32);
-            assert!(runs[stores] >= bound * (1.0 - 1e-12), "{stores}: {}", runs[stores]);
+        for (stores, chance) in (1..).zip(&runs[1..30]) {
+            let bound = 4.0 / 7.0 * 0.5f64.powi(stores);
+            assert!(*chance >= bound * (1.0 - 1e-12), "{stores}: {chance}");
         }
     }
 }
