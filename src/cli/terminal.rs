@@ -20,7 +20,11 @@ pub fn print(text: &str) -> anyhow::Result<()> {
 
 /// Writes a line to standard error. Unlike `eprintln!`, it survives a closed stream.
 pub fn note(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{message}");
+    // File and test names may hold control characters, which a terminal would obey.
+    let tame = |letter: char| {
+        if letter.is_control() && !"\n\t".contains(letter) { '\u{FFFD}' } else { letter }
+    };
+    let _ = writeln!(io::stderr(), "{}", message.to_string().chars().map(tame).collect::<String>());
 }
 
 pub fn warn(message: impl Display) {

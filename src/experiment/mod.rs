@@ -8,4 +8,5 @@ mod paced;
 pub mod plan;
 mod point;
 pub mod predictions;
+pub mod suite;
 pub mod sweep;

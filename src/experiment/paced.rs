@@ -115,8 +115,9 @@ fn run(
             let mostly_late =
                 lane.rounds.last().is_some_and(|round| round.discarded > round.trials);
             bad_blocks = if mostly_late { bad_blocks + 1 } else { 0 };
-            // The step follows the measured latency, so that about 3% of trials would be late without the margin.
-            let needed = 1.3 * stats::quantile(latencies, 0.97).unwrap_or(0.0) / PUNCTUAL;
+            // The step follows the usual latency. Following the rare long one would lengthen trials, and
+            // so invite more interruptions.
+            let needed = 1.6 * stats::quantile(latencies, 0.75).unwrap_or(0.0) / PUNCTUAL;
             step = Nanos(
                 needed.clamp(0.9 * step.0, 1.3 * step.0).min(LONGEST_STEP.0).max(shortest_step),
             );
@@ -207,6 +208,9 @@ fn judge(row: &Row, prediction: &Prediction, disturbed: bool) -> Control {
     // The second term covers the skew of a binomial whose rate is close to 1.
     let tolerance =
         SIGMAS * (expected * prediction.p_safe / trials).sqrt() + SIGMAS * SIGMAS / (6.0 * trials);
+    // A prediction that is an estimate brings its own error.
+    let tolerance = tolerance
+        + SIGMAS * prediction.p_safe * (prediction.log2_error.unwrap_or(0.0).exp2() - 1.0);
     let mostly_late = row.discarded > row.trials;
     let outcome = if (row.rate - expected).abs() <= tolerance && !mostly_late {
         ControlOutcome::Passed

@@ -1,5 +1,6 @@
 //! A config laid out as points, and checked in full before anything runs.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::config::Config;
@@ -36,16 +37,8 @@ pub struct Stop {
     /// Or why it cannot run here.
     pub seats: Result<Seats, String>,
     pub budget: Budget,
-}
-
-impl Stop {
-    /// The four models' values for this point.
-    pub fn predictions(&self) -> Result<Vec<Prediction>, PredictError> {
-        MemoryModel::ALL
-            .iter()
-            .map(|model| predict_record(*model, self.point.threads(), &self.point.parameters))
-            .collect()
-    }
+    /// For each model, SC first.
+    pub predictions: Arc<[Prediction]>,
 }
 
 /// What a point takes when there is no budget, and its weight when there is one.
@@ -62,17 +55,28 @@ pub fn plan(config: &Config, seed: u64, topology: &Topology) -> Result<Vec<Stop>
     host_target()?;
     let points = points(config, seed)?;
     let usual_total: Duration = points.iter().map(|point| usual_time(point.schedule)).sum();
-    let stop = |point: Point| {
-        let budget = budget(config, point.schedule, usual_total);
-        Ok(Stop { seats: seat(config, &point, topology)?, budget, point })
-    };
-    let stops: Vec<Stop> = points.into_iter().map(stop).collect::<Result<_, PlanError>>()?;
-    match stops.first().map(|stop| &stop.seats) {
-        Some(Err(reason)) if stops.iter().all(|stop| stop.seats.is_err()) => {
-            Err(PlanError::NothingRuns(reason.clone()))
-        }
-        _ => Ok(stops),
+    let seats: Vec<_> =
+        points.iter().map(|point| seat(config, point, topology)).collect::<Result<_, _>>()?;
+    if let Some(Err(reason)) = seats.first().filter(|_| seats.iter().all(Result::is_err)) {
+        return Err(PlanError::NothingRuns(reason.clone()));
     }
+    let mut stops: Vec<Stop> = Vec::new();
+    for (point, seats) in points.into_iter().zip(seats) {
+        let predict =
+            |model: &MemoryModel| predict_record(*model, point.threads(), &point.parameters);
+        let predictions =
+            match stops.iter().find(|stop| stop.point.setting.inputs == point.setting.inputs) {
+                Some(earlier) => Arc::clone(&earlier.predictions),
+                None => MemoryModel::ALL.iter().map(predict).collect::<Result<_, _>>()?,
+            };
+        stops.push(Stop {
+            budget: budget(config, point.schedule, usual_total),
+            point,
+            seats,
+            predictions,
+        });
+    }
+    Ok(stops)
 }
 
 fn budget(config: &Config, schedule: Schedule, usual_total: Duration) -> Budget {

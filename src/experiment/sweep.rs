@@ -3,12 +3,12 @@
 use super::calibrated::{self, Goal};
 use super::conditions::{Check, Fitness, standing_warnings, timing_checks};
 use super::config::Config;
-use super::plan::{PlanError, Stop};
+use super::plan::Stop;
 use super::point::Findings;
 use super::{free, paced};
 use crate::harness::{Monitor, SetupError};
 use crate::machine::Seats;
-use crate::results::{Command, Prediction, Record, SkippedPoint, Warning};
+use crate::results::{Command, Record, SkippedPoint, Warning};
 use crate::vocabulary::Schedule;
 
 /// A sweep under way.
@@ -29,16 +29,13 @@ impl<'a> Sweep<'a> {
         stop: &Stop,
         record: &mut Record,
         monitor: &Monitor,
-    ) -> Result<(), PlanError> {
+    ) -> Result<(), SetupError> {
         let point = &stop.point;
-        let known = |prediction: &&Prediction| prediction.inputs == point.setting.inputs;
-        let mut predictions: Vec<_> = record.predictions.iter().filter(known).cloned().collect();
-        if predictions.is_empty() {
-            predictions = stop.predictions()?;
-            record.predictions.extend(predictions.iter().cloned());
+        if !record.predictions.iter().any(|known| known.inputs == point.setting.inputs) {
+            record.predictions.extend_from_slice(&stop.predictions);
         }
         let findings = match &stop.seats {
-            Ok(seats) => self.measure(stop, seats, &predictions, record, monitor)?,
+            Ok(seats) => self.measure(stop, seats, record, monitor)?,
             Err(reason) => Findings { abandoned: Some(reason.clone()), ..Findings::default() },
         };
         add_warnings(record, findings.warnings);
@@ -69,11 +66,10 @@ impl<'a> Sweep<'a> {
         &mut self,
         stop: &Stop,
         seats: &Seats,
-        predictions: &[Prediction],
         record: &mut Record,
         monitor: &Monitor,
     ) -> Result<Findings, SetupError> {
-        let (Stop { point, budget, .. }, config) = (stop, self.config);
+        let (Stop { point, budget, predictions, .. }, config) = (stop, self.config);
         add_warnings(record, standing_warnings(seats));
         if point.schedule == Schedule::Free {
             return free::measure(point, &config.ordering, config.fixed, seats, *budget, monitor);

@@ -33,13 +33,9 @@ pub struct Shape {
     private_bytes: usize,
 }
 
-fn size(location: &Location) -> usize {
-    location.ty.width.bytes() * location.initial.len()
-}
-
 /// Locations start on the boundary that the back ends assume when they prove an access aligned.
 fn alignment(location: &Location) -> usize {
-    size(location).next_power_of_two().min(16)
+    location.bytes().next_power_of_two().min(16)
 }
 
 impl Shape {
@@ -62,20 +58,20 @@ impl Shape {
         let (mut regions, mut packed, mut private_bytes) = (0, 0_usize, 0);
         for (_, location) in numbered() {
             let offsets = if location.sharing == Sharing::Private {
-                private_bytes += size(location).next_multiple_of(LINE);
-                [private_bytes - size(location).next_multiple_of(LINE); 2]
+                private_bytes += location.bytes().next_multiple_of(LINE);
+                [private_bytes - location.bytes().next_multiple_of(LINE); 2]
             } else {
                 regions += 1;
                 let start = packed.next_multiple_of(alignment(location));
                 // A gap, so that a pointer just past one location is not the address of the next.
-                packed = start + size(location) + alignment(location);
+                packed = start + location.bytes() + alignment(location);
                 [(regions - 1) * (region + SKEW), start]
             };
             apart.push(offsets[0] as u32);
             together.push(offsets[1] as u32);
         }
         let align = shared.iter().map(|(_, location)| alignment(location)).max().unwrap_or(1);
-        let widest = shared.iter().map(|(_, location)| size(location)).max().unwrap_or(1);
+        let widest = shared.iter().map(|(_, location)| location.bytes()).max().unwrap_or(1);
         let spans = [widest, packed.max(1)].map(|span| span.next_multiple_of(align));
         if spans[1] + MAX_STRIDE as usize > region || private_bytes > REACH {
             return Err(SetupError::TooLarge(region));
@@ -237,7 +233,7 @@ impl View<'_> {
         }
         let candidates = self.arena.shape.shared.iter().map(|(id, location)| {
             let offset = distance - i64::from(self.offsets[id.0]);
-            (offset.abs_diff(offset.clamp(0, size(location) as i64)), *id, offset)
+            (offset.abs_diff(offset.clamp(0, location.bytes() as i64)), *id, offset)
         });
         candidates.min().map(|(_, location, offset)| Value::Address { location, offset })
     }

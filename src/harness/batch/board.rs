@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::arena::{MAX_ROWS, Shape};
 use crate::codegen::Layout;
 use crate::machine::{LINE, Pages};
-use crate::program::{IntType, Observable, Program, Proposition};
+use crate::program::{IntType, Observable, Program};
 
 pub type Key = u16;
 
@@ -47,13 +47,12 @@ impl Columns {
                 ty: program.threads[thread].registers[register.0].ty,
             }));
         }
-        let in_filter =
-            |observable| program.filter.as_ref().is_some_and(|filter| names(filter, observable));
+        let inspected = program.inspected();
         let mut memory = vec![Vec::new(); shape.locations()];
         for ((id, location), columns) in shape.shared.iter().zip(&mut memory) {
             for element in 0..location.initial.len() {
                 let observable = Observable::Memory { location: *id, element };
-                if program.observed.contains(&observable) || in_filter(observable) {
+                if inspected.contains(&observable) {
                     columns.push((element, all.len()));
                     all.push(Column { observable, ty: location.ty });
                 }
@@ -78,17 +77,6 @@ impl Columns {
             seen |= value;
         }
         seen >> self.bits == 0
-    }
-}
-
-fn names(proposition: &Proposition, observable: Observable) -> bool {
-    match proposition {
-        Proposition::Constant(_) => false,
-        Proposition::Is(named, _) => *named == observable,
-        Proposition::Not(inner) => names(inner, observable),
-        Proposition::All(parts) | Proposition::Any(parts) => {
-            parts.iter().any(|part| names(part, observable))
-        }
     }
 }
 

@@ -56,6 +56,23 @@ pub struct Counts {
     pub ending: Ending,
 }
 
+impl Counts {
+    /// Adds what another instance of the same test counted meanwhile.
+    pub fn beside(mut self, other: Self) -> Self {
+        for (state, count) in other.states {
+            *self.states.entry(state).or_default() += count;
+        }
+        self.filtered += other.filtered;
+        self.tunings.extend(other.tunings);
+        self.tunings.sort_by_key(|tuning| std::cmp::Reverse((tuning.targets, tuning.trials)));
+        self.tunings.truncate(search::REMEMBERED);
+        self.elapsed = self.elapsed.max(other.elapsed);
+        self.ending.pin_refused = self.ending.pin_refused.or(other.ending.pin_refused);
+        self.ending.fault = self.ending.fault.or(other.ending.fault);
+        self
+    }
+}
+
 /// What the threads of one team share.
 struct Rig<'a> {
     test: &'a Test,

@@ -13,7 +13,7 @@ use super::tuning::{Space, Tuning};
 
 const POOL: usize = 8;
 /// How many of the most used tunings are remembered.
-const REMEMBERED: usize = 5;
+pub const REMEMBERED: usize = 5;
 /// The weight of a new slice in a tuning's score.
 const FRESHNESS: f64 = 0.3;
 /// The share of time for exploring starts at the first value and falls to the second.

@@ -1,0 +1,228 @@
+//! Runs litmus tests, as many at once as the CPUs allow.
+
+mod judge;
+
+use std::panic::resume_unwind;
+use std::thread;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::conditions::standing_warnings;
+use super::config::as_seconds;
+use super::point::{pin_warning, seating};
+use crate::codegen::CompileError::{NeedsLse, NeedsRcpc, OtherArchitecture};
+use crate::harness::batch::{self, Counts, Fixed, LineState};
+use crate::harness::{Budget, Fault, Monitor, SetupError};
+use crate::litmus::{self, ErrorKind, Expectations, Source, Test};
+use crate::machine::{CAN_FLUSH, CpuList, SeatRequest, Seats, Topology};
+use crate::results::{LitmusResult, LitmusStatus, Warning};
+use crate::vocabulary::Placement;
+
+/// What a test gets when there is no budget.
+const USUAL_TIME: Duration = Duration::from_millis(200);
+
+/// The settings of a suite. Trials and time are for each test.
+#[derive(Debug, Clone, Serialize)]
+pub struct SuiteConfig {
+    pub trials: Option<u64>,
+    #[serde(rename = "seconds", serialize_with = "as_seconds")]
+    pub time: Option<Duration>,
+    pub cpus: Option<CpuList>,
+    pub placement: Placement,
+    pub oversubscribe: bool,
+    /// The most tests, or copies of one, that run at once.
+    pub instances: Option<usize>,
+    #[serde(flatten)]
+    pub fixed: Fixed,
+}
+
+pub struct Suite<'a> {
+    pub config: &'a SuiteConfig,
+    pub topology: &'a Topology,
+    pub expectations: Option<&'a Expectations>,
+    pub seed: u64,
+    pub emulated: bool,
+}
+
+/// A test that can run here.
+pub struct Ready {
+    test: Test,
+    compiled: batch::Test,
+    /// Disjoint sets of CPUs, each enough for the test.
+    teams: Vec<Seats>,
+    result: LitmusResult,
+}
+
+/// What became of a test.
+pub struct Outcome {
+    pub result: LitmusResult,
+    pub warnings: Vec<Warning>,
+    /// For a file that was refused: the reason, with the line that it is about.
+    pub complaint: Option<String>,
+    /// Not so when it was interrupted.
+    pub finished: bool,
+}
+
+impl Ready {
+    /// Whether there are CPUs for this test beside those of `wave`.
+    pub fn fits_beside(&self, wave: &[Self]) -> bool {
+        wave.first().is_none_or(|first| first.teams == self.teams && wave.len() < self.teams.len())
+    }
+
+    pub fn fills(wave: &[Self]) -> bool {
+        wave.first().is_some_and(|first| wave.len() == first.teams.len())
+    }
+
+    pub fn name(&self) -> &str {
+        &self.result.name
+    }
+}
+
+impl Suite<'_> {
+    /// Reads and compiles the test at `place`, or says why it will not run.
+    pub fn prepare(
+        &self,
+        place: usize,
+        source: &Result<Source, litmus::Error>,
+    ) -> Result<Ready, Box<Outcome>> {
+        let origin = source.as_ref().map_or_else(|_| String::new(), Source::origin);
+        let test = match source.as_ref().map_err(Clone::clone).and_then(Source::load) {
+            Ok(test) => test,
+            Err(error) => return Err(unread(place, origin, &error)),
+        };
+        let result = judge::describe(place, origin, &test);
+        let skip = |reason: String| refusal(result.clone(), LitmusStatus::Skipped, reason);
+        let config = self.config;
+        let compiled = batch::Test::load(test.program.clone(), std::iter::empty()).map_err(
+            |error| match error {
+                SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsLse | NeedsRcpc)) => {
+                    skip(error.to_string())
+                }
+                error => refusal(
+                    result.clone(),
+                    LitmusStatus::Invalid,
+                    format!("{}: {error}", result.origin),
+                ),
+            },
+        )?;
+        let threads = test.program.threads.len();
+        let request = SeatRequest {
+            threads,
+            cpus: config.cpus.as_ref(),
+            placement: config.placement,
+            oversubscribe: config.oversubscribe,
+        };
+        let mut teams = self.topology.teams(&request).map_err(|error| skip(error.to_string()))?;
+        teams.truncate(config.instances.unwrap_or(usize::MAX));
+        if config.fixed.lines == Some(LineState::Flushed) && !CAN_FLUSH {
+            return Err(skip("this machine gives programs no way to flush a cache line".into()));
+        }
+        Ok(Ready { test, compiled, teams, result })
+    }
+
+    /// Runs tests that fit beside each other. Teams that are left over run further copies.
+    pub fn run(&self, wave: Vec<Ready>, monitor: &Monitor) -> Vec<Outcome> {
+        let time = self.config.time.or(self.config.trials.is_none().then_some(USUAL_TIME));
+        let tests = wave.len();
+        let copies = |(turn, ready): (usize, &Ready)| {
+            let teams = ready
+                .teams
+                .iter()
+                .skip(turn)
+                .step_by(tests)
+                .take(self.config.trials.unwrap_or(u64::MAX) as usize);
+            let teams: Vec<_> = teams.cloned().collect();
+            let count = teams.len() as u64;
+            let share = move |copy: u64| Budget {
+                trials: self.config.trials.map(|trials| (trials + copy) / count),
+                time,
+            };
+            (0..).zip(teams).map(move |(copy, seats)| (turn, seats, share(copy), self.seed + copy))
+        };
+        let instances: Vec<_> = wave.iter().enumerate().flat_map(copies).collect();
+        let run = |(turn, seats, budget, seed): &(usize, Seats, Budget, u64)| {
+            wave[*turn].compiled.run(&seats.cpus, self.config.fixed, *budget, *seed, monitor)
+        };
+        let counts: Vec<_> = thread::scope(|scope| {
+            let others: Vec<_> =
+                instances.iter().skip(1).map(|instance| scope.spawn(|| run(instance))).collect();
+            let first = instances.first().map(run);
+            first
+                .into_iter()
+                .chain(
+                    others
+                        .into_iter()
+                        .map(|other| other.join().unwrap_or_else(|panic| resume_unwind(panic))),
+                )
+                .collect()
+        });
+        let mut by_test: Vec<Vec<_>> = wave.iter().map(|_| Vec::new()).collect();
+        for ((turn, seats, ..), counts) in instances.into_iter().zip(counts) {
+            by_test[turn].push(counts.map(|counts| (seats, counts)));
+        }
+        let conclude = |(ready, instances): (Ready, Vec<_>)| {
+            let outcome = instances
+                .into_iter()
+                .collect::<Result<_, _>>()
+                .and_then(|instances| self.conclude(&ready, instances));
+            let outcome = outcome.unwrap_or_else(|error| {
+                *refusal(ready.result, LitmusStatus::Stopped, error.to_string())
+            });
+            Outcome { finished: !monitor.interrupted(), ..outcome }
+        };
+        wave.into_iter().zip(by_test).map(conclude).collect()
+    }
+
+    fn conclude(
+        &self,
+        ready: &Ready,
+        instances: Vec<(Seats, Counts)>,
+    ) -> Result<Outcome, SetupError> {
+        let (seats, copies) = (instances[0].0.clone(), instances.len());
+        let counts = instances
+            .into_iter()
+            .map(|(_, counts)| counts)
+            .reduce(Counts::beside)
+            .unwrap_or_default();
+        let fault = counts.ending.fault.as_ref().filter(|fault| **fault != Fault::Interrupted);
+        let mut result = LitmusResult {
+            status: if fault.is_some() { LitmusStatus::Stopped } else { LitmusStatus::Ran },
+            reason: fault.map(Fault::to_string),
+            seating: Some(seating(&seats, &counts.ending)),
+            instances: copies,
+            filtered: counts.filtered,
+            seconds: counts.elapsed.as_secs_f64(),
+            searched: self.config.fixed.leaves_a_search(),
+            tunings: counts.tunings,
+            listings: ready.compiled.listings()?,
+            ..ready.result.clone()
+        };
+        let mut warnings = standing_warnings(&seats);
+        warnings.extend(pin_warning(&counts.ending));
+        let expected = self
+            .expectations
+            .and_then(|expectations| judge::look_up(expectations, &ready.test, &mut warnings));
+        judge::explain(&mut result, &ready.test, &counts.states, expected.as_ref(), self.emulated);
+        Ok(Outcome { result, warnings, complaint: None, finished: true })
+    }
+}
+
+fn unread(place: usize, origin: String, error: &litmus::Error) -> Box<Outcome> {
+    let name = std::path::Path::new(&origin)
+        .file_stem()
+        .map_or("(not found)".into(), |stem| stem.to_string_lossy().into_owned());
+    let result = LitmusResult { point: place, name, origin, ..LitmusResult::default() };
+    if error.kind == ErrorKind::ForeignArchitecture {
+        return refusal(result, LitmusStatus::Skipped, error.summary.clone());
+    }
+    let mut outcome = refusal(result, LitmusStatus::Invalid, error.summary.clone());
+    outcome.complaint = Some(error.to_string());
+    outcome
+}
+
+fn refusal(result: LitmusResult, status: LitmusStatus, reason: String) -> Box<Outcome> {
+    let complaint = (status == LitmusStatus::Invalid).then(|| reason.clone());
+    let result = LitmusResult { status, reason: Some(reason), ..result };
+    Box::new(Outcome { result, warnings: Vec::new(), complaint, finished: true })
+}
