@@ -84,3 +84,12 @@ pub fn take_turn() -> File {
     lock.lock().unwrap();
     lock
 }
+
+/// A turn on two CPUs, or `None` after saying that the caller is skipped.
+pub fn take_two_cpus() -> Option<File> {
+    if std::thread::available_parallelism().unwrap().get() < 2 {
+        eprintln!("skipped: this test needs two CPUs");
+        return None;
+    }
+    Some(take_turn())
+}

@@ -1,0 +1,157 @@
+//! The lost-increment experiment on real threads.
+
+mod common;
+
+use common::{run, take_turn, take_two_cpus};
+use serde_json::Value;
+
+fn rows(record: &Value) -> &Vec<Value> {
+    record["rows"].as_array().unwrap()
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+fn assert_consistent(row: &Value) {
+    let counts = |list: &Value, of: fn(&Value) -> &Value| {
+        list.as_array().unwrap().iter().map(|item| number(of(item))).sum::<f64>()
+    };
+    let (trials, lost) = (number(&row["trials"]), number(&row["lost"]));
+    assert_eq!(counts(&row["histogram"], |count| count), trials, "{row}");
+    assert_eq!(number(&row["histogram"][number(&row["threads"]) as usize]), trials - lost);
+    assert_eq!(row["histogram"][0], 0, "some thread's store is always last");
+    assert_eq!(counts(&row["rounds"], |round| &round["lost"]), lost);
+    assert_eq!(number(&row["rate"]), lost / trials);
+    assert!(
+        (number(&row["ci95"][0])..=number(&row["ci95"][1])).contains(&(lost / trials)),
+        "{row}"
+    );
+}
+
+fn is_correct(row: &Value) -> bool {
+    row["ordering"] == "fetch-add" || row["ordering"] == "cas"
+}
+
+#[test]
+fn racy_increments_are_lost_and_correct_ones_never() {
+    let Some(_turn) = take_two_cpus() else { return };
+    let record = run("run --schedule free --prefix 2 --trials 300k --format json").json();
+    assert_eq!(rows(&record).len(), 6);
+    for row in rows(&record) {
+        assert_consistent(row);
+        assert_eq!((&row["trials"], &row["searched"]), (&300_000.into(), &true.into()));
+        assert_eq!(row["lost"] == 0, is_correct(row), "{row}");
+    }
+    assert_eq!(record["machine"]["emulated"], common::emulated());
+    assert_eq!(record["predictions"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn a_run_goes_through_a_thousand_distinct_programs() {
+    let _turn = take_turn();
+    let record =
+        run("--schedule free --ordering relaxed --trials 5k --oversubscribe --format json").json();
+    assert!(number(&rows(&record)[0]["programs"]) >= 1000.0);
+}
+
+#[test]
+fn the_stored_tuning_repeats_a_run_without_a_search() {
+    let _turn = take_turn();
+    let line =
+        "--schedule free --ordering relaxed --prefix 0 --trials 20k --oversubscribe --format json";
+    let first = run(line).json();
+    let tuning = &rows(&first)[0]["tuning"];
+    let flags = tuning
+        .as_object()
+        .unwrap()
+        .iter()
+        .map(|(flag, value)| format!(" --{flag} {}", value.as_str().unwrap()));
+    let second = run(&(line.to_owned() + &flags.collect::<String>())).json();
+    assert_eq!(
+        (&rows(&second)[0]["tuning"], &rows(&second)[0]["searched"]),
+        (tuning, &false.into())
+    );
+}
+
+#[test]
+fn the_paced_control_gives_the_known_answer() {
+    let Some(_turn) = take_two_cpus() else { return };
+    for settings in ["", "--overlap lock-step --store-prob 0.3 --swap-prob 0.7"] {
+        let record =
+            run(&format!("run --schedule paced --prefix 6 --trials 4k --format json {settings}"))
+                .json();
+        assert_eq!(rows(&record).len(), 4);
+        for (row, prediction) in rows(&record).iter().zip(record["predictions"].as_array().unwrap())
+        {
+            assert_consistent(row);
+            assert_eq!(row["model"], prediction["model"]);
+            let miss = (number(&row["rate"]) - number(&prediction["p_lost"])).abs();
+            assert!(miss < 0.04 || row["control"]["outcome"] == "disturbed", "{row}");
+        }
+    }
+}
+
+#[test]
+fn more_threads_than_cpus_run_only_when_asked_and_are_marked() {
+    let _turn = take_turn();
+    let threads = std::thread::available_parallelism().unwrap().get().max(2) + 1;
+    let line = format!(
+        "run --schedule paced,free --threads {threads} --prefix 2 --ordering cas --model wo --trials 500"
+    );
+    let machine_has_more = run(&format!("{line} --format json")).status == Some(0);
+    if machine_has_more {
+        return eprintln!("skipped: a CPU quota hides how many CPUs there are");
+    }
+    run(&line).refused_with("--oversubscribe");
+    let record = run(&format!("{line} --oversubscribe --format json")).json();
+    assert!(rows(&record).iter().all(|row| row["oversubscribed"] == true && row["trials"] == 500));
+    assert_eq!(
+        (&rows(&record)[0]["control"]["outcome"], &rows(&record)[1]["lost"]),
+        (&"passed".into(), &0.into())
+    );
+    rows(&record).iter().for_each(assert_consistent);
+}
+
+#[test]
+fn calibrated_rows_are_compared_with_a_fenced_row_that_is_marked_as_fitted() {
+    let Some(_turn) = take_two_cpus() else { return };
+    let record = run(
+        "run --schedule calibrated --ordering relaxed,cas --prefix 2 --trials 3k --format json",
+    )
+    .json();
+    let [relaxed, cas, fenced] = &rows(&record)[..] else { panic!("{record}") };
+    rows(&record).iter().for_each(assert_consistent);
+    assert_eq!([relaxed, cas, fenced].map(|row| row["fitted"] == true), [false, false, true]);
+    assert!(number(&relaxed["lost"]) > 0.0 && number(&fenced["lost"]) > 0.0 && cas["lost"] == 0);
+    assert_eq!(relaxed["comparison"]["predicted"].as_array().unwrap().len(), 4);
+    assert!(!common::emulated() || relaxed["comparison"]["verdict"] == "withheld");
+}
+
+#[test]
+fn a_window_is_high_in_the_middle_and_low_far_away_in_every_cache_state() {
+    let Some(_turn) = take_two_cpus() else { return };
+    let line = "window --ordering relaxed --prefix 1 --work 100 --x-cache warm,flushed,owned --prefix-cache owned --trials 6k";
+    let record = run(&format!("{line} --format json")).json();
+    let windows = record["windows"].as_array().unwrap();
+    assert_eq!(windows.len() + record["skipped"].as_array().unwrap().len(), 3);
+    assert!(windows.len() >= 2);
+    for window in windows {
+        assert!(number(&window["peak"]) > 0.2 && number(&window["far"]) < 0.1, "{window}");
+        assert!(number(&window["area_ns"]["value"]) > 0.0);
+    }
+}
+
+#[test]
+fn the_default_table_leads_with_the_experiment_and_fits_80_columns() {
+    let Some(_turn) = take_two_cpus() else { return };
+    let table = run("--prefix 2 --trials 1k").success();
+    let place = |word| {
+        table
+            .to_lowercase()
+            .find(&format!("\n{word}"))
+            .unwrap_or_else(|| panic!("no {word} in {table}"))
+    };
+    assert!(place("calibrated") < place("paced") && place("paced") < place("free"));
+    assert!(table.lines().all(|line| line.chars().count() <= 80), "{table}");
+}
