@@ -137,8 +137,8 @@ fn a_run_leads_with_the_experiment_then_the_control_then_the_free_rates() {
         "The control",
         "TSO 0.8650 0.8550–0.8750 0.8657 100k 250 (0.2%) passed",
         "not expected to equal the model's",
-        "relaxed 0.4100 0.4000–0.4200 100k 200k 1:41.0k 2:59.0k",
         "under a search",
+        "relaxed 0.4100 0.4000–0.4200 100k 200k 1:41.0k 2:59.0k",
     ] {
         rest = rest.split_once(phrase).unwrap_or_else(|| panic!("no `{phrase}` in:\n{text}")).1;
     }

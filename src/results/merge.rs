@@ -56,7 +56,12 @@ fn is_copy(a: &Record, b: &Record) -> bool {
 
 fn is_same_task(a: &Record, b: &Record) -> bool {
     (a.command, &a.label, &a.version, a.seed) == (b.command, &b.label, &b.version, b.seed)
-        && a.config == b.config
+        && settings(a).eq(settings(b))
+}
+
+/// All of the config but `cpus`: shards that run side by side on one host must differ in that.
+fn settings(record: &Record) -> impl Iterator<Item = (&String, &serde_json::Value)> {
+    record.config.as_object().into_iter().flatten().filter(|(key, _)| *key != "cpus")
 }
 
 /// For each record, a number that the shards of one job share.
@@ -201,6 +206,7 @@ mod tests {
     fn another_host_or_cpu_fills_a_gap() {
         let other = shard("b", "2/2", |record| {
             (record.machine.host, record.machine.cpu) = ("h".into(), "c".into());
+            record.config["cpus"] = "2-3".into();
         });
         assert!(merge(vec![shard("a", "1/2", |_| ()), other]).gaps.is_empty());
     }
@@ -210,7 +216,7 @@ mod tests {
         let changes: [fn(&mut Record); 4] = [
             |record| record.seed += 1,
             |record| record.machine.arch = "aarch64".into(),
-            |record| record.config = 1.into(),
+            |record| record.config["trials"] = 1.into(),
             |record| record.label = Some("other".into()),
         ];
         for change in changes {

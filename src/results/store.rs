@@ -66,14 +66,27 @@ struct Header {
     records: Option<IgnoredAny>,
 }
 
+/// Takes any number of documents in a row, as `cat` and GNU parallel leave them.
 fn parse(text: &str) -> Result<Vec<Record>, Problem> {
     match text.trim_start().chars().next() {
         // Some file systems leave zeros where a crash interrupted a write.
         None | Some('\0') => return Err(Problem::Empty),
         Some('{') => {}
+        Some(_) if text.contains("\"schema\"") && text.contains("\"machine\"") => {
+            return Err(Problem::Damaged("there is other text before the opening `{`".into()));
+        }
         Some(_) => return Err(Problem::Foreign),
     }
-    let header: Header = serde_json::from_str(text)?;
+    let mut headers = serde_json::Deserializer::from_str(text).into_iter();
+    let (mut records, mut start) = (Vec::new(), 0);
+    while let Some(header) = headers.next() {
+        records.extend(parse_document(header?, &text[start..headers.byte_offset()])?);
+        start = headers.byte_offset();
+    }
+    Ok(records)
+}
+
+fn parse_document(header: Header, text: &str) -> Result<Vec<Record>, Problem> {
     match header.schema.as_ref().and_then(Value::as_u64) {
         Some(schema) if schema > SCHEMA.into() => return Err(Problem::Newer(schema)),
         _ if header.rows.is_none() && (header.machine.is_none() || header.schema.is_none()) => {
@@ -100,13 +113,14 @@ mod tests {
     }
 
     #[test]
-    fn records_read_back_alone_and_in_a_bundle() {
+    fn records_read_back_alone_in_a_bundle_and_in_a_row() {
         let records = [samples::run(), samples::window(), samples::litmus()];
         for record in &records {
             assert_eq!(parse(&json(record)).unwrap(), std::slice::from_ref(record));
         }
         let bundle = Value::from(bundle::pack(&records).unwrap()).to_string();
         assert_eq!(parse(&bundle).unwrap(), records);
+        assert_eq!(parse(&records.each_ref().map(json).join("\n")).unwrap(), records);
     }
 
     #[test]
@@ -124,6 +138,7 @@ mod tests {
             ("Test SB Allowed", "not a racemeter result"),
             (r#"{"predictions": []}"#, "not a racemeter result"),
             (r#"{"schema": 2, "all": "changed"}"#, "newer racemeter, in format 2"),
+            (&format!("warning: busy\n{good}"), "damaged: there is other text before"),
             (&good[..good.len() / 2], "damaged: it is cut short"),
             (&good.replace("\"seed\"", "\"deed\""), "damaged: missing field `seed`"),
             (&good.replace("78000", "780000"), "damaged: in rows[0], more trials are lost"),

@@ -24,7 +24,8 @@ pub enum Destination {
 
 impl Destination {
     /// Checks that `path` can be written, and leaves a file that is there untouched.
-    pub fn open(path: Option<&Path>, may_replace: bool) -> anyhow::Result<Self> {
+    /// `remedy` names the flags that would allow one.
+    pub fn open(path: Option<&Path>, may_replace: bool, remedy: &str) -> anyhow::Result<Self> {
         let Some(path) = path.filter(|path| *path != "-") else { return Ok(Self::Stdout) };
         let context = || cannot_write(path);
         match fs::metadata(path) {
@@ -36,10 +37,7 @@ impl Destination {
             }
             // An empty file, as mktemp leaves, holds nothing to lose.
             Ok(found) if found.len() > 0 && !may_replace => {
-                bail!(
-                    "{} exists; choose another name, or add --force to replace it",
-                    path.display()
-                )
+                bail!("{} exists; choose another name, or add {remedy}", path.display())
             }
             Ok(_) => drop(File::options().write(true).open(path).with_context(context)?),
             Err(error) if error.kind() == ErrorKind::NotFound => {}

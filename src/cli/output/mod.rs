@@ -63,7 +63,9 @@ impl<F: Formats> OutputArgs<F> {
     /// For a command that writes its answer once, to the file or else to standard output.
     pub fn open(&self) -> anyhow::Result<Output> {
         let format = self.chosen_format()?.unwrap_or(F::OFFERED[0]);
-        Ok(Output { format, destination: Destination::open(self.out.as_deref(), self.force)? })
+        let destination =
+            Destination::open(self.out.as_deref(), self.force, "--force to replace it")?;
+        Ok(Output { format, destination })
     }
 
     fn chosen_format(&self) -> anyhow::Result<Option<Format>> {

@@ -41,7 +41,8 @@ impl<F: Formats> OutputArgs<F> {
         if resume && saved != Format::Json {
             bail!("--resume needs the JSON record in --out, not {saved}");
         }
-        let destination = Destination::open(self.out.as_deref(), self.force || resume)?;
+        let remedy = "--resume to complete it or --force to replace it";
+        let destination = Destination::open(self.out.as_deref(), self.force || resume, remedy)?;
         let stored = match &destination {
             Destination::File { path, .. } if resume => stored_record(path)?,
             _ if resume => bail!("--resume needs a regular file in --out"),

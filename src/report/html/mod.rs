@@ -56,7 +56,7 @@ fn content(report: &Report) -> Markup {
         (charts("offsets", (window::HEADING, window::MEANING), &plot::offsets::charts(report)))
         (control)
         (free)
-        (charts("model", ("The model", MODEL), &plot::model::charts(report)))
+        (model(report))
         (litmus::section(&report.litmus_runs()))
         @if let Some(baseline) = report.baseline {
             section #baseline { (blocks(&checks::baseline(baseline))) }
@@ -78,7 +78,23 @@ fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart]) -> Marku
             section id=(id) {
                 h2 { (heading) }
                 p { (meaning) }
-                div.charts { @for chart in charts { "\n" (chart.figure()) } }
+                (gallery(charts))
+            }
+        }
+    }
+}
+
+fn gallery(charts: &[Chart]) -> Markup {
+    html! { div.charts { @for chart in charts { "\n" (chart.figure()) } } }
+}
+
+/// A sweep may hold dozens of inputs to the model, so all but the first are folded away.
+fn model(report: &Report) -> Markup {
+    html! {
+        @if let [first, others @ ..] = &plot::model::charts(report)[..] {
+            (charts("model", ("The model", MODEL), first))
+            @if !others.is_empty() {
+                details { summary { "The model at the other settings" } (gallery(others.as_flattened())) }
             }
         }
     }

@@ -16,7 +16,7 @@ const MAX_GROWTH: usize = 6;
 const NEAR_THREADS: usize = 5;
 
 /// Three charts for each set of the model's inputs.
-pub fn charts(report: &Report) -> Vec<Chart> {
+pub fn charts(report: &Report) -> Vec<[Chart; 3]> {
     let measured = rates::dots(report, Schedule::Calibrated);
     let mut charts = Vec::new();
     for family in groups(report.by_threads, |a, b| a.inputs.is_like(&b.inputs)) {
@@ -24,7 +24,7 @@ pub fn charts(report: &Report) -> Vec<Chart> {
         let dots = measured.iter().filter(|dot| dot.row.setting.inputs.is_like(&inputs));
         let dots: Vec<_> = dots.filter(|dot| !dot.row.ordering.is_correct()).copied().collect();
         let curves = groups(family, |a, b| a.model == b.model);
-        charts.extend([growth(&curves), safety(&curves, &dots), convergence(&curves)]);
+        charts.push([growth(&curves), safety(&curves, &dots), convergence(&curves)]);
     }
     charts
 }

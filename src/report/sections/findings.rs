@@ -70,7 +70,9 @@ fn against_models(record: &Record, row: &Row) -> String {
     };
     let window = row.comparison.as_ref().map_or(String::new(), |comparison| {
         let ratio = rounded(comparison.area_ratio.value);
-        format!(" Its window was {ratio} times that of fenced code, to which the rates are fitted.")
+        format!(
+            " Its window had {ratio} times the area of fully fenced code's, which is fitted to SC."
+        )
     });
     format!("{models}.{window} Verdict: {}.", rates::verdict(row, record.machine.emulated))
 }

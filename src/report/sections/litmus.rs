@@ -151,8 +151,15 @@ fn summary(run: &Run) -> Vec<Block> {
     if tests.iter().any(|(_, test)| test.searched) {
         blocks.push(Block::text(SEARCHED));
     }
+    if !run.machine().emulated && tests.iter().any(|(_, test)| lacks_verdict(test)) {
+        blocks.push(Block::text("For a verdict, give --expect a herd7 log or a kinds file."));
+    }
     blocks.push(Block::Text(tally(run)));
     blocks
+}
+
+fn lacks_verdict(test: &LitmusResult) -> bool {
+    test.verdict == LitmusVerdict::Undecided && test.status == LitmusStatus::Ran
 }
 
 /// The count of each verdict and each status.
@@ -171,7 +178,7 @@ pub fn tally(run: &Run) -> String {
         having(&|test| test.targets > 0),
         having(&|test| test.verdict == LitmusVerdict::Passed),
         having(&|test| test.verdict == LitmusVerdict::Forbidden),
-        having(&|test| test.verdict == LitmusVerdict::Undecided && test.status == LitmusStatus::Ran),
+        having(&lacks_verdict),
     );
     match tests.iter().filter(|(record, test)| is_excused(record, test)).count() {
         0 => text + ".",

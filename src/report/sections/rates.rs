@@ -5,12 +5,17 @@ use crate::report::block::Block;
 use crate::report::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
-use crate::results::{Comparison, ControlOutcome, Prediction, Record, Row, Run, Verdict};
+use crate::results::{
+    Comparison, ControlOutcome, Prediction, Record, Row, Run, SkippedPoint, Verdict,
+};
 use crate::vocabulary::Schedule;
 
 pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load and then a store. If \
     two overlap, an increment is lost. \"lost\" is the share of trials in which that happened. \
     Four memory models predict it: SC reorders nothing, TSO and PSO more, WO most.";
+
+const SEARCHED: &str = " These rates were taken under a search for the harness settings that lose \
+    most, so they belong to no one setting.";
 
 /// The heading of a schedule's rows, and what they mean.
 pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
@@ -19,8 +24,8 @@ pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
             "The experiment: calibrated schedule",
             "Threads start at random offsets, as in the model. The scale of the offsets is \
              fitted so that fenced, which cannot reorder, matches SC. The finding is how the \
-             others differ from fenced: reordering would widen the window in which a thread can \
-             be hit, and lose more.",
+             others differ from fenced: reordering would lose more, and add to the area of the \
+             window of offsets at which a thread can be hit.",
         ),
         Schedule::Paced => (
             "The control: paced schedule",
@@ -41,21 +46,26 @@ pub fn section(run: &Run) -> Vec<Block> {
     if !rows.is_empty() {
         blocks.push(Block::text(WHAT_IS_MEASURED));
     }
+    let mut stated = String::new();
     for &schedule in Schedule::ALL {
         let rows: Vec<_> = rows.iter().copied().filter(|it| it.1.schedule == schedule).collect();
         if !rows.is_empty() {
-            blocks.extend(schedule_section(run, schedule, &rows));
+            blocks.extend(schedule_section(run, &rows, &mut stated));
         }
     }
     blocks
 }
 
-fn schedule_section(run: &Run, schedule: Schedule, rows: &[(&Record, &Row)]) -> Vec<Block> {
+/// `stated` holds the settings of the section before, which need not be spelt out again.
+fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) -> Vec<Block> {
+    let schedule = rows[0].1.schedule;
     let (heading, meaning) = explain(schedule);
-    let mut blocks = vec![Block::heading(heading), Block::text(meaning)];
+    let search = if rows.iter().any(|(_, row)| row.searched) { SEARCHED } else { "" };
+    let mut blocks = vec![Block::heading(heading), Block::Text(format!("{meaning}{search}"))];
     let sweep = Sweep::over(rows.iter().map(|(_, row)| &row.setting));
     let points: Vec<_> = rows.chunk_by(|a, b| a.1.point == b.1.point).collect();
-    let shared = sweep.shared();
+    let is_repeat = std::mem::replace(stated, sweep.shared()) == *stated;
+    let shared = if is_repeat { "the settings above" } else { stated };
     if points.len() > 1 {
         blocks.push(Block::Text(format!("At every point: {shared}.")));
     }
@@ -71,7 +81,7 @@ fn schedule_section(run: &Run, schedule: Schedule, rows: &[(&Record, &Row)]) -> 
                 vec![calibrated(&rows, &predictions), verdicts(&rows, record.machine.emulated)]
             }
             Schedule::Paced => vec![control(&rows)],
-            Schedule::Free => free(&rows, &predictions),
+            Schedule::Free => vec![free(&rows, &predictions)],
         });
         let settings = if points.len() > 1 { String::new() } else { format!("{shared}, ") };
         blocks.push(Block::Text(format!("Ran with {settings}{}.", conditions(&place, &rows))));
@@ -94,7 +104,7 @@ fn measured(name: String, row: &Row) -> Vec<String> {
 }
 
 fn calibrated(rows: &[&Row], predictions: &[&Prediction]) -> Block {
-    let figures = ["lost", "95% interval", "less fenced", "window / fenced"].map(right);
+    let figures = ["lost", "95% interval", "minus fenced", "area / fenced"].map(right);
     let mut grid = Grid::new([left("ordering")].into_iter().chain(figures));
     for row in rows {
         let mut cells = measured(row.ordering.to_string(), row);
@@ -159,9 +169,9 @@ fn disagreement(comparison: &Comparison) -> &'static str {
     let [low, high] = comparison.area_ratio.ci95;
     let ratios = || comparison.predicted.iter().map(|model| model.area_ratio);
     if ratios().all(|ratio| high < ratio) {
-        ": window too narrow"
+        ": window narrower than any predicts"
     } else if ratios().all(|ratio| low > ratio) {
-        ": window too wide"
+        ": window wider than any predicts"
     } else {
         ""
     }
@@ -196,8 +206,8 @@ fn control(rows: &[&Row]) -> Block {
     Block::Table(grid)
 }
 
-fn free(rows: &[&Row], predictions: &[&Prediction]) -> Vec<Block> {
-    let figures = ["lost", "95% interval", "trials", "a second"].map(right);
+fn free(rows: &[&Row], predictions: &[&Prediction]) -> Block {
+    let figures = ["lost", "95% interval", "trials", "trials/s"].map(right);
     let columns = [left("ordering")].into_iter().chain(figures).chain([left("trials by final x")]);
     let mut grid = Grid::new(columns);
     for row in rows {
@@ -217,13 +227,7 @@ fn free(rows: &[&Row], predictions: &[&Prediction]) -> Vec<Block> {
             figures::predicted(prediction),
         ]);
     }
-    let mut blocks = vec![Block::Table(grid)];
-    if rows.iter().any(|row| row.searched) {
-        blocks.push(Block::text(
-            "Taken under a search for the settings that lose most, so of no one setting.",
-        ));
-    }
-    blocks
+    Block::Table(grid)
 }
 
 pub fn skipped(run: &Run) -> Vec<Block> {
@@ -233,7 +237,7 @@ pub fn skipped(run: &Run) -> Vec<Block> {
     }
     let all = skipped.iter().map(|(_, point)| &point.setting);
     let sweep = Sweep::over(all.chain(run.rows().iter().map(|(_, row)| &row.setting)));
-    let describe = |(record, skipped): &(&Record, &crate::results::SkippedPoint)| {
+    let describe = |(record, skipped): &(&Record, &SkippedPoint)| {
         let predictions = figures::predictions(&record.predictions_for(&skipped.setting.inputs));
         format!(
             "Point {} ({}, {}): {}.{}",

@@ -91,6 +91,14 @@ fn sizes(curves: &[&WindowCurve]) -> Block {
     Block::Table(grid)
 }
 
+fn nanoseconds(time: f64) -> String {
+    if time.is_finite() && time >= 0.0 {
+        figures::count(time.round() as u64)
+    } else {
+        rounded(time)
+    }
+}
+
 fn timing(curves: &[&WindowCurve]) -> Block {
     let figures = ["p50", "p90", "p99", "max", "discarded"].map(right);
     let mut grid = Grid::new([left("ordering"), left("timing, ns")].into_iter().chain(figures));
@@ -102,7 +110,7 @@ fn timing(curves: &[&WindowCurve]) -> Block {
             ("", "lateness", curve.lateness_ns, &discarded),
         ] {
             let names = [ordering, what].map(String::from).into_iter();
-            grid.push(names.chain([p50, p90, p99, max].map(rounded)).chain([discarded.into()]));
+            grid.push(names.chain([p50, p90, p99, max].map(nanoseconds)).chain([discarded.into()]));
         }
     }
     Block::Table(grid)
