@@ -21,12 +21,13 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
         lines.push(format!("% racemeter on {}: {}, {}", run.name, machine.cpu, machine.arch));
         let notes = [sections::cautions(run), sections::warnings(run)].concat();
         lines.extend(notes.iter().map(|note| format!("% {note}")));
+        let mut sources = BTreeMap::new();
         for (record, test) in run.tests() {
             if test.status != LitmusStatus::Ran {
                 lines.push(format!("% {} {}", test.name, litmus::why_not(test)));
             }
             if test.status == LitmusStatus::Ran || !test.states.is_empty() {
-                lines.extend(entry(record, test));
+                lines.extend(entry(record, test, &own_name(test, &mut sources)));
             }
         }
     }
@@ -52,8 +53,7 @@ fn refuse_pooling(runs: &[&Run]) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn entry(record: &Record, test: &LitmusResult) -> Vec<String> {
-    let name = legal_name(&test.name);
+fn entry(record: &Record, test: &LitmusResult, name: &str) -> Vec<String> {
     let satisfying = test.states.iter().filter(|state| state.satisfies);
     let holding: u64 = satisfying.map(|state| state.count).sum();
     let failing = test.trials - holding;
@@ -76,7 +76,7 @@ fn entry(record: &Record, test: &LitmusResult) -> Vec<String> {
         format!("Positive: {positive}, Negative: {negative}"),
         format!("Condition {} is {negation}validated", litmus::condition(test)),
     ]);
-    lines.extend(metadata(record, test, &name));
+    lines.extend(metadata(record, test, name));
     let frequency = match (holding, failing) {
         (0, _) => "Never",
         (_, 0) => "Always",
@@ -110,15 +110,38 @@ fn metadata(record: &Record, test: &LitmusResult, name: &str) -> Vec<String> {
     lines
 }
 
-/// Those tools would pass over a test with any other character in its name.
-fn legal_name(name: &str) -> String {
-    name.replace(|it: char| !it.is_ascii_alphanumeric() && !"_/.-+[]".contains(it), "_")
+/// A name that those tools accept, and do not take for that of another source seen before.
+fn own_name<'a>(test: &'a LitmusResult, sources: &mut BTreeMap<String, Vec<&'a str>>) -> String {
+    let name =
+        test.name.replace(|it: char| !it.is_ascii_alphanumeric() && !"_/.-+[]".contains(it), "_");
+    let namesakes = sources.entry(name.clone()).or_default();
+    if !namesakes.contains(&&*test.digest) {
+        namesakes.push(&test.digest);
+    }
+    match namesakes.iter().position(|digest| *digest == test.digest) {
+        Some(earlier @ 1..) => format!("{name}_{}", earlier + 1),
+        _ => name,
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::results::samples;
+
+    #[test]
+    fn different_sources_never_share_a_name() {
+        let tests = [("S B", "a"), ("S_B", "b"), ("S B", "a")].map(|(name, digest)| LitmusResult {
+            name: name.into(),
+            digest: digest.into(),
+            ..LitmusResult::default()
+        });
+        let mut sources = BTreeMap::new();
+        assert_eq!(
+            tests.each_ref().map(|test| own_name(test, &mut sources)),
+            ["S_B", "S_B_2", "S_B"]
+        );
+    }
 
     #[test]
     fn witnesses_follow_the_quantifier_and_the_observation_follows_the_proposition() {
@@ -128,8 +151,8 @@ mod tests {
             (Quantifier::NotExists, "Forbidden", "No", "Positive: 900, Negative: 100", "100   *>"),
             (Quantifier::ForAll, "Required", "No", "Positive: 100, Negative: 900", "900   *>"),
         ] {
-            let test = LitmusResult { quantifier, name: "S B".into(), ..record.litmus[0].clone() };
-            let lines = entry(&record, &test);
+            let test = LitmusResult { quantifier, ..record.litmus[0].clone() };
+            let lines = entry(&record, &test, "S_B");
             assert_eq!(lines[0], format!("Test S_B {kind}"));
             assert_eq!((&*lines[4], &*lines[7]), (answer, witnesses));
             assert!(lines.iter().any(|line| line.starts_with(starred)));

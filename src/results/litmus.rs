@@ -150,7 +150,7 @@ impl Authority {
     pub fn label(self) -> &'static str {
         match self {
             Self::X86Tso => "x86-TSO",
-            Self::Expect => "--expect",
+            Self::Expect => "the --expect file",
         }
     }
 }

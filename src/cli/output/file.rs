@@ -98,7 +98,13 @@ fn replace(path: &Path, text: &str, may_replace: bool) -> io::Result<()> {
     }
     draft.as_file().sync_all()?;
     if may_replace || old.is_some_and(|old| old.len() == 0) {
-        draft.persist(path)?;
+        match draft.persist(path) {
+            // A file that is mounted by itself, as into a container, can only be written in place.
+            Err(refused) if refused.error.kind() == ErrorKind::ResourceBusy => {
+                fs::write(path, text)?
+            }
+            renamed => drop(renamed?),
+        }
     } else if let Err(refused) = draft.persist_noclobber(path) {
         if path.exists() {
             return Err(io::Error::other("something else has created it since this run began"));

@@ -72,7 +72,9 @@ fn panel(run: &Run, record: &Record, test: &LitmusResult) -> Markup {
                 p { (line(&litmus::outcome(record, test))) }
             }
             @if let Some(alert) = litmus::alert(record, test) { p.alert { (line(&alert)) } }
-            @if let Some(flags) = litmus::best_flags(test) { p.soft { (line(&flags)) } }
+            @if let Some(flags) = litmus::best_flags(test) {
+                p.soft { @for word in line(&flags).split(' ') { span.word { (word) } " " } }
+            }
             div.listings {
                 @for (thread, listing) in test.listings.iter().enumerate() {
                     pre { b { "P" (thread) } "\n" (lines(listing)) }

@@ -42,8 +42,6 @@ fn content(report: &Report) -> Markup {
     let cautions = sections::without_repeats(report.runs.iter().flat_map(|run| {
         sections::cautions(run).into_iter().map(|caution| format!("{}: {caution}", run.name))
     }));
-    let [experiment, control, free] =
-        [Schedule::Calibrated, Schedule::Paced, Schedule::Free].map(|it| schedule(report, it));
     let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
     html! {
         h1 { "racemeter report" }
@@ -52,10 +50,10 @@ fn content(report: &Report) -> Markup {
             @for caution in cautions { p.alert { (line(&caution)) } }
             @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
         }
-        (experiment)
-        (charts("offsets", (window::HEADING, window::MEANING), &plot::offsets::charts(report)))
-        (control)
-        (free)
+        (schedule(report, Schedule::Calibrated, rates::verdicts_by_machine(&report.runs)))
+        (charts("offsets", (window::HEADING, window::MEANING), &plot::offsets::charts(report), None))
+        (schedule(report, Schedule::Paced, None))
+        (schedule(report, Schedule::Free, None))
         (model(report))
         (litmus::section(&report.litmus_runs()))
         @if let Some(baseline) = report.baseline {
@@ -68,17 +66,23 @@ fn content(report: &Report) -> Markup {
     }
 }
 
-fn schedule(report: &Report, schedule: Schedule) -> Markup {
-    charts(schedule.name(), rates::explain(schedule), &plot::rates::charts(report, schedule))
+fn schedule(report: &Report, schedule: Schedule, below: Option<Grid>) -> Markup {
+    charts(schedule.name(), rates::explain(schedule), &plot::rates::charts(report, schedule), below)
 }
 
-fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart]) -> Markup {
+fn charts(
+    id: &str,
+    (heading, meaning): (&str, &str),
+    charts: &[Chart],
+    below: Option<Grid>,
+) -> Markup {
     html! {
         @if !charts.is_empty() {
             section id=(id) {
                 h2 { (heading) }
                 p { (meaning) }
                 (gallery(charts))
+                @if let Some(grid) = below { (table(&grid)) }
             }
         }
     }
@@ -92,7 +96,7 @@ fn gallery(charts: &[Chart]) -> Markup {
 fn model(report: &Report) -> Markup {
     html! {
         @if let [first, others @ ..] = &plot::model::charts(report)[..] {
-            (charts("model", ("The model", MODEL), first))
+            (charts("model", ("The model", MODEL), first, None))
             @if !others.is_empty() {
                 details { summary { "The model at the other settings" } (gallery(others.as_flattened())) }
             }

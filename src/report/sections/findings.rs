@@ -4,7 +4,9 @@ use super::{checks, litmus, rates};
 use crate::report::Report;
 use crate::report::figures::{and_list, counted, percent, rounded};
 use crate::report::marks::{Mark, marked};
-use crate::results::{Command, ControlOutcome, Record, Row, Run, Verdict};
+use crate::results::{
+    Command, ControlOutcome, LitmusResult, LitmusStatus, LitmusVerdict, Record, Row, Run, Verdict,
+};
 use crate::vocabulary::Schedule;
 
 /// More runs than this would bury the opening; each still has its own section.
@@ -26,9 +28,15 @@ fn finding(run: &Run) -> String {
     let finding = match run.command() {
         Command::Run => increments(run),
         Command::Window => widths(run),
-        Command::Litmus => Some(format!("On {}, {}", run.name, litmus::tally(run))),
+        Command::Litmus => suite(run),
     };
-    finding.unwrap_or_else(|| format!("On {}, nothing was measured.", run.name))
+    let finding = finding.unwrap_or_else(|| format!("On {}, nothing was measured.", run.name));
+    match super::warnings(run).len() {
+        0 => finding,
+        warnings => {
+            format!("{finding} The run gave {}, shown below.", counted(warnings, "warning"))
+        }
+    }
 }
 
 fn increments(run: &Run) -> Option<String> {
@@ -74,7 +82,10 @@ fn against_models(record: &Record, row: &Row) -> String {
             " Its window had {ratio} times the area of fully fenced code's, which is fitted to SC."
         )
     });
-    format!("{models}.{window} Verdict: {}.", rates::verdict(row, record.machine.emulated))
+    format!(
+        "{models}.{window} Against the models: {}.",
+        rates::verdict(row, record.machine.emulated)
+    )
 }
 
 fn other_verdicts(rows: &[(&Record, &Row)]) -> String {
@@ -86,12 +97,35 @@ fn other_verdicts(rows: &[(&Record, &Row)]) -> String {
         (Verdict::Withheld, "gave no verdict"),
     ]
     .map(|(verdict, words)| (verdicts.iter().filter(|it| it.verdict == verdict).count(), words));
-    let parts = counts.iter().filter(|(count, _)| *count > 0);
-    let parts = and_list(parts.map(|(count, words)| format!("{count} {words}")));
     match verdicts.len() {
         0 | 1 => String::new(),
-        all => format!(" Of all {all} comparisons, {parts}."),
+        all => format!(" Of all {all} comparisons, {}.", spell_out(&counts)),
     }
+}
+
+fn suite(run: &Run) -> Option<String> {
+    let tests = run.tests();
+    let having =
+        |is: fn(&Record, &LitmusResult) -> bool| tests.iter().filter(|it| is(it.0, it.1)).count();
+    let ran = Some(having(|_, test| test.status == LitmusStatus::Ran)).filter(|ran| *ran > 0)?;
+    let counts = [
+        (having(|_, test| test.targets > 0), "showed the outcome asked about"),
+        (having(|_, test| test.verdict == LitmusVerdict::Forbidden), "showed a forbidden one"),
+        (having(litmus::is_excused), "showed a forbidden one that only the emulator answers for"),
+        (having(|_, test| test.status == LitmusStatus::Invalid), "could not be read"),
+        (having(|_, test| test.status == LitmusStatus::Stopped), "had to be stopped"),
+    ];
+    let rest = match spell_out(&counts) {
+        none if none.is_empty() => "none showed the outcome asked about".into(),
+        some => some,
+    };
+    Some(format!("On {}, {ran} of {} ran; {rest}.", run.name, counted(tests.len(), "litmus test")))
+}
+
+/// `2 agreed and 1 did not`, leaving out what has a count of zero.
+fn spell_out(counts: &[(usize, &str)]) -> String {
+    let some = counts.iter().filter(|(count, _)| *count > 0);
+    and_list(some.map(|(count, words)| format!("{count} {words}")))
 }
 
 fn widths(run: &Run) -> Option<String> {

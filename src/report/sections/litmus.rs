@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use super::point_marks;
 use crate::report::block::Block;
-use crate::report::figures::{compact, count, counted, rate, rounded};
+use crate::report::figures::{and_list, compact, count, counted, rate, rounded};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, marked};
-use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Record, Run, SeenState};
+use crate::results::{
+    LitmusResult, LitmusStatus, LitmusVerdict, Quantifier, Record, Run, SeenState, groups,
+};
 
 /// The JSON record has the rest.
 const MAX_UNSEEN: usize = 32;
@@ -48,7 +50,8 @@ pub fn condition(test: &LitmusResult) -> String {
 }
 
 pub fn details(record: &Record, test: &LitmusResult) -> Vec<Block> {
-    let mut blocks = vec![Block::Subheading(condition(test)), Block::Table(states(test))];
+    let mut blocks = vec![Block::Subheading(condition(test))];
+    blocks.extend(Some(states(test)).filter(|grid| !grid.rows.is_empty()).map(Block::Table));
     blocks.push(Block::Text(outcome(record, test)));
     blocks.extend(alert(record, test).map(Block::Alert));
     blocks
@@ -88,7 +91,10 @@ pub fn unseen(test: &LitmusResult) -> Vec<(String, String)> {
 /// How often the target was seen, and what that is worth.
 pub fn outcome(record: &Record, test: &LitmusResult) -> String {
     let trials = format!("{} trials ({} s)", count(test.trials), rounded(test.seconds));
+    let has_target = (test.quantifier, &*test.condition) != (Quantifier::ForAll, "true");
     let mut text = match (test.targets, test.ruled_out) {
+        _ if test.trials == 0 => "No trial was counted.".into(),
+        _ if !has_target => format!("The test names no target. It ran {trials}."),
         (0, Some(bound)) => format!(
             "Target never seen in {trials}, which rules out a rate above {} at 95% confidence.",
             rate(bound)
@@ -97,13 +103,13 @@ pub fn outcome(record: &Record, test: &LitmusResult) -> String {
         (seen, _) => format!("Target seen in {} of {trials}.", count(seen)),
     };
     if test.filtered > 0 {
-        text += &format!(" The filter left out {} more.", count(test.filtered));
+        text += &format!(" The filter left out {} trials.", count(test.filtered));
     }
     if let Some(note) = &test.enumeration_note {
         text += &format!(" Allowed states are unknown: {}.", note.trim_end_matches('.'));
     }
     match test.verdict {
-        LitmusVerdict::Passed => text + " Passed.",
+        LitmusVerdict::Passed => text + " Passed: no forbidden state.",
         LitmusVerdict::Undecided if !record.machine.emulated => text + " No verdict.",
         _ => text,
     }
@@ -123,7 +129,7 @@ pub fn alert(record: &Record, test: &LitmusResult) -> Option<String> {
 }
 
 /// Whether a forbidden state was seen that only the emulator answers for.
-fn is_excused(record: &Record, test: &LitmusResult) -> bool {
+pub fn is_excused(record: &Record, test: &LitmusResult) -> bool {
     record.machine.emulated && test.forbidden_states().next().is_some()
 }
 
@@ -139,19 +145,30 @@ pub fn best_flags(test: &LitmusResult) -> Option<String> {
     Some(format!("{what}: {}", flags.join(" ")))
 }
 
+fn names(tests: &[&LitmusResult]) -> String {
+    and_list(tests.iter().map(|test| &test.name))
+}
+
 fn summary(run: &Run) -> Vec<Block> {
     let tests = run.tests();
     let mut blocks = vec![Block::heading("Summary")];
-    let left_out = tests.iter().filter(|(_, test)| test.status != LitmusStatus::Ran);
-    let left_out: Vec<_> =
-        left_out.map(|(_, test)| format!("{} {}", test.name, why_not(test))).collect();
-    if !left_out.is_empty() {
-        blocks.push(Block::List(left_out));
+    let left_out = tests.iter().map(|(_, test)| *test).filter(|it| it.status != LitmusStatus::Ran);
+    let mut items: Vec<_> = groups(left_out, |a, b| (a.status, &a.reason) == (b.status, &b.reason))
+        .iter()
+        .map(|alike| format!("{} {}", names(alike), why_not(alike[0])))
+        .collect();
+    let hits: Vec<_> = tests.iter().map(|(_, test)| *test).filter(|it| it.targets > 0).collect();
+    if tests.len() > 1 && !hits.is_empty() {
+        items.insert(0, format!("{} showed the target", names(&hits)));
+    }
+    if !items.is_empty() {
+        blocks.push(Block::List(items));
     }
     if tests.iter().any(|(_, test)| test.searched) {
         blocks.push(Block::text(SEARCHED));
     }
-    if !run.machine().emulated && tests.iter().any(|(_, test)| lacks_verdict(test)) {
+    let could_expect = !run.machine().emulated && run.records[0].config["expect"].is_null();
+    if could_expect && tests.iter().any(|(_, test)| lacks_verdict(test) && test.trials > 0) {
         blocks.push(Block::text("For a verdict, give --expect a herd7 log or a kinds file."));
     }
     blocks.push(Block::Text(tally(run)));
@@ -163,7 +180,7 @@ fn lacks_verdict(test: &LitmusResult) -> bool {
 }
 
 /// The count of each verdict and each status.
-pub fn tally(run: &Run) -> String {
+fn tally(run: &Run) -> String {
     let tests = run.tests();
     let having = |is: &dyn Fn(&LitmusResult) -> bool| tests.iter().filter(|it| is(it.1)).count();
     let statuses = (LitmusStatus::ALL.iter())

@@ -4,9 +4,9 @@ use super::Place;
 use crate::report::block::Block;
 use crate::report::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
 use crate::report::grid::{Grid, left, right};
-use crate::report::marks::Sweep;
+use crate::report::marks::{Mark, Sweep, marked};
 use crate::results::{
-    Comparison, ControlOutcome, Prediction, Record, Row, Run, SkippedPoint, Verdict,
+    Comparison, ControlOutcome, Prediction, Record, Row, Run, SkippedPoint, Verdict, groups,
 };
 use crate::vocabulary::Schedule;
 
@@ -139,6 +139,26 @@ fn verdicts(rows: &[&Row], emulated: bool) -> Block {
         ]);
     }
     Block::Table(grid)
+}
+
+/// Every comparison with the models, if there is any, with like ones next to each other.
+pub fn verdicts_by_machine(runs: &[Run]) -> Option<Grid> {
+    let rows = runs.iter().flat_map(|run| run.rows().into_iter().map(move |row| (run, row)));
+    let rows: Vec<_> = rows.filter(|(_, (_, row))| row.comparison.is_some()).collect();
+    let sweep = Sweep::over(rows.iter().map(|(_, (_, row))| &row.setting));
+    let names = ["ordering", "setting", "machine"].map(left);
+    let mut grid = Grid::new(names.into_iter().chain([right("area / fenced"), left("verdict")]));
+    let alike = |a: &Row, b: &Row| (&a.setting, a.ordering) == (&b.setting, b.ordering);
+    for (run, (record, row)) in groups(rows, |a, b| alike(a.1.1, b.1.1)).concat() {
+        grid.push([
+            row.ordering.to_string(),
+            sweep.own(&row.setting),
+            marked(&run.name, &Mark::of(record, Some(&row.seating))),
+            figures::estimate(row.comparison.as_ref()?.area_ratio),
+            verdict(row, record.machine.emulated),
+        ]);
+    }
+    (!grid.rows.is_empty()).then(|| grid.without_empty_columns())
 }
 
 /// What a row says, in plain words.
