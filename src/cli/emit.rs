@@ -1,8 +1,193 @@
 //! The `emit` command.
 
-#[derive(clap::Args)]
-pub struct Args {}
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
 
-pub fn run(_: Args) -> anyhow::Result<super::Status> {
-    anyhow::bail!("not built yet")
+use anyhow::{Context, bail};
+use clap::builder::RangedU64ValueParser;
+
+use super::Status;
+use super::output::{Format, Formats, OutputArgs};
+use crate::codegen::{self, Layout, Target};
+use crate::model::{self, Access, Prefix, Probability, Recipe};
+use crate::program::Program;
+use crate::vocabulary::{Arch, Strength, Variant, named_enum};
+use crate::{litmus, machine};
+
+const MAX_WORK: usize = 1000;
+const COLUMNS: usize = 80;
+
+named_enum! {
+    /// An optional part of AArch64.
+    enum Feature as "feature" {
+        Lse = "lse",
+        Rcpc = "rcpc" | "lrcpc" | "ldapr",
+        None = "none",
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A .litmus file [default: a generated program]
+    #[arg(conflicts_with = "Generated")]
+    file: Option<PathBuf>,
+    /// x86_64, aarch64 or ppc64le [default: the file's, else this machine's]
+    #[arg(long)]
+    arch: Option<Arch>,
+    /// AArch64 features to use: lse, rcpc or none [default: this machine's on AArch64; elsewhere
+    /// only those that the file's own instructions need]
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    features: Vec<Feature>,
+    #[command(flatten)]
+    generated: Generated,
+    #[command(flatten)]
+    output: OutputArgs<Args>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Generated program", about = None, long_about = None)]
+struct Generated {
+    /// Any of relaxed, acq-rel, seq-cst, fenced, fetch-add and cas [default: all, or relaxed for
+    /// --format litmus]
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    ordering: Vec<Variant>,
+    /// The seed from which a run draws its programs
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Which of those programs, counted from 0
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    program: usize,
+    /// Accesses before the increment
+    #[arg(long, default_value_t = 16, value_name = "N", value_parser = count(0, Prefix::MAX))]
+    prefix: usize,
+    /// The chance that each of them is a store
+    #[arg(long, default_value_t, value_name = "P", allow_negative_numbers = true)]
+    store_prob: Probability,
+    /// Dependent multiplications between the load and the store
+    #[arg(long, default_value_t = 0, value_name = "N", value_parser = count(0, MAX_WORK))]
+    work: usize,
+    /// The racy load's own ordering: relaxed, acquire, seq-cst or fenced
+    #[arg(long, value_name = "ORDERING")]
+    load_ordering: Option<Strength>,
+    /// The racy store's own ordering: relaxed, release, seq-cst or fenced
+    #[arg(long, value_name = "ORDERING")]
+    store_ordering: Option<Strength>,
+    /// The prefix's own ordering: relaxed, acq-rel, seq-cst or fenced
+    #[arg(long, value_name = "ORDERING")]
+    prefix_ordering: Option<Strength>,
+    /// Threads in a .litmus file; all run the same code
+    #[arg(long, default_value_t = 2, value_name = "N", value_parser = count(1, model::MAX_THREADS))]
+    threads: usize,
+}
+
+fn count(least: usize, most: usize) -> RangedU64ValueParser<usize> {
+    (least as u64..=most as u64).into()
+}
+
+impl Formats for Args {
+    const OFFERED: &[Format] = &[Format::Table, Format::Litmus];
+}
+
+pub fn run(args: Args) -> anyhow::Result<Status> {
+    let output = args.output.open()?;
+    let text = match (&args.file, output.format) {
+        (Some(_), Format::Litmus) => {
+            bail!("--format litmus writes a generated program; leave out the file")
+        }
+        (None, Format::Litmus) => args.generated.as_litmus()?,
+        (Some(path), _) => args.list_file(path)?,
+        (None, _) => args.generated.list(args.target(None)?)?,
+    };
+    output.write(&text)?;
+    Ok(Status::Done)
+}
+
+impl Args {
+    /// `native` is the architecture that the program is written for, if any.
+    fn target(&self, native: Option<Arch>) -> anyhow::Result<Target> {
+        let arch = (self.arch.or(native).or(Arch::HOST))
+            .context("this machine has no back end; choose one with --arch")?;
+        let [lse, rcpc] = match &self.features[..] {
+            [] if arch == Arch::AArch64 && Arch::HOST == Some(arch) => {
+                let host = machine::features();
+                [host.lse, host.rcpc]
+            }
+            [] => [native == Some(Arch::AArch64); 2],
+            _ if arch != Arch::AArch64 => bail!("--features is for aarch64, not {arch}"),
+            [_, _, ..] if self.features.contains(&Feature::None) => {
+                bail!("--features none must stand alone")
+            }
+            chosen => [Feature::Lse, Feature::Rcpc].map(|feature| chosen.contains(&feature)),
+        };
+        Ok(Target { arch, lse, rcpc })
+    }
+
+    fn list_file(&self, path: &Path) -> anyhow::Result<String> {
+        let program = litmus::read(path)?.program;
+        let target = self.target(program.arch())?;
+        let mut text = format!("; {} on {}\n", program.name, describe(target));
+        for thread in 0..program.threads.len() {
+            let listing = list(&program, thread, target)
+                .with_context(|| format!("{}: thread P{thread}", path.display()))?;
+            write!(text, "\n; P{thread}\n{listing}")?;
+        }
+        Ok(text)
+    }
+}
+
+impl Generated {
+    fn draw_prefix(&self) -> anyhow::Result<Vec<Access>> {
+        let programs = model::draw_programs(self.store_prob, self.prefix, self.seed);
+        let last = programs.len() - 1;
+        programs.into_iter().nth(self.program).with_context(|| {
+            format!("--program {} is past the last that these settings draw, {last}", self.program)
+        })
+    }
+
+    fn build(&self, variant: Variant, prefix: &[Access], threads: usize) -> Program {
+        let (load, store) = (self.load_ordering, self.store_ordering);
+        Recipe { variant, load, store, prefix: self.prefix_ordering, work: self.work }
+            .program(prefix, threads)
+    }
+
+    fn as_litmus(&self) -> anyhow::Result<String> {
+        let variant = match self.ordering[..] {
+            [] => Variant::Relaxed,
+            [variant] => variant,
+            _ => bail!("a .litmus file holds one test; give --ordering one name"),
+        };
+        Ok(litmus::write_c(&self.build(variant, &self.draw_prefix()?, self.threads)))
+    }
+
+    fn list(&self, target: Target) -> anyhow::Result<String> {
+        let prefix = self.draw_prefix()?;
+        let mut text =
+            format!("; program {} of seed {} on {}\n", self.program, self.seed, describe(target));
+        let letters: String =
+            prefix.iter().map(|access| if *access == Access::Load { 'L' } else { 'S' }).collect();
+        let summary = match prefix.len() {
+            0 => "every thread increments x".to_owned(),
+            _ => {
+                format!("every thread makes private loads and stores, {letters}, then increments x")
+            }
+        };
+        let comment = textwrap::Options::new(COLUMNS).initial_indent("; ").subsequent_indent("; ");
+        writeln!(text, "{}", textwrap::fill(&summary, comment))?;
+        for variant in if self.ordering.is_empty() { Variant::ALL } else { &self.ordering } {
+            write!(text, "\n; {variant}\n{}", list(&self.build(*variant, &prefix, 1), 0, target)?)?;
+        }
+        Ok(text)
+    }
+}
+
+fn list(program: &Program, thread: usize, target: Target) -> anyhow::Result<String> {
+    Ok(codegen::listing(&codegen::compile(program, thread, &Layout::spread(program), target)?))
+}
+
+fn describe(target: Target) -> String {
+    let features = [(target.lse, " +lse"), (target.rcpc, " +rcpc")];
+    features
+        .iter()
+        .filter(|(present, _)| *present)
+        .fold(target.arch.to_string(), |text, (_, name)| text + name)
 }

@@ -7,6 +7,9 @@ use super::plan::{Job, Plan, Pool, Reg};
 use super::{CompileError, Halt, Kernel, Target};
 use crate::program::{Address, LocationId, Op, RegisterId, Value};
 
+/// Guards can make code grow as accesses times locations.
+const MAX_BYTES: usize = 1 << 20;
+
 /// A thread's code, portable or in a back end's own instructions.
 #[derive(Clone, Copy)]
 pub enum Source<'a, Native> {
@@ -49,7 +52,8 @@ pub trait Backend {
     fn store_output(code: &mut Code, value: Reg, row: Reg, offset: i32);
     fn jump(code: &mut Code, target: Mark);
 
-    fn portable(code: &mut Code, plan: &Plan, op: &Op);
+    /// Unless `must_extend`, the bits of the result beyond its type may hold anything.
+    fn portable(code: &mut Code, plan: &Plan, op: &Op, must_extend: bool);
     fn native(code: &mut Code, plan: &Plan, instruction: &Self::Native);
 
     /// Goes to `strayed` unless `access` is aligned and starts within one of `allowed`.
@@ -73,11 +77,8 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
             (instructions.iter().map(B::effects).collect(), Vec::new())
         }
     };
-    let facts = Facts::find(job.program, job.thread(), &steps, job.outputs());
-    let mut plan = Plan::new(job, &steps, &facts, &B::pool(source), &far)?;
-    if let Source::Portable(ops) = source {
-        plan.demanded = analysis::demanded_widths(job.thread(), ops, job.outputs());
-    }
+    let facts = Facts::find(job.program, job.thread(), &steps, job.outputs())?;
+    let plan = Plan::new(job, &steps, &facts, &B::pool(source), &far)?;
 
     let mut writer =
         Writer { plan: &plan, code: Code::default(), annotations: Annotations::default() };
@@ -85,7 +86,7 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
     writer.enter::<B>();
     let top = writer.code.here();
     writer.set_up::<B>(&facts);
-    writer.test::<B>(source, &steps, &facts, strayed);
+    writer.test::<B>(source, &steps, &facts, strayed)?;
     writer.end_trial::<B>(top);
     writer.leave::<B>(strayed);
     Ok(Kernel {
@@ -96,12 +97,9 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
 }
 
 fn location_of(op: &Op) -> Option<LocationId> {
-    match *op {
-        Op::Load { address: Address::Location(location), .. }
-        | Op::Store { address: Address::Location(location), .. }
-        | Op::Rmw { address: Address::Location(location), .. }
-        | Op::CompareExchange { address: Address::Location(location), .. } => Some(location),
-        _ => None,
+    match analysis::address(op)? {
+        Address::Location(location) => Some(location),
+        Address::Register(_) => None,
     }
 }
 
@@ -166,8 +164,12 @@ impl Writer<'_> {
         steps: &[Effects],
         facts: &Facts,
         strayed: Mark,
-    ) {
+    ) -> Result<(), CompileError> {
         let job = self.plan.job;
+        let extensions = match source {
+            Source::Portable(ops) => analysis::extensions(job.thread(), ops, job.outputs()),
+            Source::Native(_) => Vec::new(),
+        };
         for (index, (step, verdict)) in steps.iter().zip(&facts.verdicts).enumerate() {
             match (*verdict, &step.access) {
                 (Verdict::Strays, _) => {
@@ -192,10 +194,16 @@ impl Writer<'_> {
             }
             self.begin(Part::Test);
             match source {
-                Source::Portable(ops) => B::portable(&mut self.code, self.plan, &ops[index]),
+                Source::Portable(ops) => {
+                    B::portable(&mut self.code, self.plan, &ops[index], extensions[index])
+                }
                 Source::Native(all) => B::native(&mut self.code, self.plan, &all[index]),
             }
+            if self.code.position() > MAX_BYTES {
+                return Err(CompileError::TooLong);
+            }
         }
+        Ok(())
     }
 
     fn end_trial<B: Backend>(&mut self, top: Mark) {

@@ -12,7 +12,7 @@
 use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;
 
-use crate::program::{Observable, Program, Proposition, RegisterId, Sharing};
+use crate::program::{Observable, Program, RegisterId, Sharing};
 
 /// The longest cache line and reservation granule of the supported machines.
 const LINE: usize = 128;
@@ -103,8 +103,7 @@ impl Layout {
             *end += (location.initial.len() * location.ty.width.bytes()).next_multiple_of(LINE);
             offset
         });
-        let mut named = program.observed.clone();
-        program.filter.iter().for_each(|filter| collect(filter, &mut named));
+        let mut named = program.inspected();
         named.sort_unstable();
         named.dedup();
         let mut outputs = vec![Vec::new(); program.threads.len()];
@@ -128,17 +127,6 @@ impl Layout {
             Err("a thread's output spans more than 2 GiB")
         } else {
             Ok(())
-        }
-    }
-}
-
-fn collect(proposition: &Proposition, named: &mut Vec<Observable>) {
-    match proposition {
-        Proposition::Constant(_) => {}
-        Proposition::Is(observable, _) => named.push(*observable),
-        Proposition::Not(inner) => collect(inner, named),
-        Proposition::All(parts) | Proposition::Any(parts) => {
-            parts.iter().for_each(|part| collect(part, named));
         }
     }
 }

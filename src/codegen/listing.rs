@@ -128,21 +128,23 @@ fn aarch64(word: u32, at: i64) -> String {
     with_target(text, distance.map(|distance| at + distance))
 }
 
+/// The disassembler predates the byte and halfword reservations, and today's branch hints. Each
+/// differs from a form that it knows in a few bits, so it still reads their operands.
 fn power(word: u32, at: i64) -> String {
-    // The disassembler predates the byte and halfword reservations of ISA 2.06. They differ from
-    // the word forms in the extended opcode alone, so it still reads their operands.
-    let (word, renamed) = match (word >> 26, word >> 1 & 0x3FF) {
-        (31, 52) => (word ^ (52 ^ 20) << 1, Some("lbarx")),
-        (31, 116) => (word ^ (116 ^ 20) << 1, Some("lharx")),
-        (31, 694) => (word ^ (694 ^ 150) << 1, Some("stbcx.")),
-        (31, 726) => (word ^ (726 ^ 150) << 1, Some("sthcx.")),
-        _ => (word, None),
+    let (word, renamed, hint) = match (word >> 26, word >> 1 & 0x3FF, word >> 21 & 0b10111) {
+        (31, 52, _) => (word ^ (52 ^ 20) << 1, Some("lbarx"), ""),
+        (31, 116, _) => (word ^ (116 ^ 20) << 1, Some("lharx"), ""),
+        (31, 694, _) => (word ^ (694 ^ 150) << 1, Some("stbcx."), ""),
+        (31, 726, _) => (word ^ (726 ^ 150) << 1, Some("sthcx."), ""),
+        (16, _, 0b110) => (word & !(3 << 21), None, "-"),
+        (16, _, 0b111) => (word & !(3 << 21), None, "+"),
+        _ => (word, None, ""),
     };
     let instruction = powerpc::Ins::new(word, powerpc::Extension::Ppc64.into());
-    let mut parsed = instruction.simplified();
-    parsed.mnemonic = renamed.unwrap_or(parsed.mnemonic);
+    let parsed = instruction.simplified();
+    let mnemonic = renamed.unwrap_or(parsed.mnemonic).to_owned() + hint;
     let target = instruction.branch_offset().map(|distance| at + i64::from(distance));
-    with_target(parsed.to_string(), target)
+    with_target(parsed.to_string().replacen(parsed.mnemonic, &mnemonic, 1), target)
 }
 
 /// Replaces a branch's last operand, its distance, with its target.

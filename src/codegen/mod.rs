@@ -13,6 +13,9 @@ mod plan;
 mod power;
 mod x86;
 
+#[cfg(test)]
+mod tests;
+
 pub use frame::{Frame, Halt, Layout};
 pub use listing::listing;
 
@@ -61,6 +64,10 @@ pub enum CompileError {
     TooManyRegisters { arch: Arch, available: usize },
     #[error("a thread is too long for one of its branches to reach its target")]
     BranchTooFar,
+    #[error("a thread's code is past the limit of 1 MiB")]
+    TooLong,
+    #[error("a thread has too many branches and registers for its accesses to be checked")]
+    TooTangled,
     #[error("a branch names a label that the thread does not have")]
     MissingLabel,
     #[error("the layout is unusable: {0}")]

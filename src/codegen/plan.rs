@@ -2,9 +2,7 @@
 
 use super::analysis::{Effects, Facts, Span, spans};
 use super::{CompileError, Layout, Target};
-use crate::program::{
-    Address, IntType, LocationId, Operand, Program, RegisterId, Sharing, Thread, Width,
-};
+use crate::program::{Address, LocationId, Operand, Program, RegisterId, Sharing, Thread};
 
 /// A physical register, by its number in instructions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,8 +59,6 @@ pub struct Plan<'a> {
     pub saved: Vec<Reg>,
     /// Whether a guard must keep the flags.
     pub reads_flags: bool,
-    /// How much of each register is ever read, in a portable thread.
-    pub demanded: Vec<Width>,
     registers: Vec<Reg>,
 }
 
@@ -104,7 +100,6 @@ impl<'a> Plan<'a> {
             pointers,
             saved: allocator.saved(),
             reads_flags: steps.iter().any(|step| step.flags.read),
-            demanded: Vec::new(),
             registers,
         })
     }
@@ -136,11 +131,6 @@ impl<'a> Plan<'a> {
                     .map_or_else(|| self.home(location), |(_, pointer)| (*pointer, 0))
             }
         }
-    }
-
-    /// Whether a result of type `ty` must be extended, as something reads more of `register`.
-    pub fn must_extend(&self, register: RegisterId, ty: IntType) -> bool {
-        self.demanded[register.0] > ty.width
     }
 }
 

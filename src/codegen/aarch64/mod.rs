@@ -173,8 +173,8 @@ impl Backend for AArch64 {
         Encoder(code).branch(None, target);
     }
 
-    fn portable(code: &mut Code, plan: &Plan, op: &Op) {
-        portable::Lowering { a64: Encoder(code), plan }.lower(op);
+    fn portable(code: &mut Code, plan: &Plan, op: &Op, must_extend: bool) {
+        portable::Lowering { a64: Encoder(code), plan, must_extend }.lower(op);
     }
 
     fn native(code: &mut Code, plan: &Plan, instruction: &Instruction) {

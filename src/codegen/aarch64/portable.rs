@@ -19,6 +19,7 @@ const NEW: Reg = Reg(15);
 pub struct Lowering<'a> {
     pub a64: Encoder<'a>,
     pub plan: &'a Plan<'a>,
+    pub must_extend: bool,
 }
 
 fn size(ty: IntType) -> Size {
@@ -113,7 +114,7 @@ impl Lowering<'_> {
 
     /// Moves a value of type `ty` to `into`, extended if anything reads that far.
     fn result(&mut self, into: RegisterId, from: Reg, ty: IntType) {
-        if self.plan.must_extend(into, ty) {
+        if self.must_extend {
             self.a64.extend(self.plan.reg(into), from, ty);
         } else {
             self.a64.copy(self.plan.reg(into), from);

@@ -6,6 +6,6 @@ mod spans;
 mod values;
 
 pub use effects::{Access, Effects, Flow, Term};
-pub use portable::{arithmetic, demanded_widths, effects as portable_effects};
+pub use portable::{address, arithmetic, effects as portable_effects, extensions};
 pub use spans::{Span, spans};
 pub use values::{Facts, Verdict};

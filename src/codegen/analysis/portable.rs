@@ -59,36 +59,64 @@ fn access(address: Address, ty: IntType) -> Access {
     }
 }
 
-/// How much of each register anything reads. A result that is at least this wide needs no
-/// extension, which keeps the racy increment to the three instructions that a compiler writes.
-pub fn demanded_widths(thread: &Thread, ops: &[Op], outputs: &[RegisterId]) -> Vec<Width> {
-    let mut widths = vec![Width::W8; thread.registers.len()];
-    let mut demand = |operand, width: Width| {
-        if let Operand::Register(RegisterId(register)) = operand {
-            widths[register] = width.max(widths[register]);
+/// For each operation, whether its result must be extended to 64 bits, because something reads
+/// more of it than its type holds. This keeps the racy increment to a compiler's three instructions.
+pub fn extensions(thread: &Thread, ops: &[Op], outputs: &[RegisterId]) -> Vec<bool> {
+    let mut at_end = vec![Width::W8; thread.registers.len()];
+    for output in outputs {
+        at_end[output.0] = thread.registers[output.0].ty.width;
+    }
+    let mut anywhere = at_end.clone();
+    ops.iter().for_each(|op| demand(op, &mut anywhere));
+
+    let mut ahead = at_end;
+    let mut extensions = vec![false; ops.len()];
+    for (op, extend) in ops.iter().zip(&mut extensions).rev() {
+        match *op {
+            Op::Jump(_) | Op::JumpIfZero { .. } => ahead.copy_from_slice(&anywhere),
+            Op::Load { into, ty, .. }
+            | Op::Rmw { into: Some(into), ty, .. }
+            | Op::CompareExchange { into, ty, .. }
+            | Op::Move { into, ty, .. }
+            | Op::Compute { into, ty, .. } => {
+                *extend = std::mem::replace(&mut ahead[into.0], Width::W8) > ty.width;
+            }
+            _ => {}
+        }
+        demand(op, &mut ahead);
+    }
+    extensions
+}
+
+/// Raises `widths` to as much of each register as `op` reads.
+fn demand(op: &Op, widths: &mut [Width]) {
+    let mut read = |operands: &[Operand], width: Width| {
+        for operand in operands {
+            if let Operand::Register(RegisterId(register)) = *operand {
+                widths[register] = width.max(widths[register]);
+            }
         }
     };
-    for output in outputs {
-        demand(Operand::Register(*output), thread.registers[output.0].ty.width);
-    }
-    for op in ops {
-        let (operands, width) = match *op {
-            Op::Store { value, ty, .. }
-            | Op::Rmw { value, ty, .. }
-            | Op::Move { value, ty, .. } => ([value, value], ty.width),
-            Op::CompareExchange { expected, new, ty, .. } => ([expected, new], ty.width),
-            Op::Compute { left, right, ty, .. } => ([left, right], ty.width),
-            Op::JumpIfZero { test, .. } => ([Operand::Register(test); 2], Width::W64),
-            _ => ([Operand::Constant(0); 2], Width::W8),
-        };
-        operands.into_iter().for_each(|operand| demand(operand, width));
-        if let Op::Load { address, ty, .. }
-        | Op::Store { address, ty, .. }
-        | Op::Rmw { address, ty, .. }
-        | Op::CompareExchange { address, ty, .. } = *op
-        {
-            demand(access(address, ty).base, Width::W64);
+    match *op {
+        Op::Store { value, ty, .. } | Op::Rmw { value, ty, .. } | Op::Move { value, ty, .. } => {
+            read(&[value], ty.width);
         }
+        Op::CompareExchange { expected, new, ty, .. } => read(&[expected, new], ty.width),
+        Op::Compute { left, right, ty, .. } => read(&[left, right], ty.width),
+        Op::JumpIfZero { test, .. } => read(&[Operand::Register(test)], Width::W64),
+        Op::Load { .. } | Op::Fence(_) | Op::Label(_) | Op::Jump(_) => {}
     }
-    widths
+    if let Some(Address::Register(pointer)) = address(op) {
+        read(&[Operand::Register(pointer)], Width::W64);
+    }
+}
+
+pub fn address(op: &Op) -> Option<Address> {
+    match *op {
+        Op::Load { address, .. }
+        | Op::Store { address, .. }
+        | Op::Rmw { address, .. }
+        | Op::CompareExchange { address, .. } => Some(address),
+        _ => None,
+    }
 }

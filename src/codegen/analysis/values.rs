@@ -4,9 +4,13 @@ use rustc_hash::FxHashMap;
 
 use super::effects::{Formula, Hidden};
 use super::{Access, Effects, Flow, Term};
+use crate::codegen::CompileError;
 use crate::program::{
     BinaryOp, IntType, Label, LocationId, Operand, Program, RegisterId, Thread, Value, Width,
 };
+
+/// The most values that propagation visits. A corpus test takes a few hundred.
+const BUDGET: usize = 4 << 20;
 
 /// Whether an instruction stays within the trial's locations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -196,12 +200,16 @@ impl Facts {
         thread: &Thread,
         steps: &[Effects],
         outputs: &[RegisterId],
-    ) -> Self {
+    ) -> Result<Self, CompileError> {
+        let forks = steps.iter().filter(|step| step.flow != Flow::Next).count();
+        let sweep = steps.len() + (forks + 1) * (thread.registers.len() + 2);
+        let mut budget = BUDGET;
         let mut verdicts = vec![Verdict::NoAccess; steps.len()];
         let mut needed = vec![false; thread.registers.len() + 2];
         let mut arrivals = Arrivals::default();
         let mut unsettled = true;
         while std::mem::take(&mut unsettled) {
+            budget = budget.checked_sub(sweep).ok_or(CompileError::TooTangled)?;
             let mut current = Some(State::initial(thread));
             for (step, verdict) in steps.iter().zip(&mut verdicts) {
                 if let Flow::Label(label) = step.flow {
@@ -221,6 +229,11 @@ impl Facts {
             }
         }
         let hidden = needed.split_off(thread.registers.len());
-        Self { verdicts, initialised: needed, stale_flags: hidden[0], stale_reservation: hidden[1] }
+        Ok(Self {
+            verdicts,
+            initialised: needed,
+            stale_flags: hidden[0],
+            stale_reservation: hidden[1],
+        })
     }
 }

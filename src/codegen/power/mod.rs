@@ -166,8 +166,8 @@ impl Backend for Power {
         Encoder(code).jump(target);
     }
 
-    fn portable(code: &mut Code, plan: &Plan, op: &Op) {
-        portable::Lowering { ppc: Encoder(code), plan }.lower(op);
+    fn portable(code: &mut Code, plan: &Plan, op: &Op, must_extend: bool) {
+        portable::Lowering { ppc: Encoder(code), plan, must_extend }.lower(op);
     }
 
     fn native(code: &mut Code, plan: &Plan, instruction: &Instruction) {

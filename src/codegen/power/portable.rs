@@ -19,6 +19,7 @@ const I64: IntType = IntType { width: Width::W64, signed: true };
 pub struct Lowering<'a> {
     pub ppc: Encoder<'a>,
     pub plan: &'a Plan<'a>,
+    pub must_extend: bool,
 }
 
 fn acquires(ordering: Ordering) -> bool {
@@ -114,7 +115,7 @@ impl Lowering<'_> {
 
     /// Moves a value of type `ty` to `into`, extended if anything reads that far.
     fn result(&mut self, into: RegisterId, from: Reg, ty: IntType) {
-        let ty = if self.plan.must_extend(into, ty) { ty } else { I64 };
+        let ty = if self.must_extend { ty } else { I64 };
         self.ppc.extend(self.plan.reg(into), from, ty);
     }
 
@@ -212,13 +213,21 @@ impl Lowering<'_> {
     }
 
     fn compute(&mut self, into: Reg, op: BinaryOp, left: Reg, right: Operand, ty: IntType) {
-        if let (BinaryOp::Add, Operand::Constant(value)) = (op, right)
-            && let Ok(value) = i16::try_from(value)
-        {
-            self.ppc.immediate(ImmediateOp::Addi(value), into, left);
-        } else {
-            let right = self.source(right, SECOND);
-            self.apply(into, op, left, right, ty);
+        let immediate = match right {
+            Operand::Constant(value) => i16::try_from(value).ok(),
+            _ => None,
+        };
+        match (op, immediate) {
+            (BinaryOp::Add, Some(value)) => {
+                self.ppc.immediate(ImmediateOp::Addi(value), into, left)
+            }
+            (BinaryOp::Mul, Some(value)) => {
+                self.ppc.immediate(ImmediateOp::Mulli(value), into, left)
+            }
+            _ => {
+                let right = self.source(right, SECOND);
+                self.apply(into, op, left, right, ty);
+            }
         }
     }
 

@@ -127,8 +127,14 @@ impl Encoder<'_> {
             ShiftOp::Shr => 5,
             ShiftOp::Sar => 7,
         };
-        self.group(width, if count.is_some() { 0xC0 } else { 0xD2 }, digit, place);
-        self.0.bytes(count.as_slice());
+        match count {
+            None => self.group(width, 0xD2, digit, place),
+            Some(1) => self.group(width, 0xD0, digit, place),
+            Some(count) => {
+                self.group(width, 0xC0, digit, place);
+                self.0.bytes(&[count]);
+            }
+        }
     }
 
     pub fn exchange(&mut self, width: Width, place: Rm, register: Reg) {

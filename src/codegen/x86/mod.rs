@@ -127,8 +127,8 @@ impl Backend for X86 {
         Encoder(code).jump(None, target);
     }
 
-    fn portable(code: &mut Code, plan: &Plan, op: &Op) {
-        portable::Lowering { x86: Encoder(code), plan }.lower(op);
+    fn portable(code: &mut Code, plan: &Plan, op: &Op, must_extend: bool) {
+        portable::Lowering { x86: Encoder(code), plan, must_extend }.lower(op);
     }
 
     fn native(code: &mut Code, plan: &Plan, instruction: &Instruction) {

@@ -13,6 +13,7 @@ use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, Register
 pub struct Lowering<'a> {
     pub x86: Encoder<'a>,
     pub plan: &'a Plan<'a>,
+    pub must_extend: bool,
 }
 
 impl Lowering<'_> {
@@ -85,7 +86,7 @@ impl Lowering<'_> {
     /// Moves a value of type `ty` to `into`, extended if anything reads that far.
     fn result(&mut self, into: RegisterId, from: Rm, ty: IntType) {
         let register = self.plan.reg(into);
-        if self.plan.must_extend(into, ty) {
+        if self.must_extend {
             self.extend(register, from, ty);
         } else if from != Rm::Reg(register) {
             self.extend(register, from, IntType { signed: false, ..ty });
@@ -149,6 +150,16 @@ impl Lowering<'_> {
         into.into_iter().for_each(|into| self.result(into, Rm::Reg(RAX), ty));
     }
 
+    fn multiply(&mut self, width: Width, into: Reg, factor: Operand) {
+        if let Operand::Constant(factor @ -128..=127) = factor {
+            self.x86.plain(width, &[0x6B], into, Rm::Reg(into));
+            self.x86.0.bytes(&[factor as u8]);
+        } else {
+            let factor = self.source(factor, RCX);
+            self.x86.plain(width, &[0x0F, 0xAF], into, Rm::Reg(factor));
+        }
+    }
+
     fn compute(
         &mut self,
         into: RegisterId,
@@ -167,10 +178,7 @@ impl Lowering<'_> {
             BinaryOp::And => self.apply(Alu::And, width, place, right, false),
             BinaryOp::Or => self.apply(Alu::Or, width, place, right, false),
             BinaryOp::Xor => self.apply(Alu::Xor, width, place, right, false),
-            BinaryOp::Mul => {
-                let right = self.source(right, RCX);
-                self.x86.plain(width, &[0x0F, 0xAF], work, Rm::Reg(right));
-            }
+            BinaryOp::Mul => self.multiply(width, work, right),
             BinaryOp::ShiftLeft => {
                 self.put(RCX, right);
                 self.x86.shift(ShiftOp::Shl, W64, place, None);

@@ -1,0 +1,95 @@
+//! The `emit` command.
+
+mod common;
+
+use std::path::PathBuf;
+
+use common::{run, run_on};
+
+const ARCHITECTURES: [&str; 3] = ["x86_64", "aarch64", "ppc64le"];
+
+fn save(folder: &tempfile::TempDir, text: &str) -> PathBuf {
+    let path = folder.path().join("test.litmus");
+    std::fs::write(&path, text).unwrap();
+    path
+}
+
+#[test]
+fn every_ordering_is_listed_for_every_architecture_in_80_columns() {
+    for (arch, fence) in ARCHITECTURES.into_iter().zip(["lock orl", "dmb ish", "sync"]) {
+        let listing = run(&format!("emit --arch {arch}")).success();
+        let kernels: Vec<_> = listing.split("\n\n; ").skip(1).collect();
+        let names: Vec<_> = kernels.iter().map(|kernel| kernel.lines().next().unwrap()).collect();
+        assert_eq!(names, ["relaxed", "acq-rel", "seq-cst", "fenced", "fetch-add", "cas"]);
+        assert_eq!([0, 3].map(|at| kernels[at].matches(fence).count()), [0, 18], "{listing}");
+        assert!(
+            kernels
+                .iter()
+                .all(|kernel| kernel.contains("\ntest:\n") && kernel.contains("\nloop:\n"))
+        );
+        assert!(listing.lines().all(|line| line.len() <= 80), "{listing}");
+    }
+}
+
+#[test]
+fn the_seed_and_the_program_number_choose_the_code() {
+    let code = |flags: &str| {
+        let listing = run(&format!("emit --arch x86_64 --ordering relaxed {flags}")).success();
+        listing.split_once("entry:").unwrap().1.to_owned()
+    };
+    let first = code("--seed 7");
+    assert_eq!(first, code("--seed 7 --program 0"));
+    assert_ne!(first, code("--seed 8"));
+    assert_ne!(first, code("--seed 7 --program 1"));
+}
+
+#[test]
+fn features_choose_the_aarch64_instructions() {
+    let with = |features| {
+        let flags = "--arch arm64 --ordering acq-rel,fetch-add --prefix 0 --features";
+        let listing = run(&format!("emit {flags} {features}")).success();
+        ["ldar ", "ldapr ", "ldxr ", "ldadd "].map(|mnemonic| listing.contains(mnemonic))
+    };
+    assert_eq!(with("none"), [true, false, true, false]);
+    assert_eq!(with("lse"), [true, false, false, true]);
+    assert_eq!(with("lse,rcpc"), [false, true, false, true]);
+}
+
+#[test]
+fn orderings_can_be_set_apart_and_work_added() {
+    let flags = "--ordering relaxed --prefix 3 --store-prob 1 --work 5";
+    let apart = "--prefix-ordering seq-cst --load-ordering fenced";
+    let listing = run(&format!("emit --arch x86_64 {flags} {apart}")).success();
+    assert_eq!(["xchg", "lock orl", "imul"].map(|text| listing.matches(text).count()), [3, 1, 5]);
+}
+
+#[test]
+fn a_generated_program_is_a_litmus_file_that_compiles() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("three.litmus");
+    run_on("emit --threads 3 --prefix 2 --ordering seq-cst --out", &[&path]).success();
+    let listing = run_on("emit --arch ppc64le", &[&path]).success();
+    assert_eq!(listing.matches("\n; P").count(), 3);
+    assert_eq!(listing.matches(" sync").count(), 3 * 4);
+}
+
+#[test]
+fn a_native_file_keeps_to_its_own_architecture_and_features() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = save(&folder, "AArch64 swap\n{ 0:X1=x; }\nP0 ;\nSWP W0,W2,[X1] ;\n");
+    assert!(run_on("emit --features lse", &[&path]).success().contains("swp w"));
+    run_on("emit --features none", &[&path]).refused_with("thread P0: the test uses LSE");
+    run_on("emit --arch x86_64", &[&path]).refused_with("written for aarch64, not x86_64");
+    run_on("emit --ordering cas", &[&path]).refused_with("cannot be used with");
+}
+
+#[test]
+fn bad_flags_are_named() {
+    run("emit --arch sparc").refused_with("unknown architecture `sparc`");
+    run("emit --arch x86_64 --features lse").refused_with("--features is for aarch64");
+    run("emit --arch x86_64 --prefix 0 --program 1").refused_with("past the last");
+    run("emit --prefix 5000").refused_with("4096");
+    run("emit --store-prob -1").refused_with("between 0 and 1");
+    run("emit --format litmus --ordering cas,fenced").refused_with("one test");
+    run("emit no-such.litmus").refused_with("no-such.litmus");
+}
