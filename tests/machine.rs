@@ -72,6 +72,30 @@ fn taskset_narrows_the_cpus_and_the_placements() {
     assert!(survey["placements"].as_array().unwrap().iter().all(|each| each["cpus"].is_null()));
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn rivals_on_a_cpu_are_named_as_a_busy_machine() {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    let _turn = take_turn();
+    let id = last_cpu().as_u64().unwrap() as usize;
+    let done = AtomicBool::new(false);
+    let output = std::thread::scope(|scope| {
+        for _ in 0..2 {
+            scope.spawn(|| {
+                assert!(core_affinity::set_for_current(core_affinity::CoreId { id }));
+                while !done.load(Ordering::Relaxed) {}
+            });
+        }
+        let line = ["machine", "--format", "json", "--cpus", &id.to_string()];
+        let output = common::command().args(line).output();
+        done.store(true, Ordering::Relaxed);
+        output
+    });
+    let survey = survey(output.unwrap().into());
+    assert_ne!(check(&survey, "busy")["status"], "fine", "{survey}");
+}
+
 #[test]
 fn bad_cpu_lists_are_refused() {
     run("machine --cpus 0,0").refused_with("CPU 0 is named twice");

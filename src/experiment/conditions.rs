@@ -131,7 +131,7 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
     let siblings = Check::unless(
         "sibling-threads",
         seats.siblings.then(|| format!("CPUs {cpus} include sibling hyperthreads")),
-        "no two of the CPUs share a core",
+        "no two of the CPUs are known to share a core",
         "siblings share a first-level cache, so they race differently from separate cores. Use \
          fewer threads, or name separate cores with --cpus",
     );
@@ -139,7 +139,7 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
         "mixed-cores",
         (seats.core_kind.as_ref().filter(|_| seats.mixes_kinds()))
             .map(|kinds| format!("CPUs {cpus} mix kinds of core ({kinds})")),
-        "the cores are of one kind",
+        "the chosen cores are of one kind",
         "they differ in speed and in what they reorder. Use fewer threads, or name cores of one \
          kind with --cpus",
     );
