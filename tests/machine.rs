@@ -84,7 +84,9 @@ fn rivals_on_a_cpu_are_named_as_a_busy_machine() {
         for _ in 0..2 {
             scope.spawn(|| {
                 assert!(core_affinity::set_for_current(core_affinity::CoreId { id }));
-                while !done.load(Ordering::Relaxed) {}
+                while !done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop();
+                }
             });
         }
         let line = ["machine", "--format", "json", "--cpus", &id.to_string()];

@@ -84,10 +84,6 @@ impl Clock {
     pub fn to_ns(self, ticks: Ticks) -> f64 {
         ticks.0 as f64 * 1e9 / self.hz
     }
-
-    pub fn to_ticks(self, ns: f64) -> Ticks {
-        Ticks((ns * self.hz / 1e9).round() as i64)
-    }
 }
 
 #[inline(always)]
