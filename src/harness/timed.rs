@@ -76,6 +76,7 @@ pub struct Track {
     clock: Clock,
     threads: usize,
     prefix: usize,
+    area_lines: usize,
     xs: Lines,
     /// For each thread: two prefixes used in turn, then a dummy `x` and prefix.
     scratch: Lines,
@@ -116,8 +117,9 @@ impl Track {
             clock: Clock::detect(),
             threads,
             prefix,
+            area_lines: area_lines(prefix),
             xs: Lines::new(BLOCK)?,
-            scratch: Lines::new(threads * 3 * (prefix + 1))?,
+            scratch: Lines::new(threads * 3 * area_lines(prefix))?,
         })
     }
 
@@ -137,7 +139,7 @@ impl Track {
     }
 
     fn scratch_line(&self, thread: usize, area: usize) -> usize {
-        (thread * 3 + area) * (self.prefix + 1)
+        (thread * 3 + area) * self.area_lines
     }
 
     fn run_block(&self, member: &mut Member, block: &Block) -> Result<Vec<Start>, Abandoned> {
@@ -170,6 +172,10 @@ impl Track {
             )?;
             self.prepare(me, turn, self.xs.word(*line), trial);
             let base = member.agree_on_latest(timer.now())?;
+            if self.caches.x == CacheState::Warm {
+                // The first load of a modified line may move it instead of sharing it.
+                black_box(self.xs.word(*line).load(Relaxed));
+            }
             if let Some(offset) = trial.starts[me] {
                 starts[turn] = self.fire(
                     &timer,
@@ -222,6 +228,12 @@ impl Track {
         }
         fence(SeqCst);
     }
+}
+
+/// An unused page follows each area, so that no prefetcher runs on into another thread's lines.
+fn area_lines(prefix: usize) -> usize {
+    let page = machine::page_size() / LINE;
+    (prefix + 1).next_multiple_of(page) + page
 }
 
 struct Leader<'a, 'crew, 'team> {

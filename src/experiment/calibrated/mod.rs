@@ -24,6 +24,8 @@ use crate::vocabulary::Variant;
 const MANY_DISCARDED: f64 = 0.05;
 /// Past this loss rate at its ends, a scan has missed a part of the area.
 const FAR_LOSS: f64 = 0.02;
+/// Past this misfit, rates show scatter more than windows.
+const POOR_FIT: f64 = 0.2;
 
 /// How far to take the rounds.
 #[derive(Clone, Copy)]
@@ -77,7 +79,7 @@ pub fn measure(
         findings
             .rows
             .extend(ran.map(|series| Row { seconds, ..row(point, &seating, series, &prefixes) }));
-        add_comparisons(&mut findings.rows, &all, predictions, judge);
+        add_comparisons(&mut findings, &all, predictions, judge);
     }
     if gave_up || (findings.windows.is_empty() && !monitor.interrupted()) {
         findings.abandoned = Some("no window could be measured: the threads did not start on time, or never ran side by side".into());
@@ -100,16 +102,31 @@ fn row(point: &Point, seating: &Seating, series: &Series, prefixes: &[Vec<Access
     }
 }
 
-fn add_comparisons(rows: &mut [Row], all: &[Series], predictions: &[Prediction], judge: bool) {
+fn add_comparisons(
+    findings: &mut Findings,
+    all: &[Series],
+    predictions: &[Prediction],
+    judge: bool,
+) {
     let find = |variant| all.iter().find(|series| series.variant == variant);
-    for row in rows.iter_mut().filter(|row| !row.fitted && !row.ordering.is_correct()) {
-        row.comparison = find(row.ordering)
-            .zip(find(Variant::Fenced))
-            .and_then(|(series, fenced)| verdict::compare(series, fenced, predictions));
+    let (Some(fenced), Some(fitted)) =
+        (find(Variant::Fenced), findings.rows.iter().find(|row| row.fitted))
+    else {
+        return;
+    };
+    let misfit = verdict::misfit(fitted.ci95, &predictions[0]);
+    for row in findings.rows.iter_mut().filter(|row| !row.ordering.is_correct()) {
+        row.ci95 = verdict::widen(row.ci95, misfit).map(|end| end.clamp(0.0, 1.0));
+        let series = find(row.ordering).filter(|_| !row.fitted);
+        row.comparison =
+            series.and_then(|series| verdict::compare(series, fenced, predictions, misfit));
         if let Some(comparison) = row.comparison.as_mut().filter(|_| !judge) {
             comparison.verdict = Verdict::Withheld;
             comparison.agrees_with.clear();
         }
+    }
+    if misfit > POOR_FIT {
+        findings.warn("poor-fit", "threads reach the increment with more scatter than the window is wide, which lowers rates and widens their intervals. Compare the window areas, which scatter leaves alone, or use a shorter prefix".into());
     }
 }
 

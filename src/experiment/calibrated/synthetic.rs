@@ -4,7 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::rounds::{self, Design, Series};
-use super::verdict::compare;
+use super::verdict::{compare, misfit};
 use crate::experiment::predictions::predict_record;
 use crate::harness::timed::{Outcome, Rig, Trial};
 use crate::harness::{Budget, Monitor, Nanos};
@@ -85,7 +85,7 @@ fn calibrate(
         &Monitor::silent(),
     );
     assert!(!gave_up);
-    let comparison = compare(&series[0], &series[1], &predictions(threads)).unwrap();
+    let comparison = compare(&series[0], &series[1], &predictions(threads), 0.0).unwrap();
     (series, comparison)
 }
 
@@ -132,6 +132,13 @@ fn a_window_narrower_than_the_fenced_one_agrees_with_no_model() {
 }
 
 #[test]
+fn only_a_miss_beyond_noise_is_a_misfit() {
+    let sc = &predictions(2)[0];
+    assert_eq!(misfit([0.82, 0.84], sc), 0.0);
+    assert!((misfit([0.70, 0.75], sc) - 1.0 / 12.0).abs() < 1e-12);
+}
+
+#[test]
 fn two_rounds_are_too_noisy_to_tell() {
     assert_eq!(calibrate(MemoryModel::Tso, 1.0, 2, 2).1.verdict, Verdict::TooNoisy);
 }
@@ -156,7 +163,7 @@ fn coverage(spell: f64) -> [f64; 3] {
                 series.areas.push(Nanos(area * rng.random_range(0.95..1.05)));
             }
         }
-        let comparison = compare(&pair[0], &pair[1], &predictions).unwrap();
+        let comparison = compare(&pair[0], &pair[1], &predictions, 0.0).unwrap();
         let counts: Vec<_> =
             pair[0].rounds.iter().map(|round| (round.lost, round.trials)).collect();
         let intervals = [

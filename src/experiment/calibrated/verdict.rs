@@ -16,8 +16,25 @@ pub fn estimate(ratio: Ratio) -> Estimate {
     Estimate { value: ratio.value, ci95: ratio.interval(0.95) }
 }
 
+/// How far the fitted rate is from SC's, beyond noise.
+///
+/// The step is fitted to the area. Fitting it to the rate would be as fair, and would move the rates by
+/// about this much, so it is an uncertainty of every rate that more rounds do not shrink.
+pub fn misfit(fenced_ci95: [f64; 2], sc: &Prediction) -> f64 {
+    (sc.p_lost - sc.p_lost.clamp(fenced_ci95[0], fenced_ci95[1])).abs()
+}
+
+pub fn widen([low, high]: [f64; 2], by: f64) -> [f64; 2] {
+    [low - by, high + by]
+}
+
 /// `predictions` start with SC. `None` without two rounds that both orderings ran in.
-pub fn compare(series: &Series, fenced: &Series, predictions: &[Prediction]) -> Option<Comparison> {
+pub fn compare(
+    series: &Series,
+    fenced: &Series,
+    predictions: &[Prediction],
+    misfit: f64,
+) -> Option<Comparison> {
     let difference = Ratio::of(series.rounds.iter().zip(&fenced.rounds).map(|(round, fenced)| {
         let rate = |round: &crate::results::Round| round.lost as f64 / round.trials.max(1) as f64;
         let weight = round.trials.min(fenced.trials) as f64;
@@ -34,11 +51,11 @@ pub fn compare(series: &Series, fenced: &Series, predictions: &[Prediction]) -> 
     let predicted: Vec<_> = predictions.iter().map(contrast).collect();
 
     let allows = |measured: Ratio, margin: f64, value: f64| {
-        let [low, high] = measured.interval(CONFIDENCE);
-        (low - margin..=high + margin).contains(&value)
+        let [low, high] = widen(measured.interval(CONFIDENCE), margin);
+        (low..=high).contains(&value)
     };
     let agrees = |model: &&PredictedContrast| {
-        allows(difference, DIFFERENCE_MARGIN, model.difference)
+        allows(difference, DIFFERENCE_MARGIN + misfit, model.difference)
             && allows(area_ratio, RATIO_MARGIN, model.area_ratio)
     };
     let agreeing: Vec<_> = predicted.iter().filter(agrees).map(|contrast| contrast.model).collect();
@@ -50,7 +67,10 @@ pub fn compare(series: &Series, fenced: &Series, predictions: &[Prediction]) -> 
         (Verdict::Agrees, agreeing)
     };
     Some(Comparison {
-        difference: estimate(difference),
+        difference: Estimate {
+            value: difference.value,
+            ci95: widen(difference.interval(0.95), misfit).map(|end| end.clamp(-1.0, 1.0)),
+        },
         area_ratio: estimate(area_ratio),
         predicted,
         verdict,

@@ -16,6 +16,8 @@ const REACH: usize = 1 << 24;
 const MAX_REGION: usize = 128 << 10;
 /// Keeps the locations of one trial out of one cache set, and clear of 4 KiB aliasing.
 const SKEW: usize = 7 * LINE;
+/// Prefetchers stop at multiples of this.
+const PREFETCH_SPAN: usize = 4096;
 /// The smallest cache line of any supported machine.
 const SMALL_LINE: usize = 64;
 
@@ -91,8 +93,9 @@ impl Shape {
         self.shared.len()
     }
 
+    /// Room for one thread's private locations, and a gap to keep prefetchers out of the next's.
     pub fn private_bytes(&self) -> usize {
-        self.private_bytes
+        self.private_bytes.next_multiple_of(PREFETCH_SPAN) + PREFETCH_SPAN
     }
 
     fn offsets(&self, arrangement: Arrangement) -> &[u32] {

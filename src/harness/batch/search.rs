@@ -16,6 +16,8 @@ const POOL: usize = 8;
 pub const REMEMBERED: usize = 5;
 /// The weight of a new slice in a tuning's score.
 const FRESHNESS: f64 = 0.3;
+/// The best of many first tries was partly lucky, so a newcomer's score is cut by this.
+const DOUBT: f64 = 0.85;
 /// The share of time for exploring starts at the first value and falls to the second.
 const EXPLORING: [f64; 2] = [0.7, 0.08];
 const YOUTH: Duration = Duration::from_millis(3);
@@ -109,7 +111,7 @@ impl<'a> Search<'a> {
                 known.seconds_a_trial = seconds_a_trial;
                 known.usage.add(usage);
             }
-            None => self.pool.push(Candidate { usage, score, seconds_a_trial }),
+            None => self.pool.push(Candidate { usage, score: DOUBT * score, seconds_a_trial }),
         }
         self.pool.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
         if self.pool.len() > POOL {
