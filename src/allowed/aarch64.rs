@@ -306,9 +306,11 @@ fn test(code: &mut Builder, condition: Condition) -> Input {
 fn control(code: &mut Builder, instruction: Instruction) {
     let (taken, target) = match instruction {
         Instruction::Dmb(domain, accesses) | Instruction::Dsb(domain, accesses) => {
+            let is_dsb = matches!(instruction, Instruction::Dsb(..));
             return code.fence(match accesses {
                 _ if domain == Domain::NonShareable => Pairs::NONE,
                 Accesses::Loads => Pairs::AFTER_LOADS,
+                Accesses::Stores if is_dsb => Pairs::STORE_STORE.and(Pairs::STORE_LOAD),
                 Accesses::Stores => Pairs::STORE_STORE,
                 Accesses::All => Pairs::ALL,
             });

@@ -120,6 +120,8 @@ struct Search<'m> {
     program: &'m Program,
     map: &'m Map,
     inspected: Vec<Observable>,
+    /// In the filter and the condition, which each final state goes through.
+    comparisons: usize,
     threads: Vec<Graph<'m>>,
     /// For each block of memory, whether at most one thread can touch it.
     is_local: Vec<bool>,
@@ -143,10 +145,15 @@ impl<'m> Search<'m> {
             })
             .collect();
         let mut initial = program.locations.iter().flat_map(|location| &location.initial);
+        let mut comparisons = 0;
+        for proposition in program.filter.iter().chain([&program.condition.proposition]) {
+            proposition.for_each_observable(&mut |_| comparisons += 1);
+        }
         Self {
             program,
             map,
             inspected,
+            comparisons,
             is_local: local_blocks(&threads, map).unwrap_or_else(|| vec![false; map.block_count()]),
             threads,
             memories: Numbered::new(),
@@ -270,7 +277,8 @@ impl<'m> Search<'m> {
             return None;
         }
         let memory = self.memories.get(global[self.threads.len()]);
-        let value = |part: &Observable| {
+        let mut values = Vec::with_capacity(self.inspected.len());
+        for part in &self.inspected {
             let ty = self.program.type_of(*part);
             let bits = match *part {
                 Observable::Register { thread, register } => {
@@ -280,10 +288,11 @@ impl<'m> Search<'m> {
                     memory.read(self.map.element(location, element, ty.width))
                 }
             };
-            self.map.decode(bits, ty)
-        };
-        let mut values: Vec<_> = self.inspected.iter().map(value).collect();
-        self.bytes += size_of_val(&values[..]);
+            let value = self.map.decode(bits, ty);
+            self.saw_address_as_data |= matches!(value, Value::Int(_)) && self.map.is_address(bits);
+            values.push(value);
+        }
+        self.bytes += size_of_val(&values[..]) + self.comparisons * BYTES_PER_STEP;
         let filter = self.program.filter.as_ref();
         let passes = filter.is_none_or(|filter| filter.holds_in(&self.inspected, &values));
         values.truncate(self.program.observed.len());

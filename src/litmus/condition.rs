@@ -92,7 +92,8 @@ pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Ending> {
     if cursor.eat_keyword("scopes") || cursor.eat_keyword("regions") {
         return Err(Fault::unsupported(at, "scopes and memory regions"));
     }
-    let mut reader = Reader { cursor, symbols, named: FxHashSet::default(), values: 0 };
+    let mut reader =
+        Reader { cursor, symbols, named: FxHashSet::default(), values: 0, comparisons: 0 };
     let (mut listed, mut filter) = (Vec::new(), None);
     loop {
         if reader.cursor.eat_keyword("locations") {
@@ -137,6 +138,7 @@ struct Reader<'r, 'a> {
     named: FxHashSet<Column>,
     /// The values in all of `named`.
     values: usize,
+    comparisons: usize,
 }
 
 impl Reader<'_, '_> {
@@ -218,6 +220,10 @@ impl Reader<'_, '_> {
         }
         let at = self.cursor.position();
         let length = self.length(column);
+        self.comparisons += length;
+        if self.comparisons > limit::COMPARISONS {
+            return Err(Fault::limit(at, limit::COMPARISONS, "comparisons"));
+        }
         let names_column = self.cursor.eat("*") || self.cursor.sees("[");
         let claim = if names_column || initial::sees_register(self.cursor) {
             return Err(Fault::unsupported(at, "comparing one register or location with another"));
@@ -273,12 +279,12 @@ impl Reader<'_, '_> {
     }
 
     fn memory(&mut self, name: Word, index: Option<usize>) -> Parsed<Column> {
-        // herd7 would show a misspelt location as 0 for ever.
-        let Some(location) = self.symbols.find_location(name.text) else {
-            let message =
-                format!("neither the initial state nor the code names `{:.30}`", name.text);
-            return Err(Fault::syntax(name.at, message));
-        };
+        if self.symbols.is_likely_slip(name) {
+            let message = format!("no location is called `{:.30}`", name.text);
+            let hint = "; check its letter case, and write a register as `0:r1`";
+            return Err(Fault::syntax(name.at, message + hint));
+        }
+        let location = self.symbols.location(name)?;
         match index {
             None => Ok(Column::Whole(location)),
             Some(index) if index < self.length(Column::Whole(location)) => {

@@ -3,7 +3,6 @@
 use super::cursor::Word;
 use super::error::{Fault, Parsed};
 use super::{aarch64, power, x86};
-use crate::vocabulary::did_you_mean;
 
 /// The first word of a `.litmus` file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,9 +38,8 @@ impl Dialect {
             return Err(Fault::foreign(word.at, name));
         }
         Self::ALL.into_iter().find(|dialect| is_it(dialect.name())).ok_or_else(|| {
-            let names = Self::ALL.map(Self::name);
-            let (hint, names) = (did_you_mean(word.text, &names), names.join(", "));
-            let message = format!("unknown dialect `{:.30}`{hint}; choose from {names}", word.text);
+            let names = Self::ALL.map(Self::name).join(", ");
+            let message = format!("unknown dialect `{:.30}`; choose from {names}", word.text);
             Fault::syntax(word.at, message)
         })
     }

@@ -45,6 +45,7 @@ mod limit {
     pub const REGISTERS: usize = 4096;
     pub const LOCATIONS: usize = 4096;
     pub const ELEMENTS: usize = 256;
+    pub const COMPARISONS: usize = 10_000;
     pub const OBSERVED: usize = 1024;
 }
 

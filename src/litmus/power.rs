@@ -130,8 +130,8 @@ fn displaced(cell: &mut Cell, width: Width, in_words: bool) -> Parsed<Memory> {
     if bracketed {
         cell.cursor.expect("(")?;
     }
-    let base = register_or_zero(cell)?
-        .ok_or_else(|| Fault::unsupported(at, "absolute addresses (`r0` as a base reads as 0)"))?;
+    // herd7 reads `r0` here as any other register.
+    let base = register(cell)?;
     if bracketed {
         cell.cursor.expect(")")?;
     }

@@ -5,15 +5,17 @@ use std::collections::BTreeSet;
 use super::Test;
 use super::condition::Claim;
 use super::symbols::Column;
+use super::types::Type;
 use crate::program::{IntType, Program, Quantifier, Value};
 
 impl Test {
     /// A final state, such as `0:rax=0; [x]=1;`. `state` follows `program.observed`.
     pub fn format_state(&self, mut state: &[Value]) -> String {
         let bindings = self.columns.iter().map(|column| {
-            let (own, rest) = state.split_at(column.observables(&self.program).len());
+            let parts = column.observables(&self.program);
+            let (own, rest) = state.split_at(parts.len());
             state = rest;
-            binding(&self.program, *column, own) + ";"
+            binding(&self.program, *column, self.program.type_of(parts[0]), own) + ";"
         });
         bindings.collect::<Vec<_>>().join(" ")
     }
@@ -89,18 +91,22 @@ pub fn proposition(program: &Program, claim: &Claim) -> String {
         if bracketed { format!("({text})") } else { text }
     };
     match claim {
-        Claim::Is(column, values) => binding(program, *column, values),
+        // herd7 repeats a constant as it was written, whatever it is compared with.
+        Claim::Is(column, values) => binding(program, *column, Type::LONG.storage(), values),
         Claim::Not(inner) => format!("not ({})", part(inner)),
         Claim::All(parts) if parts.is_empty() => "true".to_owned(),
         Claim::Any(parts) if parts.is_empty() => "false".to_owned(),
         Claim::All(parts) => parts.iter().map(part).collect::<Vec<_>>().join(" /\\ "),
         Claim::Any(parts) => parts.iter().map(part).collect::<Vec<_>>().join(" \\/ "),
+        // herd7 leaves these brackets out, and so prints something else than it read.
+        Claim::Implies(given, then) if matches!(**given, Claim::Implies(..)) => {
+            format!("({}) => {}", part(given), part(then))
+        }
         Claim::Implies(given, then) => format!("{} => {}", part(given), part(then)),
     }
 }
 
-fn binding(program: &Program, column: Column, values: &[Value]) -> String {
-    let ty = program.type_of(column.observables(program)[0]);
+fn binding(program: &Program, column: Column, ty: IntType, values: &[Value]) -> String {
     format!("{}={}", name(program, column), contents(program, ty, values))
 }
 

@@ -77,6 +77,17 @@ impl Symbols {
         self.location_ids.get(name).copied()
     }
 
+    /// Whether this names no location, but one in another letter case or a thread's register.
+    /// herd7 would take it for a new location that always holds 0.
+    pub fn is_likely_slip(&self, name: Word) -> bool {
+        let is_register = |(_, register): (usize, String)| {
+            self.threads.iter().any(|thread| thread.ids.contains_key(&register))
+        };
+        self.find_location(name.text).is_none()
+            && (self.locations.iter().any(|known| known.name.eq_ignore_ascii_case(name.text))
+                || self.dialect.register(name).is_ok_and(is_register))
+    }
+
     /// The location of this name. A new one is an `int` that holds 0.
     pub fn location(&mut self, name: Word) -> Parsed<LocationId> {
         if let Some(id) = self.find_location(name.text) {

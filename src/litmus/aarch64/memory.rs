@@ -88,11 +88,12 @@ fn register_offset(cell: &mut Cell, width: Width) -> Parsed<Offset> {
     };
     cell.cursor.expect("]")?;
     match (size, extend) {
-        (Size::W, Extend::Uxtw | Extend::Sxtw) | (Size::X, Extend::Uxtx | Extend::Sxtx) => {}
+        // herd7 also takes `Xn,SXTW`, which reads the same half of the register.
+        (_, Extend::Uxtw | Extend::Sxtw) | (Size::X, Extend::Uxtx | Extend::Sxtx) => {}
         _ => return Err(Fault::syntax(at, "an index is `Xn`, `Wn,SXTW` or `Wn,UXTW`")),
     }
     if amount != 0 && amount != width as i64 {
-        return Err(Fault::syntax(at, format!("this index is shifted by 0 or {}", width as i64)));
+        return Err(Fault::syntax(at, "an index is scaled by the access's size or not at all"));
     }
     Ok(Offset::Register { index, extend, scaled: amount != 0 })
 }

@@ -17,6 +17,7 @@ pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
         ("b" | "h" | "s" | "d" | "q" | "v" | "z" | "p" | "za", Ok(_)) | ("za", _) => "vectors",
         ("c", Ok(_)) => "capabilities",
         ("sp" | "wsp", _) => "the stack pointer",
+        ("wzr" | "xzr", _) => "the zero register as part of a state",
         _ if name == "nzcv" || name.contains("_el") => "system registers",
         _ => return Ok(None),
     };

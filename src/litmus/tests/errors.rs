@@ -1,0 +1,118 @@
+use crate::litmus::ErrorKind::{self, ForeignArchitecture, Limit, Syntax, Unsupported};
+use crate::litmus::parse;
+
+/// `@` marks where the error must point.
+#[track_caller]
+fn refused(marked: &str, kind: ErrorKind, words: &str) {
+    let before = marked.split('@').next().unwrap();
+    let line = before.split('\n').count();
+    let column = before.rsplit('\n').next().unwrap().chars().count() + 1;
+    let error = parse(&marked.replace('@', ""), "t").expect_err(marked);
+    assert!(error.summary.starts_with(&format!("t:{line}:{column}: ")), "{marked}\n{error}");
+    assert!(error.summary.contains(words), "{error}");
+    assert_eq!(error.kind, kind, "{error}");
+}
+
+fn code(dialect: &str, instruction: &str) -> String {
+    format!("{dialect} t\n{{ }}\nP0;\n{instruction};\n")
+}
+
+fn c(statements: &str) -> String {
+    format!("C t\n{{ }}\nP0(atomic_int* x) {{\n{statements}\n}}\n")
+}
+
+#[test]
+fn an_error_shows_its_line_and_a_caret() {
+    let error = parse("X86 t\n{}\nP0;\n\tMOV [x] $1;\n", "dir/t.litmus").unwrap_err();
+    let shown = "dir/t.litmus:4:6: `MOV` cannot take these operands\n     \
+                 4 |  MOV [x] $1;\n       |      ^";
+    assert_eq!(error.to_string(), shown);
+}
+
+#[test]
+fn a_long_line_is_cut_to_fit_a_terminal() {
+    let error = parse(&c(&format!("{0}? {0}", "*x = 1; ".repeat(50))), "t").unwrap_err();
+    assert!(error.to_string().lines().all(|line| line.len() <= 80), "{error}");
+}
+
+#[test]
+fn the_frame_is_checked() {
+    refused("@", Syntax, "expected a dialect");
+    refused("@RISCV t\n{ anything", ForeignArchitecture, "RISCV");
+    refused("@x86_46 t", Syntax, "unknown dialect `x86_46`");
+    refused("PPC t\n@(* open\n{}", Syntax, "never closed");
+    refused("PPC t\n{ @itn x; }", Syntax, "unknown type `itn`");
+    refused("PPC t\n{ x=1; @x=2; }", Syntax, "another initial value");
+    refused("PPC t\n{ int v[2]=@{1}; }", Syntax, "expected 2 values");
+    refused("PPC t\n{ x=@18446744073709551616; }", Syntax, "64-bit integer");
+    refused("PPC t\n{ @1:r1=0; }\nP0;", Syntax, "no thread P1");
+    refused("PPC t\n{}\nP0|@P2;", Syntax, "expected `P1`");
+    refused("PPC t\n{}\nP0|P1;\nsync@;", Syntax, "2 columns");
+    refused("PPC t\n{}\nP0|P1;\nb @L|L:;", Syntax, "no label `L`");
+    refused("PPC t\n{}\nP0;\nL:;\n@L:;", Syntax, "already has this label");
+    refused("PPC t\n{x=0}\nP0;\nexists (x=1@", Syntax, "expected `)`");
+    refused("PPC t\n{x=0}\nP0;\nexists x=1 @& x=2", Syntax, "the end of the file");
+    refused("PPC t\n{x=0}\nP0;\nexists @X=1", Syntax, "no location is called `X`");
+    refused("PPC t\n{}\nP0;\nli r1,1;\nexists @r1=1", Syntax, "`0:r1`");
+    refused(&(c("") + "exists 0:@r=1"), Syntax, "no variable `r`");
+}
+
+#[test]
+fn features_beyond_user_level_are_named() {
+    refused("AArch64 t\n{ [@PTE(x)]=(valid:0); }", Unsupported, "page tables");
+    refused("AArch64 t\n{}\nP0;\nexists @fault(P0,x)", Unsupported, "faults");
+    refused(&code("AArch64", "LDR @Q0,[X1]"), Unsupported, "vectors");
+    refused(&code("AArch64", "LDR X0,[@SP]"), Unsupported, "stack pointer");
+    refused(&code("AArch64", "@SVC #0"), Unsupported, "`SVC`");
+    refused(&code("X86_64", "@syscall"), Unsupported, "`syscall`");
+    refused(&code("X86_64", "movq @%xmm0,(x)"), Unsupported, "vectors");
+    refused(&code("X86", "MOV EAX,@[4096]"), Unsupported, "absolute addresses");
+    refused(&code("PPC", "cmpw @cr1,r1,r2"), Unsupported, "cr0");
+    refused(&c("@WRITE_ONCE(*x, 1);"), Unsupported, "kernel macro `WRITE_ONCE`");
+    refused(&c("@__int128 r;"), Unsupported, "128-bit");
+    refused(&c("int r = 4 @/ 2;"), Unsupported, "division");
+}
+
+#[test]
+fn what_has_no_encoding_is_refused() {
+    refused(&code("X86_64", "movl @(x),(y)"), Syntax, "these operands");
+    refused(&code("X86_64", "movb @$256,(x)"), Syntax, "these operands");
+    refused(&code("X86_64", "addq @$0xffffffff,%rax"), Syntax, "these operands");
+    refused(&code("X86_64", "@lock movl $1,(x)"), Syntax, "`lock` needs");
+    refused("X86_64 t\n{ int x; }\nP0;\nmovq @$1,(x);", Syntax, "beyond `x`");
+    refused(&code("AArch64", "ADD @W0,W1,#4097"), Syntax, "0 to 4095");
+    refused(&code("AArch64", "AND W0,W1,@#5"), Syntax, "no encoding");
+    refused(&code("AArch64", "ADD @W0,WZR,#1"), Syntax, "zero register");
+    refused(&code("AArch64", "EOR W0,W1,@X2"), Syntax, "starts with W");
+    refused(&code("AArch64", "STXR @W1,W1,[X2]"), Syntax, "distinct");
+    refused(&code("AArch64", "LDR @X1,[X1],#8"), Syntax, "distinct");
+    refused(&code("PPC", "li r1,@32768"), Syntax, "-32768 to 32767");
+    refused(&code("PPC", "ld r1,@2(r2)"), Syntax, "multiple of 4");
+    refused(&c("atomic_load_explicit(x, @memory_order_release);"), Syntax, "a load cannot");
+    refused(&c("int r = @atomic_store(x, 1);"), Syntax, "no value");
+}
+
+#[test]
+fn each_limit_refuses() {
+    let numbered = |count, item: fn(usize) -> String| (0..count).map(item).collect::<String>();
+    let condition = |text: String| format!("PPC t\n{{}}\nP0;\n{text}");
+    for (text, words) in [
+        (" ".repeat((1 << 20) + 1), "bytes in a file"),
+        (format!("PPC t\n{{}}\n{}", numbered(65, |n| format!("P{n}|"))), "64 threads"),
+        (format!("PPC t\n{{{}}}", numbered(4097, |n| format!("x{n};"))), "locations"),
+        ("PPC t\n{ int v[1000000000000]; }".to_owned(), "elements"),
+        (condition("sync;".repeat(10_001)), "instructions"),
+        (condition(format!("exists {}", "(".repeat(9999))), "nesting"),
+        (condition(format!("exists {}", "x=1 => ".repeat(9999))), "nesting"),
+        (condition(format!("exists {}", "x=1 /\\ ".repeat(10_001))), "comparisons"),
+        (condition(format!("locations [{}]", numbered(1025, |n| format!("x{n};")))), "values"),
+        (c(&"{".repeat(9999)), "nesting"),
+        (c(&"!(".repeat(9999)), "nesting"),
+        (c(&"_Atomic(".repeat(9999)), "nesting"),
+        (c(&"*x = 1;".repeat(10_001)), "operations"),
+        (c(&numbered(4097, |n| format!("int r{n};"))), "registers"),
+    ] {
+        let error = parse(&text, "t").unwrap_err();
+        assert!(error.kind == Limit && error.summary.contains(words), "{error}");
+    }
+}

@@ -1,0 +1,114 @@
+//! The `allowed` command, and its answers against herd7's on the public tests.
+
+mod common;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use common::{run, run_on};
+
+const SB: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/litmus/SB.litmus");
+
+#[test]
+fn the_answer_is_a_herd7_log() {
+    assert_eq!(
+        run_on("allowed", &[Path::new(SB)]).success(),
+        "Test SB Allowed\nStates 3\n0:r0=0; 1:r0=1;\n0:r0=1; 1:r0=0;\n0:r0=1; 1:r0=1;\nNo\n\
+         Witnesses\nPositive: 0 Negative: 3\nCondition exists (0:r0=0 /\\ 1:r0=0)\n\
+         Observation SB Never 0 3\nHash=NOHASH\n\n"
+    );
+}
+
+#[test]
+fn json_marks_the_states_that_match() {
+    let listing = run_on("allowed --model TSO --format json", &[Path::new(SB)]).json();
+    assert_eq!(listing["model"], "tso");
+    assert_eq!(listing["tests"][0]["condition_holds"], true);
+    let first = serde_json::json!({"state": "0:r0=0; 1:r0=0;", "matches_condition": true});
+    assert_eq!(listing["tests"][0]["states"][0], first);
+}
+
+#[test]
+fn no_path_means_the_built_in_suite() {
+    assert!(run("allowed --model wo").success().contains("Observation LB Sometimes"));
+}
+
+#[test]
+fn bad_files_are_counted_and_the_rest_are_listed() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| fs::write(folder.path().join(name), text).unwrap();
+    write("a.litmus", "RISCV a\n{}\n");
+    run_on("allowed", &[folder.path()]).refused_with("0 listed under SC, 1 skipped, 0 with errors");
+    run_on("allowed", &[folder.path(), Path::new(SB)]).success();
+    write("b.litmus", "PPC b\n{}\nP0;\nli r1;\n");
+    write("c.litmus", "PPC c\n{}\nP0;\nL: b L;\n");
+    let finished = run_on("allowed", &[folder.path(), Path::new("missing"), Path::new(SB)]);
+    assert!(finished.stdout.starts_with("Test SB"));
+    assert!(finished.stderr.contains("b.litmus:4:6: expected `,`"), "{}", finished.stderr);
+    assert!(finished.stderr.contains("c.litmus: P0 has a loop"), "{}", finished.stderr);
+    finished.refused_with("1 listed under SC, 1 skipped, 3 with errors");
+}
+
+#[test]
+fn a_test_with_too_many_states_is_refused() {
+    if common::emulated() {
+        return eprintln!("skipped: a million states take too long under emulation");
+    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let threads: String =
+        (0..5).map(|n| format!("P{n}(int* x) {{ {} }}", "*x;".repeat(20))).collect();
+    fs::write(&file, format!("C t\n{{}}\n{threads}")).unwrap();
+    run_on("allowed", &[file.path()]).refused_with("past the limit of 1000000 explored states");
+}
+
+/// For each test: its heading, its states, its verdict and its condition.
+fn entries(log: &str) -> BTreeMap<String, BTreeSet<String>> {
+    let entry = |text: &str| {
+        let compared = |line: &&str| {
+            ["Allowed", "Forbidden", "Required", ";"].iter().any(|end| line.ends_with(end))
+                || ["Ok", "No", "Condition"].iter().any(|start| line.starts_with(start))
+        };
+        let name = text.split(' ').next().unwrap().to_owned();
+        (name, text.lines().filter(compared).map(str::to_owned).collect())
+    };
+    format!("\n{log}").split("\nTest ").skip(1).map(entry).collect()
+}
+
+fn folders_with_logs(folder: &Path) -> Vec<PathBuf> {
+    if folder.join("herd-sc.log").exists() {
+        // The largest folders add little but time under emulation.
+        let is_slow = common::emulated() && fs::read_dir(folder).unwrap().count() > 200;
+        return if is_slow { vec![] } else { vec![folder.to_owned()] };
+    }
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.is_dir()).flat_map(|path| folders_with_logs(&path)).collect()
+}
+
+/// herd7's `sc.cat` lets the write of a `SWP` or a `CAS` come before its own read, which gives
+/// each of these one state that no interleaving has and that Armv8 forbids.
+const BEYOND_SC: [&str; 4] =
+    ["LB+CAS-rfi-ctrl+DMBSY", "MP+rel+swp-acq", "MP+rel+swp-acqpc", "R+CAS-rfi-ctrl+DMBST"];
+
+#[test]
+fn the_corpus_agrees_with_herd7() {
+    let Some(corpus) = common::corpus() else { return };
+    let mut compared = 0;
+    for folder in folders_with_logs(&corpus) {
+        let herd = |name| entries(&fs::read_to_string(folder.join(name)).unwrap());
+        let ours =
+            |model| entries(&run_on(&format!("allowed --model {model}"), &[&folder]).success());
+        let (architecture, sc) = (herd("herd-arch.log"), ours("sc"));
+        for (name, mut lines) in herd("herd-sc.log") {
+            if BEYOND_SC.contains(&name.as_str()) {
+                lines.retain(|line| !line.ends_with(';') || architecture[&name].contains(line));
+            }
+            assert_eq!(sc[&name], lines, "{name} in {}", folder.display());
+            compared += 1;
+        }
+        if folder.strip_prefix(&corpus).unwrap().to_string_lossy().starts_with("x86") {
+            assert!(ours("tso") == architecture, "TSO differs in {}", folder.display());
+        }
+    }
+    assert!(compared > 300, "only {compared} tests in {}", corpus.display());
+}
