@@ -16,6 +16,7 @@ use crate::program::{Program, Proposition, Quantifier, Value};
 pub enum Claim {
     /// One value for each element of the column.
     Is(Column, Vec<Value>),
+    Same(Column, Column),
     Not(Box<Claim>),
     All(Vec<Claim>),
     Any(Vec<Claim>),
@@ -32,6 +33,10 @@ impl Claim {
                     |(part, value)| Proposition::Is(part, value.wrapped(program.type_of(part))),
                 ))
             }
+            Self::Same(left, right) => Proposition::all(
+                (left.observables(program).into_iter().zip(right.observables(program)))
+                    .map(|(left, right)| Proposition::Same(left, right)),
+            ),
             Self::Not(inner) => not(inner),
             Self::All(parts) if parts.is_empty() => Proposition::Constant(true),
             Self::All(parts) => Proposition::All(each(parts)),
@@ -43,6 +48,7 @@ impl Claim {
     fn collect_columns(&self, columns: &mut Vec<Column>) {
         match self {
             Self::Is(column, _) => columns.push(*column),
+            Self::Same(left, right) => columns.extend([left, right]),
             Self::Not(inner) => inner.collect_columns(columns),
             Self::All(parts) | Self::Any(parts) => {
                 parts.iter().for_each(|part| part.collect_columns(columns));
@@ -226,7 +232,11 @@ impl Reader<'_, '_> {
         }
         let names_column = self.cursor.eat("*") || self.cursor.sees("[");
         let claim = if names_column || initial::sees_register(self.cursor) {
-            return Err(Fault::unsupported(at, "comparing one register or location with another"));
+            let other = self.column()?;
+            if length > 1 || self.length(other) > 1 {
+                return Err(Fault::unsupported(at, "comparing one array with another"));
+            }
+            Claim::Same(column, other)
         } else {
             let values = if length > 1 || self.cursor.sees("{") {
                 initial::array(self.cursor, self.symbols, length)?

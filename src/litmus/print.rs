@@ -93,6 +93,7 @@ pub fn proposition(program: &Program, claim: &Claim) -> String {
     match claim {
         // herd7 repeats a constant as it was written, whatever it is compared with.
         Claim::Is(column, values) => binding(program, *column, Type::LONG.storage(), values),
+        Claim::Same(left, right) => format!("{}={}", name(program, *left), name(program, *right)),
         Claim::Not(inner) => format!("not ({})", part(inner)),
         Claim::All(parts) if parts.is_empty() => "true".to_owned(),
         Claim::Any(parts) if parts.is_empty() => "false".to_owned(),

@@ -38,6 +38,7 @@ fn claim(proposition: &Proposition) -> Claim {
         Proposition::Constant(true) => Claim::All(Vec::new()),
         Proposition::Constant(false) => Claim::Any(Vec::new()),
         Proposition::Is(part, value) => Claim::Is(column(part), vec![*value]),
+        Proposition::Same(left, right) => Claim::Same(column(left), column(right)),
         Proposition::Not(inner) => Claim::Not(Box::new(claim(inner))),
         Proposition::All(parts) => Claim::All(parts.iter().map(claim).collect()),
         Proposition::Any(parts) => Claim::Any(parts.iter().map(claim).collect()),

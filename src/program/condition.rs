@@ -21,6 +21,7 @@ pub enum Observable {
 pub enum Proposition {
     Constant(bool),
     Is(Observable, Value),
+    Same(Observable, Observable),
     Not(Box<Proposition>),
     All(Vec<Proposition>),
     Any(Vec<Proposition>),
@@ -38,6 +39,7 @@ impl Proposition {
         match self {
             Self::Constant(truth) => *truth,
             Self::Is(observable, value) => value_of(*observable) == *value,
+            Self::Same(left, right) => value_of(*left) == value_of(*right),
             Self::Not(inner) => !inner.holds(value_of),
             Self::All(parts) => parts.iter().all(|part| part.holds(value_of)),
             Self::Any(parts) => parts.iter().any(|part| part.holds(value_of)),
@@ -56,6 +58,7 @@ impl Proposition {
         match self {
             Self::Constant(_) => {}
             Self::Is(observable, _) => visit(*observable),
+            Self::Same(left, right) => [*left, *right].into_iter().for_each(visit),
             Self::Not(inner) => inner.for_each_observable(visit),
             Self::All(parts) | Self::Any(parts) => {
                 parts.iter().for_each(|part| part.for_each_observable(visit));

@@ -49,6 +49,14 @@ fn conditions_keep_herds_precedence_and_spelling() {
 }
 
 #[test]
+fn two_parts_of_a_state_can_be_compared() {
+    let test = parsed("PPC t\n{}\nP0|P1;\nforall 1:r1=0:r1 /\\ 0:r1!=[x]");
+    assert_eq!(test.condition, "forall (1:r1=0:r1 /\\ not (0:r1=[x]))");
+    let matches = |state: [i64; 3]| test.program.matches(&state.map(Value::Int));
+    assert_eq!([[4, 4, 0], [4, 5, 0], [4, 4, 4]].map(matches), [true, false, false]);
+}
+
+#[test]
 fn a_location_without_a_type_grows_to_fit_its_accesses() {
     for text in ["X86_64 t\n{}\nP0;\nmovq $1,(x);", "PPC t\n{0:r2=x}\nP0;\nstd r1,0(r2);"] {
         assert_eq!(parsed(text).program.locations[0].bytes(), 8);

@@ -22,6 +22,7 @@ pub enum Place {
 
 /// A destination, then a source.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[expect(clippy::enum_variant_names, reason = "`From` tells the source from the destination")]
 pub enum Operands {
     FromRegister(Place, RegisterId),
     /// The immediate fits the width as a signed number.
