@@ -1,7 +1,9 @@
 //! The flags that `run`, `window` and `litmus` share.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use clap::builder::TypedValueParser;
 use clap::value_parser;
 
 use crate::harness::BarrierKind;
@@ -9,11 +11,27 @@ use crate::harness::batch::{
     Arrangement, Each, Fixed, Home, LineState, MAX_BATCH, MAX_STRESS, MAX_STRIDE,
 };
 use crate::machine::CpuList;
+use crate::model::MAX_THREADS;
 use crate::results::Shard;
 use crate::units::{parse_count, parse_time};
 
 /// JSON readers that hold numbers as doubles keep every seed up to this.
 const MAX_SEED: u64 = 1 << 53;
+
+/// Reads `4` or `2-8`.
+pub fn thread_counts(fewest: usize) -> impl TypedValueParser<Value = RangeInclusive<usize>> {
+    move |text: &str| {
+        let (first, last) = text.split_once('-').unwrap_or((text, text));
+        match (first.trim().parse(), last.trim().parse()) {
+            (Ok(first), Ok(last @ ..=MAX_THREADS)) if (fewest..=last).contains(&first) => {
+                Ok(first..=last)
+            }
+            _ => Err(format!(
+                "write a count from {fewest} to {MAX_THREADS}, or a rising range such as 2-8"
+            )),
+        }
+    }
+}
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(about = None, long_about = None)]

@@ -114,7 +114,8 @@ fn resume(mut stored: Record, fresh: Record) -> anyhow::Result<Record> {
         ("shard", stored.shard != fresh.shard),
     ]
     .into_iter()
-    .filter_map(|(name, differs)| differs.then(|| name.to_owned()))
+    .filter(|(_, differs)| *differs)
+    .map(|(name, _)| name.to_owned())
     .chain(
         changed.filter(|_| stored.command == fresh.command).map(|(key, _)| key.replace('_', "-")),
     )

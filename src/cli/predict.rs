@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::Context;
 use indicatif::ProgressBar;
 
+use super::flags::thread_counts;
 use super::output::{Format, Formats, OutputArgs};
 use super::{Status, terminal};
 use crate::experiment::predictions::predict_record;
-use crate::model::{MAX_THREADS, Parameters, Prefix, Probability, Simulation, SwapProb};
+use crate::model::{Parameters, Prefix, Probability, Simulation, SwapProb};
 use crate::report::predictions::{self, Entry, Simulated};
 use crate::stats::wilson;
 use crate::units::parse_count;
@@ -26,7 +27,7 @@ pub struct Args {
     model: Vec<MemoryModel>,
     /// Thread counts, such as 2,4-8, up to 1024
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "2")]
-    #[arg(value_parser = parse_threads)]
+    #[arg(value_parser = thread_counts(1))]
     threads: Vec<RangeInclusive<usize>>,
     /// The chance that an access before the increment is a store
     #[arg(long, value_name = "P", default_value_t)]
@@ -53,14 +54,6 @@ pub struct Args {
 
 impl Formats for Args {
     const OFFERED: &[Format] = &[Format::Table, Format::Json, Format::Csv, Format::Markdown];
-}
-
-fn parse_threads(text: &str) -> Result<RangeInclusive<usize>, String> {
-    let (first, last) = text.split_once('-').unwrap_or((text, text));
-    match (first.trim().parse(), last.trim().parse()) {
-        (Ok(first @ 1..), Ok(last @ ..=MAX_THREADS)) if first <= last => Ok(first..=last),
-        _ => Err(format!("write a count from 1 to {MAX_THREADS}, or a rising range such as 2-8")),
-    }
 }
 
 /// One answer to work out.

@@ -1,16 +1,18 @@
 //! The settings of `run` and `window`. Each is a flag and, under the same name, a config key.
 
-use super::flags::{CommonFlags, TuningFlags};
+use std::ops::RangeInclusive;
+
+use super::flags::{CommonFlags, TuningFlags, thread_counts};
 use crate::experiment::config::{Config, MAX_PREFIX, MAX_WORK};
-use crate::model::{MAX_THREADS, Probability, SwapProb};
+use crate::model::{Probability, SwapProb};
 use crate::vocabulary::{CacheState, MemoryModel, Overlap, Placement, Schedule, Strength, Variant};
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Settings {
-    /// Racing threads [default: 2]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(2, MAX_THREADS))]
-    threads: Vec<usize>,
+    /// Racing threads, such as 2,4-8 [default: 2]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = thread_counts(2))]
+    threads: Vec<RangeInclusive<usize>>,
     /// relaxed, acq-rel, seq-cst, fenced, fetch-add, cas [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     ordering: Vec<Variant>,
@@ -76,7 +78,10 @@ impl Settings {
 
     /// Overrides in `config` whatever is given here.
     pub fn apply(&self, config: &mut Config) {
-        replace_list(&mut config.threads, &self.threads);
+        replace_list(
+            &mut config.threads,
+            &self.threads.iter().cloned().flatten().collect::<Vec<_>>(),
+        );
         replace_list(&mut config.ordering, &self.ordering);
         replace_list(&mut config.schedule, &self.schedule);
         replace_list(&mut config.placement, &self.placement);

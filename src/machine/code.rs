@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::{Pages, isa, page_size};
+use super::{Pages, isa};
 
 /// Every kernel starts a fetch block, so that its timing does not depend on its neighbours.
 const ALIGNMENT: usize = 64;
@@ -44,7 +44,7 @@ impl Code {
 
 #[cfg(not(all(target_os = "macos", target_arch = "aarch64")))]
 fn map_executable(size: usize, fill: impl FnOnce(&mut [u8])) -> io::Result<Pages> {
-    let pages = Pages::map(size, page_size(), libc::PROT_READ | libc::PROT_WRITE, 0)?;
+    let pages = Pages::map(size, libc::PROT_READ | libc::PROT_WRITE, 0)?;
     // SAFETY: the pages are writable, and nothing else refers to them yet.
     fill(unsafe { std::slice::from_raw_parts_mut(pages.as_ptr(), size) });
     let executable = libc::PROT_READ | libc::PROT_EXEC;
@@ -60,7 +60,7 @@ fn map_executable(size: usize, fill: impl FnOnce(&mut [u8])) -> io::Result<Pages
 #[cfg(all(target_os = "macos", target_arch = "aarch64"))]
 fn map_executable(size: usize, fill: impl FnOnce(&mut [u8])) -> io::Result<Pages> {
     let protection = libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC;
-    let pages = Pages::map(size, page_size(), protection, libc::MAP_JIT)?;
+    let pages = Pages::map(size, protection, libc::MAP_JIT)?;
     // SAFETY: this thread runs no generated code while it may write, and nothing else refers to
     // the pages yet.
     unsafe {

@@ -5,8 +5,6 @@ use std::{io, ptr};
 /// Zeroed, page-aligned memory that is unmapped when dropped.
 #[derive(Debug)]
 pub struct Pages {
-    mapping: *mut u8,
-    mapped: usize,
     start: *mut u8,
     len: usize,
 }
@@ -25,40 +23,19 @@ pub fn page_size() -> usize {
 impl Pages {
     /// At least `bytes`, readable and writable.
     pub fn zeroed(bytes: usize) -> io::Result<Self> {
-        Self::map(bytes, page_size(), libc::PROT_READ | libc::PROT_WRITE, 0)
+        Self::map(bytes, libc::PROT_READ | libc::PROT_WRITE, 0)
     }
 
-    /// Like [`Self::zeroed`], but backed by transparent huge pages where the system grants them.
-    pub fn huge(bytes: usize) -> io::Result<Self> {
-        /// With 64 KiB pages, AArch64's huge pages take 512 MiB each.
-        const LARGEST_WORTH_HAVING: usize = 2 << 20;
-
-        let size = super::sysfs::Tree::system()
-            .number("sys/kernel/mm/transparent_hugepage/hpage_pmd_size")
-            .filter(|size| (page_size()..=LARGEST_WORTH_HAVING).contains(size));
-        let Some(size) = size else { return Self::zeroed(bytes) };
-        let pages = Self::map(bytes, size, libc::PROT_READ | libc::PROT_WRITE, 0)?;
-        #[cfg(target_os = "linux")]
-        // SAFETY: the range is ours, and the advice changes no value. A refusal leaves small pages.
-        unsafe {
-            libc::madvise(pages.start.cast(), pages.len, libc::MADV_HUGEPAGE);
-        }
-        Ok(pages)
-    }
-
-    /// Maps whole, aligned units of `unit` bytes, which is a multiple of the page size.
-    pub(super) fn map(bytes: usize, unit: usize, protection: i32, flags: i32) -> io::Result<Self> {
-        let len = bytes.max(1).checked_next_multiple_of(unit).ok_or(io::ErrorKind::OutOfMemory)?;
-        let mapped = len.checked_add(unit - page_size()).ok_or(io::ErrorKind::OutOfMemory)?;
+    pub(super) fn map(bytes: usize, protection: i32, flags: i32) -> io::Result<Self> {
+        let len =
+            bytes.max(1).checked_next_multiple_of(page_size()).ok_or(io::ErrorKind::OutOfMemory)?;
         let flags = flags | libc::MAP_PRIVATE | libc::MAP_ANON;
         // SAFETY: a new anonymous mapping, at an address of the kernel's choice, aliases nothing.
-        let mapping = unsafe { libc::mmap(ptr::null_mut(), mapped, protection, flags, -1, 0) };
+        let mapping = unsafe { libc::mmap(ptr::null_mut(), len, protection, flags, -1, 0) };
         if mapping == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }
-        let mapping = mapping.cast::<u8>();
-        let start = mapping.map_addr(|address| address.next_multiple_of(unit));
-        Ok(Self { mapping, mapped, start, len })
+        Ok(Self { start: mapping.cast(), len })
     }
 
     pub fn as_ptr(&self) -> *mut u8 {
@@ -74,7 +51,7 @@ impl Pages {
 impl Drop for Pages {
     fn drop(&mut self) {
         // SAFETY: this is exactly the range that `map` got.
-        unsafe { libc::munmap(self.mapping.cast(), self.mapped) };
+        unsafe { libc::munmap(self.start.cast(), self.len) };
     }
 }
 
@@ -85,22 +62,15 @@ mod tests {
     #[test]
     fn pages_are_whole_aligned_zeroed_and_writable() {
         for bytes in [0, 1, 70_000] {
-            for pages in [Pages::zeroed(bytes).unwrap(), Pages::huge(bytes).unwrap()] {
-                assert!(pages.len() >= bytes.max(1));
-                assert_eq!(pages.len() % page_size(), 0);
-                assert_eq!(pages.as_ptr().addr() % page_size(), 0);
-                // SAFETY: the range is mapped, and nothing else refers to it.
-                let memory = unsafe { std::slice::from_raw_parts_mut(pages.as_ptr(), pages.len()) };
-                assert!(memory.iter().step_by(509).all(|byte| *byte == 0));
-                memory.fill(1);
-            }
+            let pages = Pages::zeroed(bytes).unwrap();
+            assert!(pages.len() >= bytes.max(1));
+            assert_eq!(pages.len() % page_size(), 0);
+            assert_eq!(pages.as_ptr().addr() % page_size(), 0);
+            // SAFETY: the range is mapped, and nothing else refers to it.
+            let memory = unsafe { std::slice::from_raw_parts_mut(pages.as_ptr(), pages.len()) };
+            assert!(memory.iter().step_by(509).all(|byte| *byte == 0));
+            memory.fill(1);
         }
-    }
-
-    #[test]
-    fn a_large_unit_aligns_the_start() {
-        let pages = Pages::map(1, 1 << 21, libc::PROT_READ, 0).unwrap();
-        assert_eq!((pages.as_ptr().addr() % (1 << 21), pages.len()), (0, 1 << 21));
     }
 
     #[test]

@@ -59,15 +59,6 @@ pub fn finish_flushes() {
     unsafe { asm!("dsb ish", options(nostack, preserves_flags)) };
 }
 
-/// Asks for the line in a state in which this core may write it.
-#[inline(always)]
-pub fn prefetch_for_write(cell: &AtomicU32) {
-    // SAFETY: a prefetch is a hint, and never faults.
-    unsafe {
-        asm!("prfm pstl1keep, [{}]", in(reg) cell.as_ptr(), options(nostack, preserves_flags))
-    };
-}
-
 /// A size in `CTR_EL0`, which holds the logarithm of a number of words. Where cores differ,
 /// Linux answers with values that are safe on all of them. macOS traps the read.
 #[cfg(not(target_os = "macos"))]

@@ -47,7 +47,6 @@ mod tests {
     #[test]
     fn cache_hints_keep_the_value() {
         let cell = AtomicU32::new(7);
-        prefetch_for_write(&cell);
         cell.store(8, Ordering::Relaxed);
         flush(&cell);
         finish_flushes();

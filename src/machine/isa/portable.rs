@@ -30,8 +30,6 @@ pub fn flush(_: &AtomicU32) {}
 
 pub fn finish_flushes() {}
 
-pub fn prefetch_for_write(_: &AtomicU32) {}
-
 /// No code is generated for this architecture.
 pub fn publish_code(_: &[u8]) {}
 

@@ -57,13 +57,6 @@ pub fn finish_flushes() {
     unsafe { asm!("sync", options(nostack, preserves_flags)) };
 }
 
-/// Asks for the line in a state in which this core may write it.
-#[inline(always)]
-pub fn prefetch_for_write(cell: &AtomicU32) {
-    // SAFETY: a touch is a hint, and never faults.
-    unsafe { asm!("dcbtst 0, {}", in(reg) cell.as_ptr(), options(nostack, preserves_flags)) };
-}
-
 /// Makes page-aligned `code` visible to the instruction fetch of every core.
 pub fn publish_code(code: &[u8]) {
     for block in code.chunks(SMALLEST_BLOCK) {

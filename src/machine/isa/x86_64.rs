@@ -55,13 +55,6 @@ pub fn finish_flushes() {
     unsafe { _mm_mfence() };
 }
 
-/// Asks for the line in a state in which this core may write it.
-#[inline(always)]
-pub fn prefetch_for_write(cell: &AtomicU32) {
-    // SAFETY: a prefetch is a hint, and never faults.
-    unsafe { asm!("prefetchw [{}]", in(reg) cell.as_ptr(), options(nostack, preserves_flags)) };
-}
-
 pub fn publish_code(_: &[u8]) {}
 
 /// Discards what this core has fetched. Each thread calls it before it runs new code.
