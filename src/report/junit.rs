@@ -149,7 +149,7 @@ fn run_suite(run: &Run) -> Suite {
 }
 
 fn row_case(record: &Record, row: &Row) -> Case {
-    let verdict = rates::verdict(row, record.machine.emulated);
+    let verdict = rates::verdict(record, row);
     let disturbed = row.control.is_some_and(|it| it.outcome == ControlOutcome::Disturbed);
     let unjudged = (disturbed || row.trials == 0).then(|| (Flaw::Skipped, verdict.clone()));
     Case {

@@ -82,10 +82,7 @@ fn against_models(record: &Record, row: &Row) -> String {
             " Its window had {ratio} times the area of fully fenced code's, which is fitted to SC."
         )
     });
-    format!(
-        "{models}.{window} Against the models: {}.",
-        rates::verdict(row, record.machine.emulated)
-    )
+    format!("{models}.{window} Against the models: {}.", rates::verdict(record, row))
 }
 
 fn other_verdicts(rows: &[(&Record, &Row)]) -> String {

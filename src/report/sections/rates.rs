@@ -6,7 +6,8 @@ use crate::report::figures::{self, and_list, compact, count, interval, rate, rou
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, Sweep, marked};
 use crate::results::{
-    Comparison, ControlOutcome, Prediction, Record, Row, Run, SkippedPoint, Verdict, groups,
+    Comparison, ControlOutcome, PredictedContrast, Prediction, Record, Row, Run, SkippedPoint,
+    Verdict, groups,
 };
 use crate::vocabulary::Schedule;
 
@@ -78,9 +79,9 @@ fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) ->
         blocks.extend(place.heading(run, &sweep));
         blocks.extend(match schedule {
             Schedule::Calibrated => {
-                vec![calibrated(&rows, &predictions), verdicts(&rows, record.machine.emulated)]
+                vec![calibrated(&rows, &predictions), verdicts(record, &rows)]
             }
-            Schedule::Paced => vec![control(&rows)],
+            Schedule::Paced => vec![control(record, &rows)],
             Schedule::Free => vec![free(&rows, &predictions)],
         });
         let settings = if points.len() > 1 { String::new() } else { format!("{shared}, ") };
@@ -127,7 +128,7 @@ fn calibrated(rows: &[&Row], predictions: &[&Prediction]) -> Block {
     Block::Table(grid.without_empty_columns())
 }
 
-fn verdicts(rows: &[&Row], emulated: bool) -> Block {
+fn verdicts(record: &Record, rows: &[&Row]) -> Block {
     let mut grid =
         Grid::new([left("ordering"), right("trials"), right("discarded"), left("verdict")]);
     for row in rows {
@@ -135,7 +136,7 @@ fn verdicts(rows: &[&Row], emulated: bool) -> Block {
             row.ordering.to_string(),
             compact(row.trials as f64),
             figures::discarded(row.discarded, row.trials),
-            verdict(row, emulated),
+            verdict(record, row),
         ]);
     }
     Block::Table(grid)
@@ -155,14 +156,14 @@ pub fn verdicts_by_machine(runs: &[Run]) -> Option<Grid> {
             sweep.own(&row.setting),
             marked(&run.name, &Mark::of(record, Some(&row.seating))),
             figures::estimate(row.comparison.as_ref()?.area_ratio),
-            verdict(row, record.machine.emulated),
+            verdict(record, row),
         ]);
     }
     (!grid.rows.is_empty()).then(|| grid.without_empty_columns())
 }
 
 /// What a row says, in plain words.
-pub fn verdict(row: &Row, emulated: bool) -> String {
+pub fn verdict(record: &Record, row: &Row) -> String {
     if let Some(control) = row.control {
         return control_outcome(control.outcome).into();
     }
@@ -170,6 +171,7 @@ pub fn verdict(row: &Row, emulated: bool) -> String {
         _ if row.failure().is_some() => format!("FAILED: lost {}", count(row.lost)),
         _ if row.trials == 0 => "nothing was measured".into(),
         _ if row.ordering.is_correct() => "lost nothing, as it must".into(),
+        _ if row.fitted && misses_its_fit(record, row) => "fitted, yet far from SC's rate".into(),
         _ if row.fitted => "fitted to SC, so no finding".into(),
         None => "not compared with the models".into(),
         Some(comparison) => match comparison.verdict {
@@ -179,22 +181,33 @@ pub fn verdict(row: &Row, emulated: bool) -> String {
             }
             Verdict::NoModel => format!("agrees with no model{}", disagreement(comparison)),
             Verdict::TooNoisy => "too noisy to tell the models apart".into(),
-            Verdict::Withheld if emulated => "no verdict under emulation".into(),
+            Verdict::Withheld if record.machine.emulated => "no verdict under emulation".into(),
             Verdict::Withheld => "no verdict; a warning says why".into(),
         },
     }
 }
 
 fn disagreement(comparison: &Comparison) -> &'static str {
-    let [low, high] = comparison.area_ratio.ci95;
-    let ratios = || comparison.predicted.iter().map(|model| model.area_ratio);
-    if ratios().all(|ratio| high < ratio) {
-        ": window narrower than any predicts"
-    } else if ratios().all(|ratio| low > ratio) {
-        ": window wider than any predicts"
+    let Comparison { area_ratio, difference, predicted, .. } = comparison;
+    let all = |holds: &dyn Fn(&PredictedContrast) -> bool| predicted.iter().all(holds);
+    if all(&|model| area_ratio.ci95[1] < model.area_ratio) {
+        ": window too narrow for any"
+    } else if all(&|model| area_ratio.ci95[0] > model.area_ratio) {
+        ": window too wide for any"
+    } else if all(&|model| difference.ci95[1] < model.difference) {
+        ": loses too little for any"
+    } else if all(&|model| difference.ci95[0] > model.difference) {
+        ": loses too much for any"
     } else {
         ""
     }
+}
+
+/// Whether a fitted row is so far from SC's rate that calling it fitted would mislead.
+fn misses_its_fit(record: &Record, row: &Row) -> bool {
+    const SLACK: f64 = 0.05;
+    let near = row.ci95[0] - SLACK..=row.ci95[1] + SLACK;
+    record.predictions_for(&row.setting.inputs).first().is_some_and(|sc| !near.contains(&sc.p_lost))
 }
 
 fn control_outcome(outcome: ControlOutcome) -> &'static str {
@@ -210,7 +223,7 @@ pub fn subject(row: &Row) -> String {
     row.model.map_or_else(|| row.ordering.to_string(), |model| model.label())
 }
 
-fn control(rows: &[&Row]) -> Block {
+fn control(record: &Record, rows: &[&Row]) -> Block {
     let figures = ["lost", "95% interval", "exact", "trials", "discarded"].map(right);
     let mut grid = Grid::new([left("model")].into_iter().chain(figures).chain([left("control")]));
     for row in rows {
@@ -219,7 +232,7 @@ fn control(rows: &[&Row]) -> Block {
             row.control.map_or(String::new(), |control| rate(control.expected)),
             compact(row.trials as f64),
             figures::discarded(row.discarded, row.trials),
-            verdict(row, false),
+            verdict(record, row),
         ]);
         grid.push(cells);
     }
@@ -257,20 +270,19 @@ pub fn skipped(run: &Run) -> Vec<Block> {
     }
     let all = skipped.iter().map(|(_, point)| &point.setting);
     let sweep = Sweep::over(all.chain(run.rows().iter().map(|(_, row)| &row.setting)));
-    let describe = |(record, skipped): &(&Record, &SkippedPoint)| {
-        let predictions = figures::predictions(&record.predictions_for(&skipped.setting.inputs));
-        format!(
-            "Point {} ({}, {}): {}.{}",
-            skipped.point,
-            skipped.schedule,
-            sweep.title(&skipped.setting),
-            skipped.reason.trim_end_matches('.'),
-            if predictions.is_empty() {
-                predictions
-            } else {
-                format!(" Predicted: {predictions}.")
-            }
-        )
-    };
-    vec![Block::heading("Skipped points"), Block::List(skipped.iter().map(describe).collect())]
+    let alike =
+        groups(skipped, |(_, a), (_, b)| (&a.setting, &a.reason) == (&b.setting, &b.reason));
+    let items = alike.iter().map(|points| describe_skipped(points, &sweep));
+    vec![Block::heading("Skipped points"), Block::List(items.collect())]
+}
+
+/// Points that differ only in their schedule.
+fn describe_skipped(points: &[(&Record, &SkippedPoint)], sweep: &Sweep) -> String {
+    let (record, SkippedPoint { setting, reason, .. }) = points[0];
+    let schedules = and_list(points.iter().map(|(_, point)| point.schedule));
+    let text = format!("{} ({schedules}): {}.", sweep.title(setting), reason.trim_end_matches('.'));
+    match &record.predictions_for(&setting.inputs)[..] {
+        [] => text,
+        predictions => format!("{text} Predicted: {}.", figures::predictions(predictions)),
+    }
 }
