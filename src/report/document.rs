@@ -5,7 +5,7 @@ use super::block::{self, Block};
 use super::sections::{self, checks, findings, litmus, rates, window};
 use crate::results::{Command, LitmusResult, Run};
 
-/// A job summary may hold 1 MiB. Past this many tests, only those that need attention are spelt out.
+/// A job summary may hold 1 MiB. Past this many tests, only failing ones are spelt out.
 const MAX_DETAILED_TESTS: usize = 100;
 
 /// A terminal is read from the bottom, so the checks come last.

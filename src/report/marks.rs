@@ -49,7 +49,7 @@ impl Mark {
             Self::Unpinned => "the system could move the threads",
             Self::Oversubscribed => "threads took turns on a CPU",
             Self::Interrupted => "the run was not finished",
-            Self::Fitted => "the rate was set, not found",
+            Self::Fitted => "the offsets were scaled to this row's window",
             Self::Searched => "the harness kept changing its settings",
         }
     }

@@ -145,14 +145,6 @@ fn a_run_leads_with_the_experiment_then_the_control_then_the_free_rates() {
 }
 
 #[test]
-fn a_fit_that_missed_is_not_shown_as_a_match() {
-    let mut record = samples::run();
-    assert!(render(&record, Format::Table).contains("fitted to SC, so no finding"));
-    (record.rows[1].rate, record.rows[1].ci95) = (0.3, [0.29, 0.31]);
-    assert!(render(&record, Format::Table).contains("fitted, yet far from SC"));
-}
-
-#[test]
 fn a_sweep_heads_each_point_with_what_varies() {
     let mut record = samples::run();
     let mut second = record.rows[0].clone();

@@ -51,7 +51,7 @@ impl Exclusion {
     pub fn explanation(self) -> &'static str {
         match self {
             Self::Free => "free rates taken under a search, which belong to no one setting",
-            Self::Fitted => "fitted rows, whose rate is set and not found",
+            Self::Fitted => "fitted rows, which set the scale and are no finding",
             Self::Correct => "correct increments, which must lose nothing whatever the baseline",
             Self::Unsteady => "emulated, oversubscribed, disturbed or empty rows",
             Self::Litmus => "litmus tests, which are judged by their forbidden states alone",

@@ -23,7 +23,7 @@ pub struct Record {
     pub label: Option<String>,
     pub machine: MachineInfo,
     pub seed: u64,
-    /// Every setting, defaults included, but not the shard, label or seed. Shards of one job agree on it.
+    /// Every setting, defaults included, but not the shard, label or seed.
     pub config: serde_json::Value,
     pub shard: Option<Shard>,
     /// How many points or tests this shard has to do.

@@ -14,7 +14,8 @@ pub fn section(runs: &[&Run]) -> Markup {
             section #litmus {
                 h2 { "Litmus tests by machine" }
                 p {
-                    (litmus::GLANCE_MEANING) " Open a test for its histogram and the code that ran. "
+                    (litmus::GLANCE_MEANING)
+                    " Open a test for its histogram and the code that ran. "
                     @if searched { (litmus::SEARCHED) }
                 }
                 p.soft { (litmus::MEANING) " Bars are on a logarithmic scale." }
@@ -103,7 +104,10 @@ fn histogram(test: &LitmusResult) -> Markup {
                     }
                 }
                 @for (state, model) in litmus::unseen(test) {
-                    tr.soft { td { code { (line(&state)) } } td.figure { "never" } td { (model) } td {} }
+                    tr.soft {
+                        td { code { (line(&state)) } }
+                        td.figure { "never" } td { (model) } td {}
+                    }
                 }
             }
         } }

@@ -42,6 +42,7 @@ fn content(report: &Report) -> Markup {
     let cautions = sections::without_repeats(report.runs.iter().flat_map(|run| {
         sections::cautions(run).into_iter().map(|caution| format!("{}: {caution}", run.name))
     }));
+    let offsets = plot::offsets::charts(report);
     let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
     html! {
         h1 { "racemeter report" }
@@ -51,7 +52,7 @@ fn content(report: &Report) -> Markup {
             @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
         }
         (schedule(report, Schedule::Calibrated, rates::verdicts_by_machine(&report.runs)))
-        (charts("offsets", (window::HEADING, window::MEANING), &plot::offsets::charts(report), None))
+        (charts("offsets", (window::HEADING, window::MEANING), &offsets, None))
         (schedule(report, Schedule::Paced, None))
         (schedule(report, Schedule::Free, None))
         (model(report))
@@ -98,7 +99,10 @@ fn model(report: &Report) -> Markup {
         @if let [first, others @ ..] = &plot::model::charts(report)[..] {
             (charts("model", ("The model", MODEL), first, None))
             @if !others.is_empty() {
-                details { summary { "The model at the other settings" } (gallery(others.as_flattened())) }
+                details {
+                    summary { "The model at the other settings" }
+                    (gallery(others.as_flattened()))
+                }
             }
         }
     }
@@ -142,7 +146,9 @@ fn table(grid: &Grid) -> Markup {
     html! {
         div.scroll { table {
             thead { tr {
-                @for column in &grid.columns { th.figure[column.is_figure] { (line(&column.heading)) } }
+                @for column in &grid.columns {
+                    th.figure[column.is_figure] { (line(&column.heading)) }
+                }
             } }
             tbody {
                 @for row in &grid.rows { tr {

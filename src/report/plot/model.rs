@@ -96,7 +96,7 @@ fn safety(curves: &[Curve], dots: &[Dot]) -> Chart {
     let (height, body) = plane.finish(labels, content, &keys);
     let mut text = format!("Lines are the models.{}", estimates(curves, most));
     if !dots.is_empty() {
-        text += " Points are calibrated rates with 95% intervals; hollow ones are fitted.";
+        text += " Points are calibrated rates with 95% intervals; hollow ones set the fit.";
     }
     if !all_lost.is_empty() {
         text += &format!(" Rows that lost every trial have no point: {}.", all_lost.len());

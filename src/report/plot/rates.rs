@@ -93,7 +93,7 @@ fn draw(dots: &[Dot], sweep: &Sweep) -> Chart {
     let (name, caption) = match schedule {
         Schedule::Calibrated => (
             "Calibrated rates",
-            "The hollow point is fitted to SC; the finding is how the others differ from it.",
+            "The offsets are fitted to fenced; the finding is how the others differ from it.",
         ),
         Schedule::Paced => ("Control", "Reordered in software, so each point belongs on its line."),
         Schedule::Free => ("Free rates", "These are not expected to meet the models' lines."),

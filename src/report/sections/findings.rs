@@ -14,7 +14,9 @@ const MAX_RUNS: usize = 6;
 
 /// A paragraph for each run, and one on the checks.
 pub fn findings(report: &Report) -> Vec<String> {
-    let mut paragraphs: Vec<_> = report.runs.iter().take(MAX_RUNS).map(finding).collect();
+    let mut runs: Vec<_> = report.runs.iter().collect();
+    runs.sort_by_key(|run| run.command());
+    let mut paragraphs: Vec<_> = runs.into_iter().take(MAX_RUNS).map(finding).collect();
     if report.runs.len() > MAX_RUNS {
         paragraphs.push(format!("Below: {}.", counted(report.runs.len() - MAX_RUNS, "more run")));
     }
@@ -78,9 +80,7 @@ fn against_models(record: &Record, row: &Row) -> String {
     };
     let window = row.comparison.as_ref().map_or(String::new(), |comparison| {
         let ratio = rounded(comparison.area_ratio.value);
-        format!(
-            " Its window had {ratio} times the area of fully fenced code's, which is fitted to SC."
-        )
+        format!(" Its window had {ratio} times the area of fully fenced code's.")
     });
     format!("{models}.{window} Against the models: {}.", rates::verdict(record, row))
 }

@@ -25,10 +25,12 @@ pub fn introduction(run: &Run, with_warnings: bool) -> Vec<Block> {
     let cpus = run.records.iter().map(|record| counted(record.machine.cpus, "CPU"));
     facts.push(without_repeats(cpus).join(" or "));
     facts.push(format!("seed {}", first.seed));
-    if first.shard.is_some() {
-        let shards = run.records.iter().filter_map(|record| record.shard);
-        let noun = if run.records.len() == 1 { "shard" } else { "shards" };
-        facts.push(format!("{noun} {} on {}", and_list(shards), and_list(run.hosts())));
+    if let Some(shard) = first.shard {
+        let shards = match run.records.len() {
+            1 => format!("shard {shard}"),
+            several => format!("{several} of {} shards", shard.count),
+        };
+        facts.push(format!("{shards} on {}", and_list(run.hosts())));
     }
     let mut blocks = vec![
         Block::Title(title(run)),

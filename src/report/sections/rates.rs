@@ -11,8 +11,8 @@ use crate::results::{
 };
 use crate::vocabulary::Schedule;
 
-pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load and then a store. If \
-    two overlap, an increment is lost. \"lost\" is the share of trials in which that happened. \
+pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load and then a store. \
+    If two overlap, an increment is lost. \"lost\" is the share of trials in which that happened. \
     Four memory models predict it: SC reorders nothing, TSO and PSO more, WO most.";
 
 const SEARCHED: &str = " These rates were taken under a search for the harness settings that lose \
@@ -23,10 +23,11 @@ pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
     match schedule {
         Schedule::Calibrated => (
             "The experiment: calibrated schedule",
-            "Threads start at random offsets, as in the model. The scale of the offsets is \
-             fitted so that fenced, which cannot reorder, matches SC. The finding is how the \
-             others differ from fenced: reordering would lose more, and add to the area of the \
-             window of offsets at which a thread can be hit.",
+            "Threads start at random offsets, as in the model. The offsets are scaled so that \
+             fenced, which cannot reorder, has as wide a window as SC: the range of offsets that \
+             lose. The finding is how the others differ from fenced, since reordering would lose \
+             more and add to the window's area. The intervals of rates and differences include \
+             fenced's own miss from SC.",
         ),
         Schedule::Paced => (
             "The control: paced schedule",
@@ -112,7 +113,7 @@ fn calibrated(rows: &[&Row], predictions: &[&Prediction]) -> Block {
         if let Some(Comparison { difference, area_ratio, .. }) = row.comparison {
             cells.extend([figures::signed_estimate(difference), figures::estimate(area_ratio)]);
         } else if row.fitted {
-            cells.extend(["(fitted)".into(), "(fitted)".into()]);
+            cells.extend([String::new(), "(fitted)".into()]);
         }
         grid.push(cells);
     }
@@ -171,8 +172,7 @@ pub fn verdict(record: &Record, row: &Row) -> String {
         _ if row.failure().is_some() => format!("FAILED: lost {}", count(row.lost)),
         _ if row.trials == 0 => "nothing was measured".into(),
         _ if row.ordering.is_correct() => "lost nothing, as it must".into(),
-        _ if row.fitted && misses_its_fit(record, row) => "fitted, yet far from SC's rate".into(),
-        _ if row.fitted => "fitted to SC, so no finding".into(),
+        _ if row.fitted => "the offsets are fitted to it, so no finding".into(),
         None => "not compared with the models".into(),
         Some(comparison) => match comparison.verdict {
             Verdict::Agrees => {
@@ -191,23 +191,16 @@ fn disagreement(comparison: &Comparison) -> &'static str {
     let Comparison { area_ratio, difference, predicted, .. } = comparison;
     let all = |holds: &dyn Fn(&PredictedContrast) -> bool| predicted.iter().all(holds);
     if all(&|model| area_ratio.ci95[1] < model.area_ratio) {
-        ": window too narrow for any"
+        " (window too narrow)"
     } else if all(&|model| area_ratio.ci95[0] > model.area_ratio) {
-        ": window too wide for any"
+        " (window too wide)"
     } else if all(&|model| difference.ci95[1] < model.difference) {
-        ": loses too little for any"
+        " (loses too little)"
     } else if all(&|model| difference.ci95[0] > model.difference) {
-        ": loses too much for any"
+        " (loses too much)"
     } else {
         ""
     }
-}
-
-/// Whether a fitted row is so far from SC's rate that calling it fitted would mislead.
-fn misses_its_fit(record: &Record, row: &Row) -> bool {
-    const SLACK: f64 = 0.05;
-    let near = row.ci95[0] - SLACK..=row.ci95[1] + SLACK;
-    record.predictions_for(&row.setting.inputs).first().is_some_and(|sc| !near.contains(&sc.p_lost))
 }
 
 fn control_outcome(outcome: ControlOutcome) -> &'static str {
