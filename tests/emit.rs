@@ -88,7 +88,7 @@ fn bad_flags_are_named() {
     run("emit --arch sparc").refused_with("unknown architecture `sparc`");
     run("emit --arch x86_64 --features lse").refused_with("--features is for aarch64");
     run("emit --arch x86_64 --prefix 0 --program 1").refused_with("past the last");
-    run("emit --prefix 5000").refused_with("4096");
+    run("emit --prefix 5000").refused_with("256");
     run("emit --store-prob -1").refused_with("between 0 and 1");
     run("emit --format litmus --ordering cas,fenced").refused_with("one test");
     run("emit no-such.litmus").refused_with("no-such.litmus");

@@ -9,12 +9,12 @@ use clap::builder::RangedU64ValueParser;
 use super::Status;
 use super::output::{Format, Formats, OutputArgs};
 use crate::codegen::{self, Layout, Target};
-use crate::model::{self, Access, Prefix, Probability, Recipe};
+use crate::experiment::config::{DEFAULT_SEED, MAX_PREFIX, MAX_WORK};
+use crate::model::{self, Access, Probability, Recipe};
 use crate::program::Program;
 use crate::vocabulary::{Arch, Strength, Variant, named_enum};
 use crate::{litmus, machine};
 
-const MAX_WORK: usize = 1000;
 const COLUMNS: usize = 80;
 
 named_enum! {
@@ -52,13 +52,13 @@ struct Generated {
     #[arg(long, value_delimiter = ',', value_name = "LIST")]
     ordering: Vec<Variant>,
     /// The seed from which a run draws its programs
-    #[arg(long, default_value_t = 1)]
+    #[arg(long, default_value_t = DEFAULT_SEED)]
     seed: u64,
     /// Which of those programs, counted from 0
     #[arg(long, default_value_t = 0, value_name = "N")]
     program: usize,
     /// Accesses before the increment
-    #[arg(long, default_value_t = 16, value_name = "N", value_parser = count(0, Prefix::MAX))]
+    #[arg(long, default_value_t = 16, value_name = "N", value_parser = count(0, MAX_PREFIX))]
     prefix: usize,
     /// The chance that each of them is a store
     #[arg(long, default_value_t, value_name = "P", allow_negative_numbers = true)]

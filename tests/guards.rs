@@ -1,0 +1,104 @@
+//! Guards, polls and a trial's clean start, run in this machine's own dialect.
+
+mod common;
+
+use serde_json::Value;
+
+/// Fragments that use three registers: an address, a value, and the address of `d`.
+struct Dialect {
+    name: &'static str,
+    registers: [&'static str; 3],
+    /// Replaces the address with the pointer that it points to.
+    follow: &'static str,
+    /// Stores `d` at the address plus `d`.
+    store: &'static str,
+    /// Sets the value to 1 if a certain flag is set, and then sets that flag.
+    read_flags: &'static str,
+    spin: &'static str,
+}
+
+fn host() -> Option<Dialect> {
+    match std::env::consts::ARCH {
+        "x86_64" => Some(Dialect {
+            name: "X86_64",
+            registers: ["rsi", "rax", "rdi"],
+            follow: "movq (%rsi),%rsi;",
+            store: "movq (%rdi),%rax; xchgq %rax,(%rsi,%rax);",
+            read_flags: "jae L; movq $1,%rax; L:; cmpq $5,%rax;",
+            spin: "L:; jmp L;",
+        }),
+        "aarch64" => Some(Dialect {
+            name: "AArch64",
+            registers: ["X1", "X0", "X2"],
+            follow: "LDR X1,[X1];",
+            store: "LDR X0,[X2]; ADD X1,X1,X0; STLR X0,[X1];",
+            read_flags: "B.CC L; MOV X0,#1; L:; CMP X0,#0;",
+            spin: "L:; B L;",
+        }),
+        "powerpc64" if cfg!(target_endian = "little") => Some(Dialect {
+            name: "PPC",
+            registers: ["r2", "r1", "r3"],
+            follow: "ld r2,0(r2);",
+            store: "ld r1,0(r3); stdx r1,r2,r1;",
+            read_flags: "bge L; li r1,1; L:; cmpdi r1,5;",
+            spin: "L:; b L;",
+        }),
+        _ => {
+            eprintln!("skipped: this machine has no back end");
+            None
+        }
+    }
+}
+
+impl Dialect {
+    /// A test whose address register starts at `start`, and whose value must end as 0.
+    fn test(&self, start: &str, distance: i64, code: &str) -> String {
+        let [address, value, third] = self.registers;
+        format!(
+            "{} t\n{{ int64_t a[2]; int64_t *p=a; int64_t d={distance}; 0:{address}={start}; 0:{third}=d; }}\n\
+             P0;\n{}forall (0:{value}=0)\n",
+            self.name,
+            code.replace(';', ";\n")
+        )
+    }
+}
+
+/// Runs the tests as one suite, and gives their results in order.
+fn run(tests: &[String]) -> Vec<Value> {
+    let folder = tempfile::tempdir().unwrap();
+    for (index, text) in tests.iter().enumerate() {
+        std::fs::write(folder.path().join(format!("{index:02}.litmus")), text).unwrap();
+    }
+    let _turn = common::take_turn();
+    let finished = common::run_on("litmus --trials 2000 --format json", &[folder.path()]);
+    let record: Value = serde_json::from_str(&finished.stdout).expect(&finished.stderr);
+    record["litmus"].as_array().unwrap().clone()
+}
+
+#[test]
+fn a_guard_admits_exactly_the_aligned_addresses_inside() {
+    let Some(dialect) = host() else { return };
+    let direct = [0, 8, -8, 4, 16, 1 << 32, i64::MIN].map(|distance| ("a", "", distance));
+    // A loaded pointer may reach any location, and which ones are near depends on the layout.
+    let loaded = [0, 8, 4, 1 << 32, i64::MIN].map(|distance| ("p", dialect.follow, distance));
+    let cases = [&direct[..], &loaded].concat();
+    let test = |(start, follow, distance): &(&str, &str, i64)| {
+        dialect.test(start, *distance, &format!("{follow}{}", dialect.store))
+    };
+    let results = run(&cases.iter().map(test).collect::<Vec<_>>());
+    assert_eq!(results.len(), cases.len());
+    for ((.., distance), result) in cases.iter().zip(results) {
+        let strayed = result["reason"].as_str().is_some_and(|reason| reason.contains("outside"));
+        let expected = if [0, 8].contains(distance) { ("ran", false) } else { ("stopped", true) };
+        assert_eq!((result["status"].as_str().unwrap(), strayed), expected, "{result}");
+    }
+}
+
+#[test]
+fn an_endless_loop_is_stopped_and_flags_do_not_outlive_a_trial() {
+    let Some(dialect) = host() else { return };
+    let results = run(&[dialect.spin, dialect.read_flags].map(|code| dialect.test("a", 0, code)));
+    assert_eq!(results[0]["status"], "stopped");
+    let states = &results[1]["states"];
+    assert!(states[0]["count"] == 2000 && states[0]["satisfies"] == true, "{states}");
+}
