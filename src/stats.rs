@@ -55,14 +55,21 @@ impl Ratio {
         }
         let (above, below) = sums(&rounds);
         let value = above / below;
+        let variance_from = |blocks: usize| {
+            let block = |block: usize| {
+                &rounds[block * rounds.len() / blocks..(block + 1) * rounds.len() / blocks]
+            };
+            let squares: f64 = (0..blocks)
+                .map(block)
+                .map(sums)
+                .map(|(above, below)| (above - value * below).powi(2))
+                .sum();
+            squares * blocks as f64 / (blocks - 1) as f64
+        };
         let blocks = rounds.len().min(BLOCKS);
-        let squares: f64 = (0..blocks)
-            .map(|block| {
-                sums(&rounds[block * rounds.len() / blocks..(block + 1) * rounds.len() / blocks])
-            })
-            .map(|(above, below)| (above - value * below).powi(2))
-            .sum();
-        let standard_error = (squares * blocks as f64 / (blocks - 1) as f64).sqrt() / below;
+        let (long, short) = (variance_from(blocks), variance_from(rounds.len().min(3 * BLOCKS)));
+        // If long blocks show more variance than short ones, still longer ones would show more again.
+        let standard_error = (long + (long - short).max(0.0)).sqrt() / below;
         Some(Self { value, standard_error, blocks })
     }
 

@@ -149,7 +149,7 @@ fn the_default_table_leads_with_the_experiment_and_fits_80_columns() {
     let place = |word| {
         table
             .to_lowercase()
-            .find(&format!("\n{word}"))
+            .find(&format!("{word} schedule"))
             .unwrap_or_else(|| panic!("no {word} in {table}"))
     };
     assert!(place("calibrated") < place("paced") && place("paced") < place("free"));

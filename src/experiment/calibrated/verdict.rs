@@ -59,9 +59,11 @@ pub fn compare(
             && allows(area_ratio, RATIO_MARGIN, model.area_ratio)
     };
     let agreeing: Vec<_> = predicted.iter().filter(agrees).map(|contrast| contrast.model).collect();
+    let models_differ = predicted.iter().any(|model| model.area_ratio > 1.0 + 2.0 * RATIO_MARGIN);
+    let excludes_none = models_differ && agreeing.len() == predicted.len();
     let (verdict, agrees_with) = if agreeing.is_empty() {
         (Verdict::NoModel, Vec::new())
-    } else if area_ratio.interval(CONFIDENCE)[1] - area_ratio.value > NOISY_RATIO {
+    } else if excludes_none || area_ratio.interval(CONFIDENCE)[1] - area_ratio.value > NOISY_RATIO {
         (Verdict::TooNoisy, Vec::new())
     } else {
         (Verdict::Agrees, agreeing)
