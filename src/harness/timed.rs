@@ -71,7 +71,7 @@ pub struct Caches {
 
 /// Compiled increments and their memory.
 pub struct Track {
-    sets: Vec<Kernels>,
+    sets: Vec<Set>,
     caches: Caches,
     clock: Clock,
     threads: usize,
@@ -80,6 +80,24 @@ pub struct Track {
     xs: Lines,
     /// For each thread: two prefixes used in turn, then a dummy `x` and prefix.
     scratch: Lines,
+}
+
+/// The programs of one ordering.
+struct Set {
+    /// The part of each that runs before the wait, if they have one.
+    ahead: Option<Kernels>,
+    timed: Kernels,
+}
+
+impl Set {
+    fn load(
+        programs: impl Iterator<Item = (Option<Program>, Program)> + Clone,
+        layout: &Layout,
+    ) -> Result<Self, SetupError> {
+        let mut ahead = programs.clone().map_while(|(ahead, _)| ahead).peekable();
+        let ahead = ahead.peek().is_some().then(|| Kernels::load(ahead, layout)).transpose()?;
+        Ok(Self { ahead, timed: Kernels::load(programs.map(|(_, timed)| timed), layout)? })
+    }
 }
 
 struct Block {
@@ -96,8 +114,9 @@ struct Start {
 }
 
 impl Track {
-    /// Each set holds generated programs of one shape: `x`, then the prefix.
-    pub fn new<S: IntoIterator<Item = Program>>(
+    /// Each set holds generated programs of one shape: `x`, then the prefix. Each program is split
+    /// where its threads are to wait.
+    pub fn new<S: Iterator<Item = (Option<Program>, Program)> + Clone>(
         sets: impl IntoIterator<Item = S>,
         threads: usize,
         prefix: usize,
@@ -109,10 +128,7 @@ impl Track {
             output_rows: 1,
         };
         Ok(Self {
-            sets: sets
-                .into_iter()
-                .map(|set| Kernels::load(set, &layout))
-                .collect::<Result<_, _>>()?,
+            sets: sets.into_iter().map(|set| Set::load(set, &layout)).collect::<Result<_, _>>()?,
             caches,
             clock: Clock::detect(),
             threads,
@@ -157,7 +173,8 @@ impl Track {
         };
         let mut starts = vec![Start::default(); block.trials.len()];
         for (turn, (trial, line)) in block.trials.iter().zip(&block.lines).enumerate() {
-            let entry = self.sets[trial.set].entry(trial.program, me);
+            let set = &self.sets[trial.set];
+            let entry = set.timed.entry(trial.program, me);
             let race = Frame {
                 shared: self.xs.address(*line),
                 private: self.scratch.address(self.scratch_line(me, turn % 2)),
@@ -171,6 +188,10 @@ impl Track {
                 member,
             )?;
             self.prepare(me, turn, self.xs.word(*line), trial);
+            if let Some(ahead) = &set.ahead {
+                // SAFETY: as in `fire`.
+                unsafe { ahead.entry(trial.program, me).call(&race, member)? };
+            }
             let base = member.agree_on_latest(timer.now())?;
             if self.caches.x == CacheState::Warm {
                 // The first load of a modified line may move it instead of sharing it.

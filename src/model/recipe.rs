@@ -34,6 +34,23 @@ pub struct Recipe {
 impl Recipe {
     /// The program in which each of `threads` threads runs `prefix` and then increments `x`.
     pub fn program(&self, prefix: &[Access], threads: usize) -> Program {
+        self.around([self.prefix_ops(prefix), self.increment_ops()].concat(), prefix, threads)
+    }
+
+    /// The same program in two parts: what may run ahead of a timed start, if anything, and the rest.
+    ///
+    /// The increment cannot pass any of a `fenced` or `seq-cst` prefix, so that prefix cannot widen
+    /// the window. Its fences would only scatter the moment at which the window opens.
+    pub fn split_at_start(&self, prefix: &[Access], threads: usize) -> (Option<Program>, Program) {
+        let sealed = matches!(self.variant, Variant::Fenced | Variant::SeqCst);
+        if !sealed || self.prefix.is_some() || self.load.is_some() || self.store.is_some() {
+            return (None, self.program(prefix, threads));
+        }
+        let part = |ops| self.around(ops, prefix, threads);
+        (Some(part(self.prefix_ops(prefix))), part(self.increment_ops()))
+    }
+
+    fn around(&self, ops: Vec<Op>, prefix: &[Access], threads: usize) -> Program {
         let location =
             |name, sharing| Location { name, ty: TY, initial: vec![Value::Int(0)], sharing };
         let private =
@@ -47,14 +64,14 @@ impl Recipe {
         Program {
             name: format!("increment-{}", self.variant),
             locations: [location("x".into(), Sharing::Shared)].into_iter().chain(private).collect(),
-            threads: vec![self.thread(prefix); threads],
+            threads: vec![self.thread(ops); threads],
             observed: vec![x],
             filter: None,
             condition: Condition { quantifier: Quantifier::Exists, proposition: lost },
         }
     }
 
-    fn thread(&self, prefix: &[Access]) -> Thread {
+    fn prefix_ops(&self, prefix: &[Access]) -> Vec<Op> {
         let mut ops = Vec::new();
         for (index, access) in prefix.iter().enumerate() {
             let (location, strength) = (LocationId(index + 1), self.strength(self.prefix));
@@ -63,6 +80,11 @@ impl Recipe {
                 Access::Store => store(&mut ops, Operand::Constant(1), location, strength),
             }
         }
+        ops
+    }
+
+    fn increment_ops(&self) -> Vec<Op> {
+        let mut ops = Vec::new();
         match self.variant {
             Variant::FetchAdd => ops.push(Op::Rmw {
                 into: None,
@@ -79,6 +101,10 @@ impl Recipe {
                 store(&mut ops, Operand::Register(VALUE), X, self.strength(self.store));
             }
         }
+        ops
+    }
+
+    fn thread(&self, ops: Vec<Op>) -> Thread {
         let count = if self.variant == Variant::Cas { 3 } else { 2 };
         let register =
             |index| Register { name: format!("r{index}"), ty: TY, initial: Value::Int(0) };
@@ -171,7 +197,7 @@ mod tests {
             Op::Compute { op: BinaryOp::Mul, .. } => Some("work".into()),
             _ => None,
         };
-        let Body::Portable(ops) = recipe.thread(&[Access::Store]).body else {
+        let Body::Portable(ops) = recipe.program(&[Access::Store], 1).threads.remove(0).body else {
             panic!("not portable")
         };
         ops.into_iter().filter_map(word).collect::<Vec<_>>().join(" ")
@@ -211,6 +237,24 @@ mod tests {
             for x in 1..=threads as i64 {
                 assert_eq!(lost.holds(&|_| Value::Int(x)), x < threads as i64);
             }
+        }
+    }
+
+    #[test]
+    fn only_a_prefix_that_nothing_can_pass_runs_ahead_of_the_start() {
+        let prefix = [Access::Store, Access::Load];
+        let ops = |program: &Program| match &program.threads[0].body {
+            Body::Portable(ops) => ops.clone(),
+            _ => panic!("a generated program is portable"),
+        };
+        for &variant in Variant::ALL {
+            let recipe = Recipe { variant, load: None, store: None, prefix: None, work: 0 };
+            let (ahead, timed) = recipe.split_at_start(&prefix, 2);
+            assert_eq!(ahead.is_some(), [Variant::SeqCst, Variant::Fenced].contains(&variant));
+            let joined: Vec<_> = ahead.iter().chain([&timed]).flat_map(ops).collect();
+            assert_eq!(joined, ops(&recipe.program(&prefix, 2)));
+            let set_apart = Recipe { load: Some(Strength::Relaxed), ..recipe };
+            assert_eq!(set_apart.split_at_start(&prefix, 2).0, None);
         }
     }
 }

@@ -1,7 +1,9 @@
 //! The `calibrated` schedule and the `window` command: from rounds to rows, curves and warnings.
 
+mod fit;
 mod rounds;
 mod scan;
+mod series;
 #[cfg(test)]
 mod synthetic;
 mod verdict;
@@ -10,7 +12,8 @@ use std::time::Instant;
 
 use hdrhistogram::Histogram;
 
-use self::rounds::{Design, Series};
+use self::rounds::Design;
+use self::series::Series;
 use super::point::{Findings, Point, count_distinct, seating};
 use crate::harness::timed::{Caches, Track};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
@@ -24,8 +27,8 @@ use crate::vocabulary::Variant;
 const MANY_DISCARDED: f64 = 0.05;
 /// Past this loss rate at its ends, a scan has missed a part of the area.
 const FAR_LOSS: f64 = 0.02;
-/// Past this misfit, rates show scatter more than windows.
-const POOR_FIT: f64 = 0.2;
+/// Past this blur, rates show scatter more than windows.
+const MUCH_BLUR: f64 = 0.2;
 
 /// How far to take the rounds.
 #[derive(Clone, Copy)]
@@ -54,7 +57,9 @@ pub fn measure(
     }
     let prefixes = point.prefixes();
     let programs = |&variant| {
-        prefixes.iter().map(move |prefix| point.recipe(variant).program(prefix, point.threads()))
+        prefixes
+            .iter()
+            .map(move |prefix| point.recipe(variant).split_at_start(prefix, point.threads()))
     };
     let caches = Caches { x: point.setting.x_cache, prefix: point.setting.prefix_cache };
     let track = Track::new(variants.iter().map(programs), point.threads(), point.prefix(), caches)?;
@@ -109,24 +114,19 @@ fn add_comparisons(
     judge: bool,
 ) {
     let find = |variant| all.iter().find(|series| series.variant == variant);
-    let (Some(fenced), Some(fitted)) =
-        (find(Variant::Fenced), findings.rows.iter().find(|row| row.fitted))
-    else {
-        return;
-    };
-    let misfit = verdict::misfit(fitted.ci95, &predictions[0]);
+    let Some(fenced) = find(Variant::Fenced) else { return };
+    let blur = verdict::blur(fenced);
     for row in findings.rows.iter_mut().filter(|row| !row.ordering.is_correct()) {
-        row.ci95 = verdict::widen(row.ci95, misfit).map(|end| end.clamp(0.0, 1.0));
+        row.ci95 = verdict::widen(row.ci95, blur).map(|end| end.clamp(0.0, 1.0));
         let series = find(row.ordering).filter(|_| !row.fitted);
-        row.comparison =
-            series.and_then(|series| verdict::compare(series, fenced, predictions, misfit));
+        row.comparison = series.and_then(|series| verdict::compare(series, fenced, predictions));
         if let Some(comparison) = row.comparison.as_mut().filter(|_| !judge) {
             comparison.verdict = Verdict::Withheld;
             comparison.agrees_with.clear();
         }
     }
-    if misfit > POOR_FIT {
-        findings.warn("poor-fit", "threads reach the increment with more scatter than the window is wide, which lowers rates and widens their intervals. Compare the window areas, which scatter leaves alone, or use a shorter prefix".into());
+    if blur > MUCH_BLUR {
+        findings.warn("blurred-window", "the threads' timing scatters by more than the window is wide, so the intervals are wide. Stop other work, or widen the window with --work".into());
     }
 }
 

@@ -1,19 +1,19 @@
 //! The rounds of `calibrated` and `window`.
 //!
-//! A round scans every ordering's window, fits the step to that of `fenced`, and then races every
-//! ordering at offsets from the model's shift law. The orderings take turns trial by trial, on the
+//! A round scans every ordering's window, fits the step on `fenced`, and then races every
+//! ordering at offsets from the model's shift law. The orderings are mixed trial by trial, on the
 //! same programs and offsets, so that whatever the machine does meanwhile happens to all of them.
 
 use std::time::Instant;
 
-use hdrhistogram::Histogram;
 use rand::Rng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use smallvec::smallvec;
 
+use super::fit::{self, Fit};
 use super::scan::Scan;
-use crate::experiment::point::tally;
+use super::series::Series;
 use crate::harness::timed::{Outcome, Rig, Trial};
 use crate::harness::{Budget, Monitor, Nanos};
 use crate::model;
@@ -41,27 +41,18 @@ pub struct Design<'a> {
     pub sc_width: Option<f64>,
 }
 
-/// Everything that was seen of one ordering. The lists have an entry for each round.
-pub struct Series {
-    pub variant: Variant,
-    pub scan: Scan,
-    pub scan_discarded: u64,
-    pub widths: Vec<Nanos>,
-    pub areas: Vec<Nanos>,
-    pub rounds: Vec<Round>,
-    pub histogram: Vec<u64>,
-    pub programs_run: Vec<bool>,
-    pub offsets: Histogram<u64>,
-    pub offset_errors: Histogram<u64>,
-    pub lateness: Histogram<u64>,
-    /// Towards the budget.
-    trials: u64,
+/// Why a shifted trial is run. The offsets are in steps.
+enum Purpose {
+    Count { set: usize, program: usize },
+    Fit(f64),
+    Blur(f64),
 }
 
 struct Runner<'a> {
     design: &'a Design<'a>,
     rig: &'a mut dyn Rig,
     rng: Xoshiro256PlusPlus,
+    fit: Fit,
     series: Vec<Series>,
 }
 
@@ -74,7 +65,7 @@ pub fn run(
     monitor: &Monitor,
 ) -> (Vec<Series>, bool) {
     let started = Instant::now();
-    let mut runner = Runner { design, rig, rng, series: Vec::new() };
+    let mut runner = Runner { design, rig, rng, fit: Fit::new(), series: Vec::new() };
     let Some(reach) = runner.find_reach(monitor) else { return (runner.series, false) };
     runner.start_series(reach);
     let mut barren = 0;
@@ -96,20 +87,8 @@ pub fn run(
 
 impl Runner<'_> {
     fn start_series(&mut self, reach: Nanos) {
-        let nanoseconds = || Histogram::new(2).expect("two digits are within the crate's range");
-        let series = |variant: &Variant| Series {
-            variant: *variant,
-            scan: Scan::new(reach),
-            scan_discarded: 0,
-            widths: Vec::new(),
-            areas: Vec::new(),
-            rounds: Vec::new(),
-            histogram: vec![0; self.design.threads + 1],
-            programs_run: vec![false; self.design.programs],
-            offsets: nanoseconds(),
-            offset_errors: nanoseconds(),
-            lateness: nanoseconds(),
-            trials: 0,
+        let series = |variant: &Variant| {
+            Series::new(*variant, reach, self.design.threads, self.design.programs)
         };
         self.series = self.design.variants.iter().map(series).collect();
     }
@@ -141,11 +120,10 @@ impl Runner<'_> {
         if let Some(sc_width) = self.design.sc_width {
             let fenced =
                 self.design.variants.iter().position(|variant| *variant == Variant::Fenced)?;
-            let step = Nanos(scans[fenced].area().0 / sc_width);
-            if step.0 == 0.0 {
+            if scans[fenced].area().0 == 0.0 {
                 return Some(());
             }
-            self.shift(step, &scans, budget)?;
+            self.shift(fenced, sc_width, &scans, budget)?;
         }
         for (series, scan) in self.series.iter_mut().zip(&scans) {
             series.scan.absorb(scan);
@@ -158,6 +136,14 @@ impl Runner<'_> {
         Some(())
     }
 
+    /// Races trials in random order, and returns each outcome with its trial's tag. Any pattern in the
+    /// offsets would be learnt by the branch predictor, and change the jitter.
+    fn race_shuffled<T>(&mut self, mut trials: Vec<(T, Trial)>) -> Option<Vec<(T, Outcome)>> {
+        trials.shuffle(&mut self.rng);
+        let (tags, trials): (Vec<_>, Vec<_>) = trials.into_iter().unzip();
+        Some(tags.into_iter().zip(self.rig.race(&trials)?).collect())
+    }
+
     /// A correct increment has no window to compare, so `calibrated` spends no time on its scan.
     fn scans(&self, variant: Variant) -> bool {
         self.design.sc_width.is_none() || !variant.is_correct()
@@ -167,26 +153,23 @@ impl Runner<'_> {
         let mut scans = vec![Scan::new(reach); self.series.len()];
         let sets: Vec<_> =
             (0..scans.len()).filter(|set| self.scans(self.design.variants[*set])).collect();
-        let mut draws: Vec<_> = (0..scans[0].bins())
-            .flat_map(|bin| (0..SCANS_OF_A_BIN).map(move |part| (bin, part)))
-            .collect();
-        draws.shuffle(&mut self.rng);
-        let (mut trials, mut asked) = (Vec::new(), Vec::new());
-        for (bin, part) in draws {
+        let mut trials = Vec::new();
+        for bin in 0..scans[0].bins() {
             let span = scans[0].span(bin);
-            let within = (part as f64 + self.rng.random::<f64>()) / SCANS_OF_A_BIN as f64;
-            let offset = span.start + within * (span.end - span.start);
-            let trial = self.pair_at(offset);
-            self.deal(&trial, &sets, &mut trials);
-            asked.resize(trials.len(), (bin, offset));
+            for part in 0..SCANS_OF_A_BIN {
+                let within = (part as f64 + self.rng.random::<f64>()) / SCANS_OF_A_BIN as f64;
+                let offset = span.start + within * (span.end - span.start);
+                let trial = self.pair_at(offset);
+                trials.extend(
+                    sets.iter().map(|&set| ((set, bin, offset), Trial { set, ..trial.clone() })),
+                );
+            }
         }
-        for ((trial, (bin, offset)), outcome) in
-            trials.iter().zip(asked).zip(self.rig.race(&trials)?)
-        {
-            self.series[trial.set].note_timing(offset, &outcome);
+        for ((set, bin, offset), outcome) in self.race_shuffled(trials)? {
+            self.series[set].note_timing(offset, &outcome);
             match outcome.value {
-                Some(value) => scans[trial.set].count(bin, value != 2),
-                None => self.series[trial.set].scan_discarded += 1,
+                Some(value) => scans[set].count(bin, value != 2),
+                None => self.series[set].scan_discarded += 1,
             }
         }
         Some(scans)
@@ -223,14 +206,44 @@ impl Runner<'_> {
         }
     }
 
-    /// Adds `trial` once for each of `sets`, in an order that favours none.
-    fn deal(&mut self, trial: &Trial, sets: &[usize], trials: &mut Vec<Trial>) {
-        let first = trials.len();
-        trials.extend(sets.iter().map(|set| Trial { set: *set, ..trial.clone() }));
-        trials[first..].shuffle(&mut self.rng);
+    /// Races the counted trials. Among them go those of the fit, so that both meet the same conditions.
+    fn shift(
+        &mut self,
+        fenced: usize,
+        sc_width: f64,
+        scans: &[Scan],
+        budget: Budget,
+    ) -> Option<()> {
+        let sharp = Nanos(scans[fenced].area().0 / sc_width);
+        let step = self.fit.step(sharp);
+        let mut trials = self.counted_trials(step, budget);
+        for steps in fit::offsets() {
+            for (purpose, step) in [(Purpose::Fit(steps), step), (Purpose::Blur(steps), sharp)] {
+                trials.push((purpose, Trial { set: fenced, ..self.pair_at(steps * step.0) }));
+            }
+        }
+        for (set, scan) in scans.iter().enumerate() {
+            let area_ns = self.scans(self.design.variants[set]).then(|| scan.area().0);
+            self.series[set].rounds.push(Round {
+                step_ns: Some(step.0),
+                area_ns,
+                ..Round::default()
+            });
+        }
+        let (mut fitting, mut blurring) = (Vec::new(), Vec::new());
+        for (purpose, Outcome { value, .. }) in self.race_shuffled(trials)? {
+            match purpose {
+                Purpose::Count { set, program } => self.series[set].count(program, value),
+                Purpose::Fit(steps) => fitting.extend(value.map(|value| (steps, value != 2))),
+                Purpose::Blur(steps) => blurring.extend(value.map(|value| (steps, value != 2))),
+            }
+        }
+        self.fit.learn(fit::shortfall(&fitting, sc_width));
+        self.series[fenced].blurs.push(fit::shortfall(&blurring, sc_width));
+        Some(())
     }
 
-    fn shift(&mut self, step: Nanos, scans: &[Scan], budget: Budget) -> Option<()> {
+    fn counted_trials(&mut self, step: Nanos, budget: Budget) -> Vec<(Purpose, Trial)> {
         let in_a_round = budget
             .trials
             .map_or(SHIFTED_TRIALS, |trials| trials.div_ceil(FEWEST_ROUNDS).min(SHIFTED_TRIALS));
@@ -239,41 +252,11 @@ impl Runner<'_> {
         let mut trials = Vec::new();
         for draw in 0..in_a_round {
             let trial = self.all_shifted(step);
-            let sets: Vec<_> = (0..wanted.len()).filter(|set| draw < wanted[*set]).collect();
-            self.deal(&trial, &sets, &mut trials);
+            let sets = (0..wanted.len()).filter(|set| draw < wanted[*set]);
+            trials.extend(sets.map(|set| {
+                (Purpose::Count { set, program: trial.program }, Trial { set, ..trial.clone() })
+            }));
         }
-        let outcomes = self.rig.race(&trials)?;
-        let empty = |(variant, scan): (&Variant, &Scan)| Round {
-            step_ns: Some(step.0),
-            area_ns: self.scans(*variant).then(|| scan.area().0),
-            ..Round::default()
-        };
-        let mut rounds: Vec<_> = self.design.variants.iter().zip(scans).map(empty).collect();
-        for (trial, outcome) in trials.iter().zip(outcomes) {
-            let (series, round) = (&mut self.series[trial.set], &mut rounds[trial.set]);
-            let Some(value) = outcome.value else {
-                round.discarded += 1;
-                continue;
-            };
-            round.trials += 1;
-            round.lost += u64::from(tally(&mut series.histogram, value.into(), 1));
-            series.programs_run[trial.program] = true;
-        }
-        for (series, round) in self.series.iter_mut().zip(rounds) {
-            series.trials += round.trials;
-            series.rounds.push(round);
-        }
-        Some(())
-    }
-}
-
-impl Series {
-    fn note_timing(&mut self, asked: f64, outcome: &Outcome) {
-        // These histograms grow as needed, so recording cannot fail for any real duration.
-        let _ = self.lateness.record(outcome.lateness.0.round() as u64);
-        if outcome.value.is_some() {
-            let _ = self.offsets.record(outcome.offset.0.abs().round() as u64);
-            let _ = self.offset_errors.record((outcome.offset.0 - asked).abs().round() as u64);
-        }
+        trials
     }
 }

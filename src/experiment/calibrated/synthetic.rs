@@ -3,8 +3,9 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::rounds::{self, Design, Series};
-use super::verdict::{compare, misfit};
+use super::rounds::{self, Design};
+use super::series::Series;
+use super::verdict::{blur, compare};
 use crate::experiment::predictions::predict_record;
 use crate::harness::timed::{Outcome, Rig, Trial};
 use crate::harness::{Budget, Monitor, Nanos};
@@ -29,13 +30,15 @@ struct Simulated {
     /// Scales the windows of set 0, as no model does.
     stretch: f64,
     step: f64,
+    /// The most that a thread starts late.
+    jitter: f64,
     rng: Xoshiro256PlusPlus,
 }
 
 impl Rig for Simulated {
     fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
         // The step holds from one scan to the next.
-        let scanning = trials.len() != 2 * 600;
+        let scanning = 2 * trials.iter().filter(|trial| trial.set == 0).count() == trials.len();
         if scanning && self.rng.random_bool(0.1) {
             self.step = 100.0 - self.step;
         }
@@ -52,6 +55,7 @@ impl Simulated {
         let window = |end: &Nanos| {
             let order = model::settle(&prefix, model, &parameters.swap_prob, &mut self.rng);
             let place = |access| order.iter().position(|index| *index == access).unwrap() as f64;
+            let end = Nanos(end.0 + self.jitter * self.rng.random::<f64>());
             (end.0 - (place(PREFIX + 1) - place(PREFIX) + 1.5) * self.step * stretch, end.0)
         };
         let windows: Vec<_> = trial.starts.iter().flatten().map(window).collect();
@@ -61,14 +65,19 @@ impl Simulated {
         let value = (!self.rng.random_bool(0.01)).then_some(windows.len() as u32 - u32::from(lost));
         Outcome { value, offset: Nanos(0.0), lateness: Nanos(0.0) }
     }
+
+    fn obeying(model: MemoryModel) -> Self {
+        Self {
+            model,
+            stretch: 1.0,
+            step: 20.0,
+            jitter: 0.0,
+            rng: Xoshiro256PlusPlus::seed_from_u64(7),
+        }
+    }
 }
 
-fn calibrate(
-    model: MemoryModel,
-    stretch: f64,
-    threads: usize,
-    trials: u64,
-) -> (Vec<Series>, Comparison) {
+fn calibrate(mut rig: Simulated, threads: usize, trials: u64) -> (Vec<Series>, Comparison) {
     let rng = Xoshiro256PlusPlus::seed_from_u64;
     let design = Design {
         variants: &[Variant::Relaxed, Variant::Fenced],
@@ -76,7 +85,6 @@ fn calibrate(
         programs: 1,
         sc_width: Some(5.0),
     };
-    let mut rig = Simulated { model, stretch, step: 20.0, rng: rng(7) };
     let (series, gave_up) = rounds::run(
         &design,
         &mut rig,
@@ -85,7 +93,7 @@ fn calibrate(
         &Monitor::silent(),
     );
     assert!(!gave_up);
-    let comparison = compare(&series[0], &series[1], &predictions(threads), 0.0).unwrap();
+    let comparison = compare(&series[0], &series[1], &predictions(threads)).unwrap();
     (series, comparison)
 }
 
@@ -96,7 +104,7 @@ fn rate(series: &Series) -> f64 {
 #[test]
 fn the_verdict_picks_the_model_that_made_the_data() {
     for (model, prediction) in MemoryModel::ALL.iter().zip(predictions(2)) {
-        let (series, comparison) = calibrate(*model, 1.0, 2, 90_000);
+        let (series, comparison) = calibrate(Simulated::obeying(*model), 2, 90_000);
         assert_eq!(
             (comparison.verdict, &comparison.agrees_with[..]),
             (Verdict::Agrees, &[*model][..]),
@@ -115,7 +123,7 @@ fn the_verdict_picks_the_model_that_made_the_data() {
 
 #[test]
 fn three_threads_follow_the_shift_law_too() {
-    let (series, comparison) = calibrate(MemoryModel::Wo, 1.0, 3, 40_000);
+    let (series, comparison) = calibrate(Simulated::obeying(MemoryModel::Wo), 3, 40_000);
     assert!(
         comparison.agrees_with.contains(&MemoryModel::Wo)
             && !comparison.agrees_with.contains(&MemoryModel::Sc)
@@ -126,21 +134,24 @@ fn three_threads_follow_the_shift_law_too() {
 
 #[test]
 fn a_window_narrower_than_the_fenced_one_agrees_with_no_model() {
-    let (_, comparison) = calibrate(MemoryModel::Sc, 0.7, 2, 10_000);
+    let (_, comparison) =
+        calibrate(Simulated { stretch: 0.7, ..Simulated::obeying(MemoryModel::Sc) }, 2, 10_000);
     assert_eq!(comparison.verdict, Verdict::NoModel);
     assert!((comparison.area_ratio.value - 0.7).abs() < 0.02, "{comparison:?}");
 }
 
 #[test]
-fn only_a_miss_beyond_noise_is_a_misfit() {
-    let sc = &predictions(2)[0];
-    assert_eq!(misfit([0.82, 0.84], sc), 0.0);
-    assert!((misfit([0.70, 0.75], sc) - 1.0 / 12.0).abs() < 1e-12);
+fn the_fit_makes_up_for_jitter_in_narrow_spells() {
+    let jittery = Simulated { jitter: 70.0, ..Simulated::obeying(MemoryModel::Sc) };
+    let (series, comparison) = calibrate(jittery, 2, 60_000);
+    assert!((rate(&series[1]) - 5.0 / 6.0).abs() < 0.01, "{}", rate(&series[1]));
+    assert_eq!(comparison.agrees_with, [MemoryModel::Sc]);
+    assert!((0.01..0.1).contains(&blur(&series[1])), "{}", blur(&series[1]));
 }
 
 #[test]
 fn two_rounds_are_too_noisy_to_tell() {
-    assert_eq!(calibrate(MemoryModel::Tso, 1.0, 2, 2).1.verdict, Verdict::TooNoisy);
+    assert_eq!(calibrate(Simulated::obeying(MemoryModel::Tso), 2, 2).1.verdict, Verdict::TooNoisy);
 }
 
 /// The machine is in a narrow or a wide spell, each as likely, and both the rates and their difference
@@ -148,7 +159,8 @@ fn two_rounds_are_too_noisy_to_tell() {
 fn coverage(spell: f64) -> [f64; 3] {
     const RUNS: u32 = 400;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
-    let ((mut pair, _), predictions) = (calibrate(MemoryModel::Sc, 1.0, 2, 2), predictions(2));
+    let ((mut pair, _), predictions) =
+        (calibrate(Simulated::obeying(MemoryModel::Sc), 2, 2), predictions(2));
     let mut covered = [0; 3];
     for _ in 0..RUNS {
         let mut wide = rng.random_bool(0.5);
@@ -163,7 +175,7 @@ fn coverage(spell: f64) -> [f64; 3] {
                 series.areas.push(Nanos(area * rng.random_range(0.95..1.05)));
             }
         }
-        let comparison = compare(&pair[0], &pair[1], &predictions, 0.0).unwrap();
+        let comparison = compare(&pair[0], &pair[1], &predictions).unwrap();
         let counts: Vec<_> =
             pair[0].rounds.iter().map(|round| (round.lost, round.trials)).collect();
         let intervals = [

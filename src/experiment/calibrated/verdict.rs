@@ -1,6 +1,6 @@
 //! An ordering against `fenced`, and which models that agrees with.
 
-use super::rounds::Series;
+use super::series::Series;
 use crate::results::{Comparison, Estimate, PredictedContrast, Prediction, Verdict};
 use crate::stats::Ratio;
 
@@ -12,16 +12,17 @@ const RATIO_MARGIN: f64 = 0.02;
 /// An area ratio known less well than this cannot tell the models apart.
 const NOISY_RATIO: f64 = 0.1;
 
+/// Of a figure that cannot be negative.
 pub fn estimate(ratio: Ratio) -> Estimate {
-    Estimate { value: ratio.value, ci95: ratio.interval(0.95) }
+    Estimate { value: ratio.value, ci95: ratio.interval(0.95).map(|end| end.max(0.0)) }
 }
 
-/// How far the fitted rate is from SC's, beyond noise.
+/// How much the window's soft edges moved the rate of `fenced`, before the fit made up for them.
 ///
-/// The step is fitted to the area. Fitting it to the rate would be as fair, and would move the rates by
-/// about this much, so it is an uncertainty of every rate that more rounds do not shrink.
-pub fn misfit(fenced_ci95: [f64; 2], sc: &Prediction) -> f64 {
-    (sc.p_lost - sc.p_lost.clamp(fenced_ci95[0], fenced_ci95[1])).abs()
+/// Another ordering's edges may be softer or sharper by as much with no reordering at all, so this is an
+/// uncertainty of its rate, and of its area ratio, that more rounds do not shrink.
+pub fn blur(fenced: &Series) -> f64 {
+    Ratio::mean(fenced.blurs.iter().copied()).map_or(0.0, |mean| mean.value.abs())
 }
 
 pub fn widen([low, high]: [f64; 2], by: f64) -> [f64; 2] {
@@ -29,12 +30,7 @@ pub fn widen([low, high]: [f64; 2], by: f64) -> [f64; 2] {
 }
 
 /// `predictions` start with SC. `None` without two rounds that both orderings ran in.
-pub fn compare(
-    series: &Series,
-    fenced: &Series,
-    predictions: &[Prediction],
-    misfit: f64,
-) -> Option<Comparison> {
+pub fn compare(series: &Series, fenced: &Series, predictions: &[Prediction]) -> Option<Comparison> {
     let difference = Ratio::of(series.rounds.iter().zip(&fenced.rounds).map(|(round, fenced)| {
         let rate = |round: &crate::results::Round| round.lost as f64 / round.trials.max(1) as f64;
         let weight = round.trials.min(fenced.trials) as f64;
@@ -42,7 +38,7 @@ pub fn compare(
     }))?;
     let area_ratio =
         Ratio::of(series.areas.iter().zip(&fenced.areas).map(|(area, fenced)| (area.0, fenced.0)))?;
-    let sc = predictions.first()?;
+    let (sc, blur) = (predictions.first()?, blur(fenced));
     let contrast = |prediction: &Prediction| PredictedContrast {
         model: prediction.model,
         difference: sc.p_safe - prediction.p_safe,
@@ -55,8 +51,8 @@ pub fn compare(
         (low..=high).contains(&value)
     };
     let agrees = |model: &&PredictedContrast| {
-        allows(difference, DIFFERENCE_MARGIN + misfit, model.difference)
-            && allows(area_ratio, RATIO_MARGIN, model.area_ratio)
+        allows(difference, DIFFERENCE_MARGIN + blur, model.difference)
+            && allows(area_ratio, RATIO_MARGIN + blur, model.area_ratio)
     };
     let agreeing: Vec<_> = predicted.iter().filter(agrees).map(|contrast| contrast.model).collect();
     let models_differ = predicted.iter().any(|model| model.area_ratio > 1.0 + 2.0 * RATIO_MARGIN);
@@ -71,9 +67,12 @@ pub fn compare(
     Some(Comparison {
         difference: Estimate {
             value: difference.value,
-            ci95: widen(difference.interval(0.95), misfit).map(|end| end.clamp(-1.0, 1.0)),
+            ci95: widen(difference.interval(0.95), blur).map(|end| end.clamp(-1.0, 1.0)),
         },
-        area_ratio: estimate(area_ratio),
+        area_ratio: Estimate {
+            value: area_ratio.value,
+            ci95: widen(area_ratio.interval(0.95), blur).map(|end| end.max(0.0)),
+        },
         predicted,
         verdict,
         agrees_with,

@@ -24,10 +24,9 @@ pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
         Schedule::Calibrated => (
             "The experiment: calibrated schedule",
             "Threads start at random offsets, as in the model. The offsets are scaled so that \
-             fenced, which cannot reorder, has as wide a window as SC: the range of offsets that \
-             lose. The finding is how the others differ from fenced, since reordering would lose \
-             more and add to the window's area. The intervals of rates and differences include \
-             fenced's own miss from SC.",
+             fenced, which cannot reorder, loses as often as SC. The finding is how the others \
+             differ from fenced: reordering would lose more, and add area to the window of \
+             offsets that lose. Intervals include the effect of timing jitter.",
         ),
         Schedule::Paced => (
             "The control: paced schedule",
