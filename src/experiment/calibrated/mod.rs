@@ -1,6 +1,7 @@
 //! The `calibrated` schedule and the `window` command: from rounds to rows, curves and warnings.
 
 mod fit;
+mod piles;
 mod rounds;
 mod scan;
 mod series;
@@ -12,6 +13,7 @@ use std::time::Instant;
 
 use hdrhistogram::Histogram;
 
+use self::piles::MUCH_BLUR;
 use self::rounds::Design;
 use self::series::Series;
 use super::point::{Findings, Point, count_distinct, seating};
@@ -27,8 +29,6 @@ use crate::vocabulary::Variant;
 const MANY_DISCARDED: f64 = 0.05;
 /// Past this loss rate at its ends, a scan has missed a part of the area.
 const FAR_LOSS: f64 = 0.02;
-/// Past this blur, rates show scatter more than windows.
-const MUCH_BLUR: f64 = 0.2;
 
 /// How far to take the rounds.
 #[derive(Clone, Copy)]
@@ -91,6 +91,7 @@ pub fn measure(
     }
     findings.note(&ending);
     warn(&mut findings);
+    note_set_aside(&mut findings, &all);
     Ok(findings)
 }
 
@@ -175,5 +176,23 @@ fn warn(findings: &mut Findings) {
     }
     if findings.windows.iter().any(|curve| curve.far > FAR_LOSS) {
         findings.warn("window-not-covered", "increments were still lost at the ends of the scan, so areas and steps are too small. Stop other work, or use a shorter prefix".into());
+    }
+}
+
+fn note_set_aside(findings: &mut Findings, all: &[Series]) {
+    let mut share = 0.0_f64;
+    for row in &mut findings.rows {
+        let set_aside = all
+            .iter()
+            .find(|series| series.variant == row.ordering)
+            .map_or(0, |series| series.set_aside);
+        row.discarded += set_aside;
+        share = share.max(set_aside as f64 / (row.discarded + row.trials) as f64);
+    }
+    if share > MANY_DISCARDED {
+        findings.warn("rounds-set-aside", format!(
+            "the window was at times too narrow to aim at, as when a hypervisor puts both CPUs on one core. Such rounds are not mixed with the others, so {:.0}% of the trials were discarded",
+            100.0 * share
+        ));
     }
 }

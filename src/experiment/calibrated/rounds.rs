@@ -12,6 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use smallvec::smallvec;
 
 use super::fit::{self, Fit};
+use super::piles::{MUCH_BLUR, Piles};
 use super::scan::Scan;
 use super::series::Series;
 use crate::harness::timed::{Outcome, Rig, Trial};
@@ -53,7 +54,7 @@ struct Runner<'a> {
     rig: &'a mut dyn Rig,
     rng: Xoshiro256PlusPlus,
     fit: Fit,
-    series: Vec<Series>,
+    piles: Piles,
 }
 
 /// Runs rounds until the budget is spent, and says whether it gave up before that.
@@ -65,24 +66,24 @@ pub fn run(
     monitor: &Monitor,
 ) -> (Vec<Series>, bool) {
     let started = Instant::now();
-    let mut runner = Runner { design, rig, rng, fit: Fit::new(), series: Vec::new() };
-    let Some(reach) = runner.find_reach(monitor) else { return (runner.series, false) };
+    let mut runner = Runner { design, rig, rng, fit: Fit::new(), piles: Piles::default() };
+    let Some(reach) = runner.find_reach(monitor) else { return (Vec::new(), false) };
     runner.start_series(reach);
     let mut barren = 0;
     while barren < PATIENCE {
-        let before = runner.fewest_trials();
+        let before = runner.piles.trials();
         if runner.round(reach, budget).is_none() {
             break;
         }
-        barren = if runner.fewest_trials() > before { 0 } else { barren + 1 };
-        let spent = budget.spent(runner.fewest_trials(), started.elapsed());
+        barren = if runner.piles.trials() > before { 0 } else { barren + 1 };
+        let spent = budget.spent(runner.piles.trials(), started.elapsed());
         // One round gives no interval, however small the budget.
-        let needs_more = runner.series[0].areas.len() < 2 && barren < 10 && !monitor.interrupted();
+        let needs_more = runner.piles.rounds() < 2 && barren < 10 && !monitor.interrupted();
         if !monitor.proceed(spent) && !needs_more {
             break;
         }
     }
-    (runner.series, barren >= PATIENCE)
+    (runner.piles.choose(budget.trials), barren >= PATIENCE)
 }
 
 impl Runner<'_> {
@@ -90,11 +91,8 @@ impl Runner<'_> {
         let series = |variant: &Variant| {
             Series::new(*variant, reach, self.design.threads, self.design.programs)
         };
-        self.series = self.design.variants.iter().map(series).collect();
-    }
-
-    fn fewest_trials(&self) -> u64 {
-        self.series.iter().map(|series| series.trials).min().unwrap_or(0)
+        let pile = || self.design.variants.iter().map(series).collect();
+        self.piles = Piles { sharp: pile(), blurred: pile() };
     }
 
     /// Widens the scan until it covers every window. This also warms up; its trials are not counted.
@@ -113,25 +111,27 @@ impl Runner<'_> {
     /// `None` when the threads have stopped.
     fn round(&mut self, reach: Nanos, budget: Budget) -> Option<()> {
         let scans = self.scan(reach)?;
-        let scanned = |(series, _): &(&Series, &Scan)| self.scans(series.variant);
-        if !self.series.iter().zip(&scans).filter(scanned).all(|(_, scan)| scan.is_complete()) {
+        let scanned = |(variant, _): &(&Variant, &Scan)| self.scans(**variant);
+        if !self
+            .design
+            .variants
+            .iter()
+            .zip(&scans)
+            .filter(scanned)
+            .all(|(_, scan)| scan.is_complete())
+        {
             return Some(());
         }
-        if let Some(sc_width) = self.design.sc_width {
-            let fenced =
-                self.design.variants.iter().position(|variant| *variant == Variant::Fenced)?;
-            if scans[fenced].area().0 == 0.0 {
-                return Some(());
-            }
-            self.shift(fenced, sc_width, &scans, budget)?;
-        }
-        for (series, scan) in self.series.iter_mut().zip(&scans) {
-            series.scan.absorb(scan);
-            series.areas.push(scan.area());
-            series.widths.push(scan.width());
-            if self.design.sc_width.is_none() {
+        let Some(sc_width) = self.design.sc_width else {
+            for (series, scan) in self.piles.sharp.iter_mut().zip(&scans) {
+                series.add_scan(scan);
                 series.trials += scan.to_bins().iter().map(|bin| bin.trials).sum::<u64>();
             }
+            return Some(());
+        };
+        let fenced = self.design.variants.iter().position(|variant| *variant == Variant::Fenced)?;
+        if scans[fenced].area().0 > 0.0 {
+            self.shift(fenced, sc_width, &scans, budget)?;
         }
         Some(())
     }
@@ -150,7 +150,7 @@ impl Runner<'_> {
     }
 
     fn scan(&mut self, reach: Nanos) -> Option<Vec<Scan>> {
-        let mut scans = vec![Scan::new(reach); self.series.len()];
+        let mut scans = vec![Scan::new(reach); self.design.variants.len()];
         let sets: Vec<_> =
             (0..scans.len()).filter(|set| self.scans(self.design.variants[*set])).collect();
         let mut trials = Vec::new();
@@ -166,10 +166,12 @@ impl Runner<'_> {
             }
         }
         for ((set, bin, offset), outcome) in self.race_shuffled(trials)? {
-            self.series[set].note_timing(offset, &outcome);
-            match outcome.value {
-                Some(value) => scans[set].count(bin, value != 2),
-                None => self.series[set].scan_discarded += 1,
+            self.piles
+                .both(set)
+                .into_iter()
+                .for_each(|series| series.note_timing(offset, &outcome));
+            if let Some(value) = outcome.value {
+                scans[set].count(bin, value != 2);
             }
         }
         Some(scans)
@@ -222,24 +224,31 @@ impl Runner<'_> {
                 trials.push((purpose, Trial { set: fenced, ..self.pair_at(steps * step.0) }));
             }
         }
-        for (set, scan) in scans.iter().enumerate() {
-            let area_ns = self.scans(self.design.variants[set]).then(|| scan.area().0);
-            self.series[set].rounds.push(Round {
-                step_ns: Some(step.0),
-                area_ns,
-                ..Round::default()
-            });
-        }
-        let (mut fitting, mut blurring) = (Vec::new(), Vec::new());
+        let (mut counted, mut fitting, mut blurring) = (Vec::new(), Vec::new(), Vec::new());
         for (purpose, Outcome { value, .. }) in self.race_shuffled(trials)? {
             match purpose {
-                Purpose::Count { set, program } => self.series[set].count(program, value),
+                Purpose::Count { set, program } => counted.push((set, program, value)),
                 Purpose::Fit(steps) => fitting.extend(value.map(|value| (steps, value != 2))),
                 Purpose::Blur(steps) => blurring.extend(value.map(|value| (steps, value != 2))),
             }
         }
-        self.fit.learn(fit::shortfall(&fitting, sc_width));
-        self.series[fenced].blurs.push(fit::shortfall(&blurring, sc_width));
+        let blur = fit::shortfall(&blurring, sc_width);
+        if blur <= MUCH_BLUR {
+            self.fit.learn(fit::shortfall(&fitting, sc_width));
+        }
+        for (set, scan) in scans.iter().enumerate() {
+            let area_ns = self.scans(self.design.variants[set]).then(|| scan.area().0);
+            for series in self.piles.taking(set, blur) {
+                series.add_scan(scan);
+                series.blurs.push(blur);
+                series.rounds.push(Round { step_ns: Some(step.0), area_ns, ..Round::default() });
+            }
+        }
+        for (set, program, value) in counted {
+            let unfinished =
+                self.piles.taking(set, blur).filter(|series| budget.trials_left(series.trials) > 0);
+            unfinished.for_each(|series| series.count(program, value));
+        }
         Some(())
     }
 
@@ -247,8 +256,10 @@ impl Runner<'_> {
         let in_a_round = budget
             .trials
             .map_or(SHIFTED_TRIALS, |trials| trials.div_ceil(FEWEST_ROUNDS).min(SHIFTED_TRIALS));
-        let wanted: Vec<_> =
-            self.series.iter().map(|series| budget.trials_left(series.trials)).collect();
+        let piles = self.piles.sharp.iter().zip(&self.piles.blurred);
+        let wanted: Vec<_> = piles
+            .map(|(sharp, blurred)| budget.trials_left(sharp.trials.min(blurred.trials)))
+            .collect();
         let mut trials = Vec::new();
         for draw in 0..in_a_round {
             let trial = self.all_shifted(step);

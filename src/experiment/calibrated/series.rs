@@ -16,7 +16,7 @@ pub struct Series {
     pub scan_discarded: u64,
     pub widths: Vec<Nanos>,
     pub areas: Vec<Nanos>,
-    /// For `fenced`: how much less than SC it lost before the fit made up for soft edges.
+    /// How much less than SC `fenced` lost before the fit made up for soft edges.
     pub blurs: Vec<f64>,
     pub rounds: Vec<Round>,
     pub histogram: Vec<u64>,
@@ -24,6 +24,8 @@ pub struct Series {
     pub offsets: Histogram<u64>,
     pub offset_errors: Histogram<u64>,
     pub lateness: Histogram<u64>,
+    /// Trials in rounds that are not among `rounds`.
+    pub set_aside: u64,
     /// Towards the budget.
     pub trials: u64,
 }
@@ -44,8 +46,15 @@ impl Series {
             offsets: nanoseconds(),
             offset_errors: nanoseconds(),
             lateness: nanoseconds(),
+            set_aside: 0,
             trials: 0,
         }
+    }
+
+    pub fn add_scan(&mut self, scan: &Scan) {
+        self.scan.absorb(scan);
+        self.areas.push(scan.area());
+        self.widths.push(scan.width());
     }
 
     /// Adds a trial to the latest round.
@@ -61,7 +70,9 @@ impl Series {
     pub fn note_timing(&mut self, asked: f64, outcome: &Outcome) {
         // These histograms grow as needed, so recording cannot fail for any real duration.
         let _ = self.lateness.record(outcome.lateness.0.round() as u64);
-        if outcome.value.is_some() {
+        if outcome.value.is_none() {
+            self.scan_discarded += 1;
+        } else {
             let _ = self.offsets.record(outcome.offset.0.abs().round() as u64);
             let _ = self.offset_errors.record((outcome.offset.0 - asked).abs().round() as u64);
         }

@@ -150,6 +150,17 @@ fn the_fit_makes_up_for_jitter_in_narrow_spells() {
 }
 
 #[test]
+fn spells_in_which_jitter_swamps_the_window_are_set_aside() {
+    // The step jumps between 2 and 98.
+    let swamped = Simulated { step: 2.0, jitter: 60.0, ..Simulated::obeying(MemoryModel::Sc) };
+    let (series, _) = calibrate(swamped, 2, 20_000);
+    assert!(series[0].set_aside > 0 && series[0].trials == 20_000);
+    let steps: Vec<_> =
+        series[0].rounds.iter().map(|round| round.step_ns.unwrap() > 50.0).collect();
+    assert!(steps.iter().all(|wide| *wide == steps[0]), "the two kinds of round are never mixed");
+}
+
+#[test]
 fn two_rounds_are_too_noisy_to_tell() {
     assert_eq!(calibrate(Simulated::obeying(MemoryModel::Tso), 2, 2).1.verdict, Verdict::TooNoisy);
 }
