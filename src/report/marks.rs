@@ -49,7 +49,7 @@ impl Mark {
             Self::Unpinned => "the system could move the threads",
             Self::Oversubscribed => "threads took turns on a CPU",
             Self::Interrupted => "the run was not finished",
-            Self::Fitted => "the offsets were scaled to this row's window",
+            Self::Fitted => "the step was fitted on this row",
             Self::Searched => "the harness kept changing its settings",
         }
     }

@@ -47,7 +47,7 @@ pub struct Prediction {
     /// Minus infinity never occurs: some shift always keeps the windows apart.
     pub log2_p_safe: f64,
     pub exact: bool,
-    /// The standard error of `log2_p_safe`, for an estimate.
+    /// The error of `log2_p_safe`, for an estimate.
     pub log2_error: Option<f64>,
     /// Pr[γ = 0], Pr[γ = 1], and so on.
     pub window: Vec<f64>,
