@@ -64,7 +64,7 @@ fn a_bad_config_is_refused_with_its_place() {
 #[test]
 fn flags_override_a_config_however_it_was_saved() {
     let _turn = take_turn();
-    let text = "Schedule = 'FREE'\r\nordering\t= ['cas']\r\nprefix = 3\r\ntime = '1h'\r\nseed = 0x10\r\noversubscribe = true\r\n\
+    let text = "Schedule = 'FREE'\r\nordering\t= ['cas']\r\nprefix\u{A0}= 3\r\ntime = '1h'\r\nseed = 0x10\r\noversubscribe = true\r\n\
                 [swap_prob]\r\nstore-load = 0.25\r\n";
     let utf16: Vec<u8> =
         format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();

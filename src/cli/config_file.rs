@@ -15,7 +15,11 @@ const MAX_BYTES: u64 = 64 << 10;
 const FLAGS_ONLY: &[&str] = &["format", "out", "force", "shard", "resume"];
 
 pub fn read(path: &Path) -> anyhow::Result<Settings> {
-    let text = text::read(path, MAX_BYTES)?;
+    let mut text = text::read(path, MAX_BYTES)?;
+    if DeTable::parse(&text).is_err() {
+        // Text pasted from a web page has no-break spaces where TOML wants blanks.
+        text = text.replace('\u{A0}', " ");
+    }
     parse(&text).map_err(|(offset, error)| {
         let before = &text[..text.floor_char_boundary(offset)];
         let line = before.matches('\n').count() + 1;
