@@ -9,8 +9,8 @@ use crate::program::{Observable, Program, Quantifier, Value};
 pub const MAX_STATES: usize = 10_000;
 /// Up to this many keys, a vector pass for each beats a table look-up for each trial.
 const FEW_KEYS: usize = 20;
-/// A state counts as rare in proportion to its scarcity, up to this weight.
-const MAX_RARITY: f64 = 1000.0;
+/// A state weighs the square root of its scarcity, up to this. More would trade most speed for it.
+const MAX_RARITY: f64 = 30.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Role {
@@ -137,7 +137,7 @@ impl<'a> Tally<'a> {
         }
         if varied && entry.role != Role::Filtered {
             self.recent.variety +=
-                trials as f64 * (self.total as f64 / entry.count as f64).min(MAX_RARITY);
+                trials as f64 * (self.total as f64 / entry.count as f64).sqrt().min(MAX_RARITY);
         }
     }
 
