@@ -46,6 +46,11 @@ impl Piles {
         fewest_trials(&self.sharp).max(fewest_trials(&self.blurred))
     }
 
+    /// Grows whichever pile a round goes to.
+    pub fn progress(&self) -> u64 {
+        fewest_trials(&self.sharp) + fewest_trials(&self.blurred)
+    }
+
     pub fn rounds(&self) -> usize {
         rounds(&self.sharp).max(rounds(&self.blurred))
     }

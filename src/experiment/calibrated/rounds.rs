@@ -71,11 +71,11 @@ pub fn run(
     runner.start_series(reach);
     let mut barren = 0;
     while barren < PATIENCE {
-        let before = runner.piles.trials();
+        let before = runner.piles.progress();
         if runner.round(reach, budget).is_none() {
             break;
         }
-        barren = if runner.piles.trials() > before { 0 } else { barren + 1 };
+        barren = if runner.piles.progress() > before { 0 } else { barren + 1 };
         let spent = budget.spent(runner.piles.trials(), started.elapsed());
         // One round gives no interval, however small the budget.
         let needs_more = runner.piles.rounds() < 2 && barren < 10 && !monitor.interrupted();

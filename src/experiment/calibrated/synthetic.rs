@@ -161,6 +161,30 @@ fn spells_in_which_jitter_swamps_the_window_are_set_aside() {
 }
 
 #[test]
+fn a_run_that_starts_with_a_long_swamped_spell_does_not_give_up() {
+    struct Recovering(Simulated, usize);
+    impl Rig for Recovering {
+        fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
+            self.1 += 1;
+            self.0.step = if self.1 < 220 { 2.0 } else { 98.0 };
+            Some(trials.iter().map(|trial| self.0.outcome(trial)).collect())
+        }
+    }
+    let mut rig = Recovering(Simulated { jitter: 60.0, ..Simulated::obeying(MemoryModel::Sc) }, 0);
+    let design =
+        Design { variants: &[Variant::Fenced], threads: 2, programs: 1, sc_width: Some(5.0) };
+    let budget = Budget { trials: Some(70_000), time: None };
+    let (series, gave_up) = rounds::run(
+        &design,
+        &mut rig,
+        Xoshiro256PlusPlus::seed_from_u64(1),
+        budget,
+        &Monitor::silent(),
+    );
+    assert!(!gave_up && series[0].trials == 70_000 && series[0].set_aside > 60_000);
+}
+
+#[test]
 fn two_rounds_are_too_noisy_to_tell() {
     assert_eq!(calibrate(Simulated::obeying(MemoryModel::Tso), 2, 2).1.verdict, Verdict::TooNoisy);
 }
