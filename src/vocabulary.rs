@@ -108,6 +108,14 @@ impl MemoryModel {
 }
 
 named_enum! {
+    /// The type of an access.
+    pub enum Access as "access" {
+        Load = "load",
+        Store = "store",
+    }
+}
+
+named_enum! {
     /// When two threads' windows count as colliding.
     #[derive(Default)]
     #[non_exhaustive]
@@ -182,6 +190,7 @@ named_enum! {
         Calibrated = "calibrated",
         Paced = "paced",
         Free = "free",
+        Offered = "offered",
     }
 }
 

@@ -10,9 +10,9 @@ use super::Status;
 use super::output::{Format, Formats, OutputArgs};
 use crate::codegen::{self, Layout, Target};
 use crate::experiment::config::{DEFAULT_SEED, MAX_PREFIX, MAX_WORK};
-use crate::model::{self, Access, Probability, Recipe};
+use crate::model::{self, Probability, Recipe};
 use crate::program::Program;
-use crate::vocabulary::{Arch, Strength, Variant, named_enum};
+use crate::vocabulary::{Access, Arch, Strength, Variant, named_enum};
 use crate::{litmus, machine};
 
 const COLUMNS: usize = 80;

@@ -57,6 +57,7 @@ impl Job {
             windows: Vec::new(),
             skipped: Vec::new(),
             litmus: Vec::new(),
+            reordering: None,
         };
         let (mut sink, stored) = output.open_sink(flags.resume)?;
         let record = match stored {

@@ -13,10 +13,10 @@ use super::point::{Findings, Point, seating, tally};
 use crate::harness::paced::{Action, BLOCK, Cue, Play, Script, Stage};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
 use crate::machine::{Clock, Seats};
-use crate::model::{self, Access};
+use crate::model;
 use crate::results::{Control, ControlOutcome, Prediction, Round, Row};
 use crate::stats;
-use crate::vocabulary::{MemoryModel, Overlap, Variant};
+use crate::vocabulary::{Access, MemoryModel, Overlap, Variant};
 
 /// An access to `x` must finish within this part of a step. Half would do; the rest is for clocks
 /// that are slightly out of step, and for stores that are still on their way.

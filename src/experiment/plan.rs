@@ -44,9 +44,10 @@ pub struct Stop {
 /// What a point takes when there is no budget, and its weight when there is one.
 pub fn usual_time(schedule: Schedule) -> Duration {
     Duration::from_millis(match schedule {
-        Schedule::Calibrated => 11_000,
-        Schedule::Paced => 3_000,
-        Schedule::Free => 1_500,
+        Schedule::Calibrated => 4_500,
+        Schedule::Paced => 1_500,
+        Schedule::Free => 1_000,
+        Schedule::Offered => 9_000,
     })
 }
 

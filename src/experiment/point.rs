@@ -6,10 +6,10 @@ use rustc_hash::FxHashSet;
 
 use crate::harness::Ending;
 use crate::machine::Seats;
-use crate::model::{self, Access, Parameters, Recipe};
+use crate::model::{self, Parameters, Recipe};
 use crate::results::{Round, Row, Seating, Setting, Warning, WindowCurve};
 use crate::stats;
-use crate::vocabulary::{Schedule, Variant};
+use crate::vocabulary::{Access, Schedule, Variant};
 
 /// Longer rows store the sums of neighbouring rounds.
 const MAX_STORED_ROUNDS: usize = 400;
@@ -110,6 +110,7 @@ impl Point {
             schedule: self.schedule,
             ordering,
             model: None,
+            held: None,
             setting: self.setting.clone(),
             seating,
             trials: total.trials,
@@ -126,6 +127,7 @@ impl Point {
             step_ns: stats::median(rounds.iter().filter_map(|round| round.step_ns)),
             comparison: None,
             control: None,
+            offer: None,
             rounds: rounds
                 .chunks(rounds.len().div_ceil(MAX_STORED_ROUNDS).max(1))
                 .map(sum)

@@ -13,7 +13,7 @@ mod tests;
 
 pub use parameters::{ParameterError, Parameters, Prefix, Probability};
 pub use prediction::{MAX_THREADS, PredictError, Prediction, predict};
-pub use process::{Access, draw_programs, generate, settle, shift};
+pub use process::{draw_programs, generate, settle, shift};
 pub use recipe::Recipe;
 pub use simulation::Simulation;
 pub use swap_prob::SwapProb;

@@ -5,17 +5,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashSet;
 
 use super::{Probability, SwapProb};
-use crate::vocabulary::MemoryModel;
+use crate::vocabulary::{Access, MemoryModel};
 
 const DISTINCT_PROGRAMS: usize = 1024;
 const MAX_DRAWS: usize = 4096;
-
-/// The type of an access.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Access {
-    Load,
-    Store,
-}
 
 /// Tosses a biased coin. It reads the generator's bits itself, so that a seed outlives `rand`'s
 /// choice of algorithm.

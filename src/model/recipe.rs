@@ -1,12 +1,11 @@
 //! From a generated prefix to a program that threads can run.
 
-use super::Access;
 use crate::program::{
     Address, BinaryOp, Body, Condition, IntType, Label, Location, LocationId, Observable, Op,
     Operand, Ordering, Program, Proposition, Quantifier, Register, RegisterId, RmwOp, Sharing,
     Thread, Value,
 };
-use crate::vocabulary::{Strength, Variant};
+use crate::vocabulary::{Access, Strength, Variant};
 
 const TY: IntType = IntType::I32;
 const X: LocationId = LocationId(0);

@@ -6,8 +6,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::parameters::AsText;
-use super::{Access, ParameterError, Probability};
-use crate::vocabulary::{MemoryModel, UnknownName, fold};
+use super::{ParameterError, Probability};
+use crate::vocabulary::{Access, MemoryModel, UnknownName, fold};
 
 const PAIRS: &[&str; 4] = &["store-load", "store-store", "load-load", "load-store"];
 

@@ -7,6 +7,7 @@ mod gate;
 mod litmus;
 mod merge;
 mod record;
+mod reordering;
 mod row;
 mod run;
 #[cfg(test)]
@@ -18,6 +19,7 @@ pub use baseline::Baseline;
 pub use litmus::*;
 pub use merge::{Merged, Stored, merge};
 pub use record::*;
+pub use reordering::*;
 pub use row::*;
 pub use run::{Run, groups};
 pub use shard::Shard;

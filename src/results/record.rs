@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{LitmusResult, Prediction, Row, Setting, Shard, WindowCurve};
+use super::{LitmusResult, Prediction, Reordering, Row, Setting, Shard, WindowCurve};
 use crate::vocabulary::{Schedule, named_enum};
 
 /// The format version that this build writes.
@@ -36,6 +36,8 @@ pub struct Record {
     pub windows: Vec<WindowCurve>,
     pub skipped: Vec<SkippedPoint>,
     pub litmus: Vec<LitmusResult>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reordering: Option<Reordering>,
 }
 
 impl Record {

@@ -80,16 +80,19 @@ pub struct Estimate {
     pub ci95: [f64; 2],
 }
 
-/// One rate: an ordering under a schedule, or a model under the paced control.
+/// One rate: an ordering under a schedule, and for `paced` and `offered` under a model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Row {
     /// The place in the whole sweep. The rows of a point share schedule, setting and seating.
     pub point: usize,
     pub schedule: Schedule,
     pub ordering: Variant,
-    /// The model that settled the programs of a paced row.
+    /// The model that settled the programs of a paced or an offered row.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<MemoryModel>,
+    /// For offered rows: whether the critical load waited for the slow accesses, as a reference.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held: Option<bool>,
     #[serde(flatten)]
     pub setting: Setting,
     #[serde(flatten)]
@@ -123,6 +126,9 @@ pub struct Row {
     /// For paced rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub control: Option<Control>,
+    /// For offered rows of a racy ordering.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offer: Option<Offer>,
     pub rounds: Vec<Round>,
 }
 
@@ -188,6 +194,36 @@ named_enum! {
         Failed = "failed",
         /// Too few trials ran on time to judge.
         Disturbed = "disturbed",
+    }
+}
+
+/// An offered row against the model's value.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Offer {
+    /// The offered model's rate, or SC's for a held row.
+    pub expected: f64,
+    /// The largest miss that counts as reproducing it.
+    pub tolerance: f64,
+    pub outcome: OfferOutcome,
+    /// The median time that a cache line took between the threads.
+    pub latency_ns: f64,
+    /// How many steps of bare arithmetic a load was seen to overtake, of at most `steps_tried`.
+    pub steps_overtaken: usize,
+    pub steps_tried: usize,
+}
+
+named_enum! {
+    /// Whether the hardware gave the model's value.
+    pub enum OfferOutcome as "offer outcome" {
+        Reproduced = "reproduced",
+        Differs = "differs",
+        TooNoisy = "too-noisy",
+        /// The core cannot hold the chain, so the swaps were not really on offer.
+        ChainTooLong = "chain-too-long",
+        /// The held row missed SC's value, so the timing cannot be trusted.
+        ReferenceMissed = "reference-missed",
+        /// Under emulation, with shared CPUs or with an unfit clock; a warning says which.
+        Withheld = "withheld",
     }
 }
 

@@ -57,6 +57,7 @@ fn record(command: Command, points: usize) -> Record {
         windows: Vec::new(),
         skipped: Vec::new(),
         litmus: Vec::new(),
+        reordering: None,
     }
 }
 
@@ -68,6 +69,7 @@ fn row(point: usize, schedule: Schedule, ordering: Variant, lost: u64) -> Row {
         schedule,
         ordering,
         model: None,
+        held: None,
         setting: setting(),
         seating: seating(),
         trials,
@@ -84,6 +86,7 @@ fn row(point: usize, schedule: Schedule, ordering: Variant, lost: u64) -> Row {
         step_ns: Some(40.0),
         comparison: None,
         control: None,
+        offer: None,
         rounds: vec![Round { trials, lost, discarded, ..Round::default() }],
     }
 }

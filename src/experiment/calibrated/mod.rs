@@ -20,10 +20,9 @@ use super::point::{Findings, Point, count_distinct, seating};
 use crate::harness::timed::{Caches, Track};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
 use crate::machine::Seats;
-use crate::model::Access;
 use crate::results::{Percentiles, Prediction, Row, Seating, Verdict, WindowCurve};
 use crate::stats::Ratio;
-use crate::vocabulary::Variant;
+use crate::vocabulary::{Access, Variant};
 
 /// Past this share of discarded trials, those that are left may not be a fair sample of the offsets.
 const MANY_DISCARDED: f64 = 0.05;

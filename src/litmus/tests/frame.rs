@@ -1,8 +1,8 @@
 use super::parsed;
 use crate::litmus::{suite, write_c};
-use crate::model::{Access, Recipe};
+use crate::model::Recipe;
 use crate::program::{Body, LocationId, Op, Quantifier, Value};
-use crate::vocabulary::{MemoryModel, Variant};
+use crate::vocabulary::{Access, MemoryModel, Variant};
 
 #[test]
 fn the_header_gives_a_name_and_metadata() {

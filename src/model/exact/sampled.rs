@@ -7,8 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::rising::{Rising, cost};
 use super::{Figure, deciding_length, ln_mean};
 use crate::model::process::growth;
-use crate::model::{Access, Parameters, PredictError, generate, settle};
-use crate::vocabulary::MemoryModel;
+use crate::model::{Parameters, PredictError, generate, settle};
+use crate::vocabulary::{Access, MemoryModel};
 
 /// With more threads, too few samples matter.
 pub(super) const MAX_THREADS: usize = 32;

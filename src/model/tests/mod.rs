@@ -6,7 +6,7 @@ mod processes;
 
 use super::*;
 use crate::vocabulary::MemoryModel::{self, Pso, Sc, Tso, Wo};
-use crate::vocabulary::Overlap;
+use crate::vocabulary::{Access, Overlap};
 
 const MODELS: [MemoryModel; 4] = [Sc, Tso, Pso, Wo];
 const UNEQUAL: &str = "store-load=0.7,store-store=0.2,load-load=0.4,load-store=0.6";

@@ -96,7 +96,9 @@ fn draw(dots: &[Dot], sweep: &Sweep) -> Chart {
             "The offsets are fitted to fenced; the finding is how the others differ from it.",
         ),
         Schedule::Paced => ("Control", "Reordered in software, so each point belongs on its line."),
-        Schedule::Free => ("Free rates", "These are not expected to meet the models' lines."),
+        Schedule::Free | Schedule::Offered => {
+            ("Free rates", "These are not expected to meet the models' lines.")
+        }
     };
     Chart {
         title: format!("{name}: {}", sweep.title(setting)),

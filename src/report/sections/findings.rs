@@ -59,7 +59,7 @@ fn increments(run: &Run) -> Option<String> {
         row.schedule
     );
     text += &match row.schedule {
-        Schedule::Calibrated => against_models(record, row),
+        Schedule::Calibrated | Schedule::Offered => against_models(record, row),
         Schedule::Paced => ", which is a control and says nothing of the hardware.".into(),
         Schedule::Free => format!(
             "{}; a free rate is not comparable with the models.",

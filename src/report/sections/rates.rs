@@ -33,7 +33,7 @@ pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
             "Programs are reordered in software and run one slow step at a time, so the answer is \
              known. This checks the harness, and says nothing of the hardware.",
         ),
-        Schedule::Free => (
+        Schedule::Free | Schedule::Offered => (
             "Flat out: free schedule",
             "A free rate mostly shows how the harness lines threads up, not the model's random \
              offsets, so it is not expected to equal the model's.",
@@ -82,7 +82,7 @@ fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) ->
                 vec![calibrated(&rows, &predictions), verdicts(record, &rows)]
             }
             Schedule::Paced => vec![control(record, &rows)],
-            Schedule::Free => vec![free(&rows, &predictions)],
+            Schedule::Free | Schedule::Offered => vec![free(&rows, &predictions)],
         });
         let settings = if points.len() > 1 { String::new() } else { format!("{shared}, ") };
         blocks.push(Block::Text(format!("Ran with {settings}{}.", conditions(&place, &rows))));
