@@ -90,11 +90,14 @@ fn folders_with_logs(folder: &Path) -> Vec<PathBuf> {
 const BEYOND_SC: [&str; 4] =
     ["LB+CAS-rfi-ctrl+DMBSY", "MP+rel+swp-acq", "MP+rel+swp-acqpc", "R+CAS-rfi-ctrl+DMBST"];
 
+/// The folders of the corpus whose instructions `allowed` knows.
+const FOLDERS: [&str; 5] = ["aarch64", "c11", "ppc", "x86", "x86_64"];
+
 #[test]
 fn the_corpus_agrees_with_herd7() {
     let Some(corpus) = common::corpus() else { return };
     let mut compared = 0;
-    for folder in folders_with_logs(&corpus) {
+    for folder in FOLDERS.iter().flat_map(|folder| folders_with_logs(&corpus.join(folder))) {
         let herd = |name| entries(&fs::read_to_string(folder.join(name)).unwrap());
         let ours =
             |model| entries(&run_on(&format!("allowed --model {model}"), &[&folder]).success());

@@ -2,14 +2,23 @@
 
 use super::*;
 
+/// The folders whose instructions the readers and the back ends know.
+const FOLDERS: [&str; 5] = ["aarch64", "c11", "ppc", "x86", "x86_64"];
+
 #[test]
 fn every_test_compiles_and_hardly_any_needs_a_guard() {
-    let Ok(folder) = std::env::var("RACEMETER_CORPUS") else {
+    let Ok(corpus) = std::env::var("RACEMETER_CORPUS") else {
         return eprintln!("skipped: RACEMETER_CORPUS is not set");
     };
     let (mut tests, mut guarded) = (0, Vec::new());
-    for path in glob::glob(&format!("{}/**/*.litmus", glob::Pattern::escape(&folder))).unwrap() {
-        let program = crate::litmus::read(&path.unwrap()).unwrap().program;
+    let files = |folder| {
+        let pattern = format!("{}/{folder}/**/*.litmus", glob::Pattern::escape(&corpus));
+        let files: Vec<_> = glob::glob(&pattern).unwrap().map(Result::unwrap).collect();
+        assert!(!files.is_empty(), "nothing matches {pattern}");
+        files
+    };
+    for path in FOLDERS.into_iter().flat_map(files) {
+        let program = crate::litmus::read(&path).unwrap().program;
         let layout = Layout::spread(&program);
         let runs_on = |target: &Target| match program.arch() {
             Some(arch) => arch == target.arch && *target != ARMV8_0,
