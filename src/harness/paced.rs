@@ -4,15 +4,15 @@
 //! what a punctual trial leaves in `x`.
 
 use std::hint::black_box;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU32, fence};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::crew;
 use super::lines::Lines;
 use super::team::{Abandoned, Ending, Member};
 use super::timer::{Moment, Nanos, Timer};
 use super::{Monitor, SetupError};
-use crate::machine::{Clock, CpuId, Ticks};
+use crate::machine::{self, Clock, CpuId, Ticks};
 
 /// The most scripts in one call.
 pub const BLOCK: usize = 256;
@@ -176,6 +176,7 @@ impl Player<'_> {
             Action::LoadX => self.loaded = self.x.load(Relaxed),
             Action::StoreX => self.x.store(self.loaded + 1, Relaxed),
         }
-        fence(SeqCst);
+        // A fence that only orders accesses would let the clock be read before this one is done.
+        machine::finish_accesses();
     }
 }

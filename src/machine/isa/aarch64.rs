@@ -52,9 +52,9 @@ pub fn flush(cell: &AtomicU32) {
     }
 }
 
-/// Waits for earlier flushes, which a `DMB` would not. This is a full fence.
+/// Waits for earlier loads, stores and flushes. A `DMB` would only order them before later ones.
 #[inline(always)]
-pub fn finish_flushes() {
+pub fn finish_accesses() {
     // SAFETY: DSB changes no state.
     unsafe { asm!("dsb ish", options(nostack, preserves_flags)) };
 }
@@ -76,12 +76,12 @@ pub fn publish_code(code: &[u8]) {
         // SAFETY: the line is mapped and readable, and keeps its value.
         unsafe { asm!("dc cvau, {}", in(reg) line.as_ptr(), options(nostack, preserves_flags)) };
     }
-    finish_flushes();
+    finish_accesses();
     for line in code.chunks(cache_type_bytes(0)) {
         // SAFETY: as above.
         unsafe { asm!("ic ivau, {}", in(reg) line.as_ptr(), options(nostack, preserves_flags)) };
     }
-    finish_flushes();
+    finish_accesses();
 }
 
 /// Makes `code` visible to the instruction fetch of every core.

@@ -13,7 +13,7 @@
 )]
 mod host;
 
-pub use host::*;
+pub use host::{finish_accesses as finish_flushes, *};
 
 /// Locations this far apart share no cache line on POWER or Apple Silicon, and no pair of lines
 /// that an x86 prefetcher fetches together.

@@ -1,7 +1,7 @@
 //! Any architecture without a back end: enough to describe the machine, with the system's clock.
 
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU32, Ordering, compiler_fence};
+use std::sync::atomic::{AtomicU32, Ordering, compiler_fence, fence};
 use std::time::Instant;
 
 pub const COUNTER: &str = "system clock";
@@ -28,7 +28,9 @@ pub fn spin(turns: u64) {
 
 pub fn flush(_: &AtomicU32) {}
 
-pub fn finish_flushes() {}
+pub fn finish_accesses() {
+    fence(Ordering::SeqCst);
+}
 
 /// No code is generated for this architecture.
 pub fn publish_code(_: &[u8]) {}

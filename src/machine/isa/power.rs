@@ -50,9 +50,9 @@ pub fn flush(cell: &AtomicU32) {
     unsafe { asm!("dcbf 0, {}", in(reg) cell.as_ptr(), options(nostack, preserves_flags)) };
 }
 
-/// Waits for earlier flushes. This is a full fence.
+/// Waits for earlier loads, stores and flushes, which `lwsync` would not.
 #[inline(always)]
-pub fn finish_flushes() {
+pub fn finish_accesses() {
     // SAFETY: sync changes no state.
     unsafe { asm!("sync", options(nostack, preserves_flags)) };
 }
@@ -63,12 +63,12 @@ pub fn publish_code(code: &[u8]) {
         // SAFETY: the block is mapped and readable, and keeps its value.
         unsafe { asm!("dcbst 0, {}", in(reg) block.as_ptr(), options(nostack, preserves_flags)) };
     }
-    finish_flushes();
+    finish_accesses();
     for block in code.chunks(SMALLEST_BLOCK) {
         // SAFETY: as above.
         unsafe { asm!("icbi 0, {}", in(reg) block.as_ptr(), options(nostack, preserves_flags)) };
     }
-    finish_flushes();
+    finish_accesses();
 }
 
 /// Discards what this core has fetched. Each thread calls it before it runs new code.

@@ -48,9 +48,10 @@ pub fn flush(cell: &AtomicU32) {
     unsafe { _mm_clflush(cell.as_ptr().cast()) };
 }
 
-/// Waits for earlier flushes. This is a full fence.
+/// Waits for earlier loads, stores and flushes. The manuals ask for `MFENCE`, and not a locked
+/// instruction, before the `LFENCE` and `RDTSC` that time a store.
 #[inline(always)]
-pub fn finish_flushes() {
+pub fn finish_accesses() {
     // SAFETY: every x86-64 CPU has SSE2.
     unsafe { _mm_mfence() };
 }
