@@ -4,7 +4,7 @@
 //! and lowers the rate, the more so the narrower the window, so the step is then shortened to make up.
 
 use crate::harness::Nanos;
-use crate::stats::Ratio;
+use crate::stats::{self, Ratio};
 
 /// The step stays between this part of the sharp window's and all of it.
 const SHORTEST: f64 = 0.5;
@@ -13,6 +13,9 @@ const GAIN: f64 = 2.0;
 /// Many steps fit a sharp window equally well. Aiming a little low picks the longest, the true one.
 const UNDERSHOOT: f64 = 0.003;
 const FARTHEST: i32 = 7;
+/// A fit has missed when its rate is this far from SC's, beyond chance. A short run, whose step is
+/// still settling, stays within it.
+const MISS: f64 = 0.05;
 
 pub struct Fit {
     /// Of the sharp window's step. Each round corrects it for the next.
@@ -49,6 +52,14 @@ pub fn shortfall(outcomes: &[(f64, bool)], sc_width: f64) -> f64 {
     Ratio::mean(outcomes.iter().map(short)).map_or(0.0, |mean| mean.value)
 }
 
+/// Whether `fenced`, having lost `lost` of `trials`, is too far from SC's rate to stand for SC.
+///
+/// The spread between rounds is no excuse: it is itself a sign that the fit did not hold.
+pub fn missed(lost: u64, trials: u64, sc_rate: f64) -> bool {
+    let [low, high] = stats::wilson(lost, trials);
+    !(low - MISS..=high + MISS).contains(&sc_rate)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -57,5 +68,12 @@ mod tests {
     fn the_offsets_follow_the_shift_law() {
         let within = |steps: f64| offsets().filter(|offset| offset.abs() <= steps).count();
         assert_eq!([0.0, 1.0, 2.0, 99.0].map(within), [128, 256, 320, 384]);
+    }
+
+    #[test]
+    fn a_fit_misses_on_either_side_but_not_by_chance() {
+        let counts = [(7, 10_000), (9_500, 10_000), (8_300, 10_000), (1, 2)];
+        let misses = counts.map(|(lost, trials)| missed(lost, trials, 5.0 / 6.0));
+        assert_eq!(misses, [true, true, false, false]);
     }
 }

@@ -102,9 +102,24 @@ fn row(point: &Point, seating: &Seating, series: &Series, prefixes: &[Vec<Access
         .map(|(prefix, _)| prefix);
     Row {
         programs: count_distinct(ran),
-        fitted: series.variant == Variant::Fenced,
         ..point.row(series.variant, seating.clone(), &series.rounds, series.histogram.clone())
     }
+}
+
+/// Marks the `fenced` row as fitted, or warns that it missed SC's rate. Says whether the fit held.
+fn check_fit(findings: &mut Findings, predictions: &[Prediction]) -> bool {
+    let fenced = findings.rows.iter_mut().find(|row| row.ordering == Variant::Fenced);
+    let (Some(fenced), Some(sc)) = (fenced, predictions.first()) else { return false };
+    fenced.fitted = !fit::missed(fenced.lost, fenced.trials, sc.p_lost);
+    if fenced.fitted {
+        return true;
+    }
+    let message = format!(
+        "the calibrated fit missed: `fenced` lost {:.4} where SC predicts {:.4}, so no ordering is compared with it. Stop other work, keep the caches warm, or widen the window with --work",
+        fenced.rate, sc.p_lost
+    );
+    findings.warn("fit-missed", message);
+    false
 }
 
 fn add_comparisons(
@@ -116,9 +131,10 @@ fn add_comparisons(
     let find = |variant| all.iter().find(|series| series.variant == variant);
     let Some(fenced) = find(Variant::Fenced) else { return };
     let blur = verdict::blur(fenced);
+    let fitted = check_fit(findings, predictions);
     for row in findings.rows.iter_mut().filter(|row| !row.ordering.is_correct()) {
         row.ci95 = verdict::widen(row.ci95, blur).map(|end| end.clamp(0.0, 1.0));
-        let series = find(row.ordering).filter(|_| !row.fitted);
+        let series = find(row.ordering).filter(|_| fitted && !row.fitted);
         row.comparison = series.and_then(|series| verdict::compare(series, fenced, predictions));
         if let Some(comparison) = row.comparison.as_mut().filter(|_| !judge) {
             comparison.verdict = Verdict::Withheld;

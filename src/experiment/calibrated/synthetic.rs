@@ -6,13 +6,16 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::rounds::{self, Design};
 use super::series::Series;
 use super::verdict::{blur, compare};
+use crate::experiment::config::Config;
+use crate::experiment::plan::tests::point;
+use crate::experiment::point::Findings;
 use crate::experiment::predictions::predict_record;
 use crate::harness::timed::{Outcome, Rig, Trial};
 use crate::harness::{Budget, Monitor, Nanos};
 use crate::model::{self, Parameters, Prefix};
-use crate::results::{Comparison, Prediction, Round, Verdict};
+use crate::results::{Comparison, Prediction, Round, Seating, Verdict};
 use crate::stats;
-use crate::vocabulary::{MemoryModel, Variant};
+use crate::vocabulary::{MemoryModel, Schedule, Variant};
 
 const PREFIX: usize = 8;
 
@@ -182,6 +185,30 @@ fn a_run_that_starts_with_a_long_swamped_spell_does_not_give_up() {
         &Monitor::silent(),
     );
     assert!(!gave_up && series[0].trials == 70_000 && series[0].set_aside > 60_000);
+}
+
+#[test]
+fn a_missed_fit_is_named_and_nothing_is_compared_with_it() {
+    let findings = |jitter| {
+        let rig = Simulated { jitter, ..Simulated::obeying(MemoryModel::Sc) };
+        let (all, _) = calibrate(rig, 2, 5_000);
+        let point = point(Config::default(), Schedule::Calibrated);
+        let seating =
+            Seating { cpus: vec![0, 1], core_kind: None, pinned: true, oversubscribed: false };
+        let rows = all.iter().map(|series| super::row(&point, &seating, series, &[])).collect();
+        let mut findings = Findings { rows, ..Findings::default() };
+        super::add_comparisons(&mut findings, &all, &predictions(2), true);
+        findings
+    };
+    let held = findings(0.0);
+    assert!(held.rows[0].comparison.is_some() && held.rows[1].fitted && held.warnings.is_empty());
+
+    // The threads start many windows apart, whatever the step.
+    let missed = findings(1_000.0);
+    assert!(missed.rows.iter().all(|row| !row.fitted && row.comparison.is_none()));
+    let warning = missed.warnings.iter().find(|warning| warning.code == "fit-missed").unwrap();
+    let figures = format!("lost {:.4} where SC predicts 0.8333", missed.rows[1].rate);
+    assert!(warning.message.contains(&figures), "{}", warning.message);
 }
 
 #[test]
