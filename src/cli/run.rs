@@ -11,7 +11,8 @@ use super::output::{Format, Formats, OutputArgs};
 use super::settings::Settings;
 use super::{Status, config_file, terminal};
 use crate::experiment::config::{Config, DEFAULT_SEED};
-use crate::experiment::plan::{plan, usual_time};
+use crate::experiment::plan::{Stop, plan, usual_time};
+use crate::experiment::reordering;
 use crate::experiment::sweep::Sweep;
 use crate::harness::Monitor;
 use crate::machine::Topology;
@@ -59,9 +60,21 @@ pub fn run(command: Command, args: Args) -> anyhow::Result<Status> {
         }
         config.schedule = vec![Schedule::Calibrated];
     }
-    let mut stops = plan(&config, seed, &Topology::detect())?;
+    let topology = Topology::detect();
+    let mut stops = plan(&config, seed, &topology)?;
     if command == Command::Window && config.trials.is_none() && config.time.is_none() {
         stops.iter_mut().for_each(|stop| stop.budget.time = Some(WINDOW_TIME));
+    }
+
+    // The table of reorderings goes with the first offered point, so that one shard measures it.
+    let first_offered = stops.iter().position(|stop| stop.point.schedule == Schedule::Offered);
+    let table = reordering::Request {
+        cpus: config.cpus.as_ref(),
+        placements: &config.placement,
+        budget: reordering::budget(config.trials, config.time),
+    };
+    if let (Some(_), Some(whole), Some(part)) = (first_offered, config.time, table.budget.time) {
+        shorten(&mut stops, part.div_duration_f64(whole));
     }
 
     let interrupt = terminal::interrupt_flag()?;
@@ -75,13 +88,26 @@ pub fn run(command: Command, args: Args) -> anyhow::Result<Status> {
     let mut job = Job::begin(identity, &args.job, &args.output)?;
     let pending: Vec<_> = job.pending.iter().map(|place| &stops[*place]).collect();
     let weight = |schedule| usual_time(schedule).as_millis() as u64;
-    let bar = terminal::progress_bar(pending.iter().map(|stop| weight(stop.point.schedule)).sum());
-    let (mut sweep, mut done) = (Sweep::new(&config), 0);
+    let lacks_table = job.record.reordering.is_none()
+        && first_offered.is_some_and(|place| job.pending.contains(&place));
+    let table_weight = if lacks_table { reordering::USUAL_TIME.as_millis() as u64 } else { 0 };
+    let points_weight: u64 = pending.iter().map(|stop| weight(stop.point.schedule)).sum();
+    let bar = terminal::progress_bar(table_weight + points_weight);
+    let monitor_from = |done: u64, share: u64| {
+        let bar = &bar;
+        Monitor::new(interrupt.clone(), move |spent| {
+            bar.set_position(done + (spent * share as f64) as u64)
+        })
+    };
+    if lacks_table {
+        bar.set_message("what this machine reorders");
+        reordering::measure(&table, &topology, &mut job.record, &monitor_from(0, table_weight))?;
+        job.checkpoint(&bar);
+    }
+    let (mut sweep, mut done) = (Sweep::new(&config), table_weight);
     for stop in &pending {
         let share = weight(stop.point.schedule);
-        let monitor = Monitor::new(interrupt.clone(), |spent| {
-            bar.set_position(done + (spent * share as f64) as u64)
-        });
+        let monitor = monitor_from(done, share);
         if monitor.interrupted() {
             break;
         }
@@ -90,7 +116,6 @@ pub fn run(command: Command, args: Args) -> anyhow::Result<Status> {
         bar.set_message(format!("{activity}, {} threads", stop.point.threads()));
         sweep.visit(stop, &mut job.record, &monitor)?;
         job.checkpoint(&bar);
-        drop(monitor);
         done += share;
     }
     bar.finish_and_clear();
@@ -103,4 +128,11 @@ pub fn run(command: Command, args: Args) -> anyhow::Result<Status> {
     let status = job.finish(Status::BadInput);
     terminal::error("nothing could be measured on this machine");
     status
+}
+
+/// Takes `share` off the time of every point.
+fn shorten(stops: &mut [Stop], share: f64) {
+    for time in stops.iter_mut().filter_map(|stop| stop.budget.time.as_mut()) {
+        *time = time.mul_f64(1.0 - share);
+    }
 }

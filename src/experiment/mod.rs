@@ -8,5 +8,6 @@ mod paced;
 pub mod plan;
 mod point;
 pub mod predictions;
+pub mod reordering;
 pub mod suite;
 pub mod sweep;

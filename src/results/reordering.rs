@@ -23,6 +23,7 @@ pub struct AccessPair {
     /// Whether the later was seen to pass the earlier.
     pub seen: bool,
     /// The most accesses of the earlier kind that it was seen to pass; 0 if none.
+    /// Only the farthest of them is watched.
     pub depth: usize,
     /// The most that were tried. A depth that equals it is only a lower bound.
     pub depth_tried: usize,
