@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 
-use super::output::{Format, Formats, OutputArgs, curves};
+use super::output::{Detail, Format, Formats, OutputArgs, curves};
 use super::{Status, terminal};
 use crate::report::{NOTHING_COMPARED, Report, escape};
 use crate::results::{self, Baseline, Merged, Stored};
@@ -26,6 +26,8 @@ pub struct Args {
     require_complete: bool,
     #[command(flatten)]
     output: OutputArgs<Self>,
+    #[command(flatten)]
+    detail: Detail,
 }
 
 impl Formats for Args {
@@ -57,6 +59,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     };
     let by_threads = curves::by_threads(&records, output.format);
     let mut report = Report::of(&records);
+    report.full = args.detail.full;
     (report.gaps, report.repeats) = (&gaps, &repeats);
     (report.baseline, report.by_threads) = (baseline.as_ref(), &by_threads);
     let (text, is_read_here) = (report.render(output.format)?, output.is_table_on_terminal());
@@ -73,7 +76,9 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     } else if !failures.is_empty() {
         Ok(Status::CheckFailed)
     } else if baseline.as_ref().is_some_and(|baseline| baseline.compared.is_empty()) {
-        bail!("{NOTHING_COMPARED}; it needs calibrated or paced rows from the same kind of machine")
+        bail!(
+            "{NOTHING_COMPARED}; it needs offered, calibrated or paced rows from the same kind of machine"
+        )
     } else {
         Ok(Status::Done)
     }

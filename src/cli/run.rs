@@ -7,7 +7,7 @@ use anyhow::bail;
 
 use super::flags::JobFlags;
 use super::job::{Identity, Job};
-use super::output::{Format, Formats, OutputArgs};
+use super::output::{Detail, Format, Formats, OutputArgs};
 use super::settings::Settings;
 use super::{Status, config_file, terminal};
 use crate::experiment::config::{Config, DEFAULT_SEED};
@@ -32,6 +32,8 @@ pub struct Args {
     job: JobFlags,
     #[command(flatten)]
     output: OutputArgs<Args>,
+    #[command(flatten)]
+    detail: Detail,
 }
 
 impl Formats for Args {
@@ -85,7 +87,7 @@ pub fn run(command: Command, args: Args) -> anyhow::Result<Status> {
         label,
         size: stops.len(),
     };
-    let mut job = Job::begin(identity, &args.job, &args.output)?;
+    let mut job = Job::begin(identity, &args.job, &args.output.showing(args.detail))?;
     let pending: Vec<_> = job.pending.iter().map(|place| &stops[*place]).collect();
     let weight = |schedule| usual_time(schedule).as_millis() as u64;
     let lacks_table = job.record.reordering.is_none()

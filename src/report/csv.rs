@@ -1,13 +1,33 @@
-//! One flat table: a line for each rate, skipped point, offset bin or litmus state.
+//! One flat table: a line for each rate, skipped point, offset bin, litmus state or pair
+//! of accesses.
 
 use super::Report;
 use super::grid::{Grid, left};
 use super::marks::Mark;
+use super::sections::reordering;
 use crate::results::{
-    Command, Estimate, LitmusResult, OffsetBin, Record, Row, Run, Seating, Setting, SkippedPoint,
-    WindowCurve,
+    AccessPair, Command, Estimate, LitmusResult, OffsetBin, Record, Reordering, Row, Run, Seating,
+    Setting, SkippedPoint, WindowCurve,
 };
 use crate::vocabulary::MemoryModel;
+
+/// These follow all others, so that a script which counts columns finds those in their places.
+const LAST_HEADINGS: [&str; 14] = [
+    "held",
+    "offer",
+    "expected",
+    "tolerance",
+    "none_lost",
+    "step_ns",
+    "latency_ns",
+    "steps_overtaken",
+    "steps_tried",
+    "earlier",
+    "later",
+    "seen",
+    "depth",
+    "depth_tried",
+];
 
 /// Cells by heading. Lines of one kind always have the same headings, empty or not.
 #[derive(Default, Clone)]
@@ -85,6 +105,7 @@ pub fn render(report: &Report) -> String {
             headings.push(heading);
         }
     }
+    headings.sort_by_key(|heading| LAST_HEADINGS.iter().position(|last| last == heading));
     let mut grid = Grid::new(headings.iter().copied().map(left));
     for Line(cells) in &lines {
         let cell = |heading: &&str| cells.iter().find(|cell| cell.0 == *heading).map(|it| &*it.1);
@@ -111,6 +132,10 @@ fn lines_of(run: &Run) -> Vec<Line> {
     for (record, test) in run.tests() {
         lines.extend(states(start("litmus", test.point), record, test));
     }
+    if let Some((record, table)) = run.reordering() {
+        let line = Line::default().with("kind", "reordering").with("machine", &run.name);
+        lines.extend(table.pairs.iter().map(|pair| swap(line.clone(), record, table, pair)));
+    }
     lines
 }
 
@@ -133,6 +158,26 @@ fn rate(line: Line, record: &Record, row: &Row) -> Line {
         .number("seconds", Some(row.seconds))
         .setting(&row.setting)
         .conditions(record, Some(&row.seating), &Mark::of_row(record, row))
+        .maybe("held", row.held)
+        .maybe("offer", row.offer.map(|offer| offer.outcome))
+        .number("expected", row.offer.map(|offer| offer.expected))
+        .number("tolerance", row.offer.map(|offer| offer.tolerance))
+        .number("none_lost", Some((row.trials - row.lost) as f64 / row.trials as f64))
+        .number("step_ns", row.step_ns)
+        .number("latency_ns", row.offer.map(|offer| offer.latency_ns))
+        .maybe("steps_overtaken", row.offer.map(|offer| offer.steps_overtaken))
+        .maybe("steps_tried", row.offer.map(|offer| offer.steps_tried))
+}
+
+fn swap(line: Line, record: &Record, table: &Reordering, pair: &AccessPair) -> Line {
+    line.with("model", table.model)
+        .with("trials", pair.trials)
+        .conditions(record, Some(&table.seating), &reordering::marks(record, table))
+        .with("earlier", pair.earlier)
+        .with("later", pair.later)
+        .with("seen", pair.seen)
+        .with("depth", pair.depth)
+        .with("depth_tried", pair.depth_tried)
 }
 
 fn skipped(line: Line, record: &Record, point: &SkippedPoint) -> Line {

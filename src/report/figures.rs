@@ -57,6 +57,19 @@ pub fn predicted(prediction: &Prediction) -> String {
         ..-40.0 => format!("1-2^{:.0}", prediction.log2_p_safe),
         _ => rate(prediction.p_lost),
     };
+    noting_estimate(value, prediction)
+}
+
+/// A model's chance that nothing is lost, marked where it is an estimate.
+pub fn predicted_safe(prediction: &Prediction) -> String {
+    let value = match prediction.log2_p_safe {
+        ..-40.0 => format!("2^{:.0}", prediction.log2_p_safe),
+        _ => rate(prediction.p_safe),
+    };
+    noting_estimate(value, prediction)
+}
+
+fn noting_estimate(value: String, prediction: &Prediction) -> String {
     if prediction.exact { value } else { format!("{value} (estimate)") }
 }
 

@@ -5,8 +5,8 @@
 use maud::{Markup, html};
 
 use super::figures::{self, estimate, interval, rate};
-use super::marks::{Mark, describe};
-use super::sections::{self, checks, litmus, rates};
+use super::marks::{Mark, describe, describe_row};
+use super::sections::{self, checks, litmus, rates, reordering};
 use super::{Report, block, escape};
 use crate::results::{
     Baseline, Command, ControlOutcome, LitmusResult, LitmusStatus, Record, Row, Run,
@@ -135,14 +135,17 @@ fn run_suite(run: &Run) -> Suite {
         cases.extend(line.results[0].map(|(record, test)| test_case(line.name, record, test)));
     }
     let machine = run.machine();
+    let mut properties = vec![
+        ("arch", machine.arch.clone()),
+        ("cpu", machine.cpu.clone()),
+        ("host", run.hosts().join(" ")),
+        ("emulated", machine.emulated.to_string()),
+    ];
+    // No swap is a failure, so the table is no case that could pass.
+    properties.extend(reordering::sentence(run).map(|sentence| ("reordering", sentence)));
     Suite {
         name: format!("{} on {}", run.command(), run.name),
-        properties: vec![
-            ("arch", machine.arch.clone()),
-            ("cpu", machine.cpu.clone()),
-            ("host", run.hosts().join(" ")),
-            ("emulated", machine.emulated.to_string()),
-        ],
+        properties,
         cases,
         warnings: [sections::cautions(run), sections::warnings(run)].concat(),
     }
@@ -151,9 +154,11 @@ fn run_suite(run: &Run) -> Suite {
 fn row_case(record: &Record, row: &Row) -> Case {
     let verdict = rates::verdict(record, row);
     let disturbed = row.control.is_some_and(|it| it.outcome == ControlOutcome::Disturbed);
-    let unjudged = (disturbed || row.trials == 0).then(|| (Flaw::Skipped, verdict.clone()));
+    let unscaled = !row.ordering.is_correct() && record.missed_fit(row);
+    let unjudged = (disturbed || unscaled || row.is_unjudged_offer() || row.trials == 0)
+        .then(|| (Flaw::Skipped, verdict.clone()));
     Case {
-        name: format!("{} {}: {}", row.schedule, rates::subject(row), describe(&row.setting)),
+        name: format!("{} {}: {}", row.schedule, row.subject(), describe_row(row)),
         seconds: row.seconds,
         flaw: row.failure().map(|message| (Flaw::Failure, message)).or(unjudged),
         marks: Mark::of_row(record, row),
@@ -188,7 +193,7 @@ fn baseline_suite(baseline: &Baseline) -> Suite {
     for pair in &baseline.compared {
         let output = format!("From {} to {}.", rate(pair.before.value), rate(pair.now.value));
         cases.push(Case {
-            name: format!("{}: {}: {}", pair.machine, pair.row_name(), describe(&pair.setting)),
+            name: format!("{}: {}: {}", pair.machine, pair.name, describe(&pair.setting)),
             flaw: pair.shifted.then(|| (Flaw::Failure, format!("Shifted. {output}"))),
             output,
             ..Case::default()

@@ -2,7 +2,7 @@
 
 use super::figures::counted;
 use crate::results::{LitmusResult, ModelInputs, Record, Row, Seating, Setting, SwapChances};
-use crate::vocabulary::named_enum;
+use crate::vocabulary::{Schedule, named_enum};
 
 named_enum! {
     /// A reason not to take a figure at face value.
@@ -12,6 +12,7 @@ named_enum! {
         Oversubscribed = "oversubscribed",
         Interrupted = "interrupted",
         Fitted = "fitted",
+        FitMissed = "fit-missed",
         Searched = "searched",
     }
 }
@@ -33,6 +34,7 @@ impl Mark {
     pub fn of_row(record: &Record, row: &Row) -> Vec<Self> {
         let mut marks = Self::of(record, Some(&row.seating));
         marks.extend(row.fitted.then_some(Self::Fitted));
+        marks.extend(record.missed_fit(row).then_some(Self::FitMissed));
         marks.extend(row.searched.then_some(Self::Searched));
         marks
     }
@@ -50,6 +52,7 @@ impl Mark {
             Self::Oversubscribed => "threads took turns on a CPU",
             Self::Interrupted => "the run was not finished",
             Self::Fitted => "the step was fitted on this row",
+            Self::FitMissed => "fenced did not lose as often as SC, so the offsets have no scale",
             Self::Searched => "the harness kept changing its settings",
         }
     }
@@ -84,7 +87,8 @@ pub fn program_phrases(inputs: &ModelInputs) -> [String; 3] {
 }
 
 /// A phrase for each part of a setting, and whether it is worth saying when it does not vary.
-fn phrases(setting: &Setting) -> Vec<(String, bool)> {
+fn phrases(setting: &Setting, schedule: Option<Schedule>) -> Vec<(String, bool)> {
+    let takes_caches_and_work = schedule != Some(Schedule::Offered);
     let inputs = &setting.inputs;
     let own_ordering = |what, strength: Option<_>| match strength {
         Some(strength) => (format!("{what} {strength}"), true),
@@ -94,9 +98,12 @@ fn phrases(setting: &Setting) -> Vec<(String, bool)> {
     phrases.extend(program_phrases(inputs).map(|phrase| (phrase, true)));
     phrases.extend([
         (format!("{} overlap", inputs.overlap), inputs.overlap != Default::default()),
-        (format!("x {}", setting.x_cache), true),
-        (format!("prefix {}", setting.prefix_cache), inputs.prefix != Some(0)),
-        (format!("work {}", setting.work), setting.work > 0),
+        (format!("x {}", setting.x_cache), takes_caches_and_work),
+        (
+            format!("prefix {}", setting.prefix_cache),
+            takes_caches_and_work && inputs.prefix != Some(0),
+        ),
+        (format!("work {}", setting.work), takes_caches_and_work && setting.work > 0),
         setting.placement.map_or(("named CPUs".into(), false), |it| (it.to_string(), true)),
         own_ordering("load", setting.load_ordering),
         own_ordering("store", setting.store_ordering),
@@ -113,7 +120,15 @@ pub struct Sweep {
 
 impl Sweep {
     pub fn over<'a>(settings: impl IntoIterator<Item = &'a Setting>) -> Self {
-        let mut all = settings.into_iter().map(phrases);
+        Self::of_phrases(settings.into_iter().map(|setting| phrases(setting, None)))
+    }
+
+    /// Leaves out of what the rows share whatever their schedule ignores.
+    pub fn of_rows<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Self {
+        Self::of_phrases(rows.into_iter().map(|row| phrases(&row.setting, Some(row.schedule))))
+    }
+
+    fn of_phrases(mut all: impl Iterator<Item = Vec<(String, bool)>>) -> Self {
         let first = all.next().unwrap_or_default();
         let mut varies = vec![false; first.len()];
         for other in all {
@@ -132,7 +147,7 @@ impl Sweep {
 
     /// Empty when nothing varies.
     pub fn own(&self, setting: &Setting) -> String {
-        let parts = phrases(setting).into_iter().zip(&self.varies);
+        let parts = phrases(setting, None).into_iter().zip(&self.varies);
         let said = parts.filter_map(|((phrase, _), varies)| varies.then_some(phrase));
         said.collect::<Vec<_>>().join(", ")
     }
@@ -147,4 +162,9 @@ impl Sweep {
 /// Everything about one setting.
 pub fn describe(setting: &Setting) -> String {
     Sweep::over([setting]).shared()
+}
+
+/// Everything about the setting of one row that its schedule takes.
+pub fn describe_row(row: &Row) -> String {
+    Sweep::of_rows([row]).shared()
 }

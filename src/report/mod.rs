@@ -66,6 +66,8 @@ pub struct Report<'a> {
     pub by_threads: &'a [Prediction],
     /// Off for the table of a run that has just printed its warnings.
     pub with_warnings: bool,
+    /// Whether the table has every row, even of a run that has a short form.
+    pub full: bool,
 }
 
 impl<'a> Report<'a> {
@@ -78,6 +80,7 @@ impl<'a> Report<'a> {
             baseline: None,
             by_threads: &[],
             with_warnings: true,
+            full: false,
         }
     }
 

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{ControlOutcome, Estimate, Record, Row, Run, Setting, Verdict};
+use super::{
+    ControlOutcome, Estimate, OfferOutcome, Record, Reordering, Row, Run, Setting, Verdict,
+};
 use crate::vocabulary::{MemoryModel, Schedule, Variant, named_enum};
 
 /// What a baseline was able to say.
@@ -14,6 +16,16 @@ pub struct Baseline {
     pub compared: Vec<Pair>,
     /// How many rows or tests were left out, by reason.
     pub not_compared: BTreeMap<Exclusion, usize>,
+    pub reordering: Vec<ReorderingPair>,
+}
+
+/// A table of reordering beside the baseline's latest. A swap can go unseen by chance, so a
+/// difference fails nothing.
+#[derive(Debug, Serialize)]
+pub struct ReorderingPair {
+    pub machine: String,
+    pub before: Reordering,
+    pub now: Reordering,
 }
 
 /// A row beside its counterpart in the baseline.
@@ -24,6 +36,10 @@ pub struct Pair {
     pub schedule: Schedule,
     pub ordering: Variant,
     pub model: Option<MemoryModel>,
+    pub held: Option<bool>,
+    /// The schedule and the row's subject.
+    #[serde(skip)]
+    pub name: String,
     #[serde(flatten)]
     pub setting: Setting,
     pub before: Estimate,
@@ -38,6 +54,7 @@ named_enum! {
     pub enum Exclusion as "exclusion" {
         Free = "free",
         Fitted = "fitted",
+        FitMissed = "fit-missed",
         Correct = "correct",
         Unsteady = "unsteady",
         Litmus = "litmus",
@@ -52,8 +69,9 @@ impl Exclusion {
         match self {
             Self::Free => "free rates taken under a search, which belong to no one setting",
             Self::Fitted => "fitted rows, which set the scale and are no finding",
+            Self::FitMissed => "calibrated rows whose fit missed, which have no scale",
             Self::Correct => "correct increments, which must lose nothing whatever the baseline",
-            Self::Unsteady => "emulated, oversubscribed, disturbed or empty rows",
+            Self::Unsteady => "emulated, oversubscribed, disturbed, unjudged or empty rows",
             Self::Litmus => "litmus tests, which are judged by their forbidden states alone",
             Self::OtherMachine => "rows from a kind of machine that the baseline does not have",
             Self::OtherSetting => "rows with no usable row of the same settings in the baseline",
@@ -64,7 +82,12 @@ impl Exclusion {
 
 impl Baseline {
     pub fn compare(records: &[Record], earlier: &[Record], margin: f64) -> Self {
-        let mut baseline = Self { margin, compared: Vec::new(), not_compared: BTreeMap::new() };
+        let mut baseline = Self {
+            margin,
+            compared: Vec::new(),
+            not_compared: BTreeMap::new(),
+            reordering: Vec::new(),
+        };
         let (old, new) = (usable_rows(earlier), usable_rows(records));
         for run in Run::all_in(records) {
             for (record, row) in run.rows() {
@@ -74,6 +97,7 @@ impl Baseline {
                 }
             }
             baseline.exclude(Exclusion::Litmus, run.tests().len());
+            baseline.reordering.extend(ReorderingPair::find(&run, earlier));
         }
         let dropped = old.iter().filter(|old| !new.iter().any(|new| are_counterparts(**old, *new)));
         baseline.exclude(Exclusion::Dropped, dropped.count());
@@ -91,12 +115,7 @@ impl Baseline {
             format!(
                 "{}: {} at point {} moved from {:.4} to {:.4}, beyond both intervals and the \
                  margin of {}",
-                pair.machine,
-                pair.row_name(),
-                pair.point,
-                pair.before.value,
-                pair.now.value,
-                self.margin
+                pair.machine, pair.name, pair.point, pair.before.value, pair.now.value, self.margin
             )
         })
     }
@@ -111,6 +130,8 @@ impl Pair {
             schedule: now.schedule,
             ordering: now.ordering,
             model: now.model,
+            held: now.held,
+            name: format!("{} {}", now.schedule, now.subject()),
             setting: now.setting.clone(),
             before: Estimate { value: before.rate, ci95: before.ci95 },
             now: Estimate { value: now.rate, ci95: now.ci95 },
@@ -118,10 +139,18 @@ impl Pair {
             shifted: gap > margin,
         }
     }
+}
 
-    pub fn row_name(&self) -> String {
-        let subject = self.model.map_or_else(|| self.ordering.to_string(), MemoryModel::label);
-        format!("{} {subject}", self.schedule)
+impl ReorderingPair {
+    fn find(run: &Run, earlier: &[Record]) -> Option<Self> {
+        let (record, now) = run.reordering().filter(|(record, _)| !record.machine.emulated)?;
+        let alike = earlier.iter().filter(|other| other.machine.is_like(&record.machine));
+        let (_, before) = alike
+            .filter_map(|other| Some((&other.started, other.reordering.as_ref()?)))
+            .filter(|(_, before)| before.seating.core_kind == now.seating.core_kind)
+            .filter(|(_, before)| !before.seating.oversubscribed && !now.seating.oversubscribed)
+            .max_by_key(|(started, _)| *started)?;
+        Some(Self { machine: run.name.clone(), before: before.clone(), now: now.clone() })
     }
 }
 
@@ -142,11 +171,14 @@ fn exclusion((record, row): Measured) -> Option<Exclusion> {
         || row.trials == 0
         || row.ci95.iter().any(|end| end.is_nan())
         || row.control.is_some_and(|control| control.outcome == ControlOutcome::Disturbed)
+        || row.is_unjudged_offer()
+        || (row.is_held() && row.offer.is_some_and(|it| it.outcome == OfferOutcome::Differs))
         || row.comparison.as_ref().is_some_and(|it| it.verdict == Verdict::Withheld);
     [
         (row.ordering.is_correct(), Exclusion::Correct),
         (row.searched, Exclusion::Free),
         (row.fitted, Exclusion::Fitted),
+        (record.missed_fit(row), Exclusion::FitMissed),
         (unsteady, Exclusion::Unsteady),
     ]
     .into_iter()
@@ -154,7 +186,8 @@ fn exclusion((record, row): Measured) -> Option<Exclusion> {
 }
 
 fn are_counterparts((record, row): Measured, (other_record, other): Measured) -> bool {
-    (row.schedule, row.ordering, row.model) == (other.schedule, other.ordering, other.model)
+    (row.schedule, row.ordering, row.model, row.held)
+        == (other.schedule, other.ordering, other.model, other.held)
         && (&row.setting, &row.tuning) == (&other.setting, &other.tuning)
         && row.seating.pinned == other.seating.pinned
         && row.seating.core_kind == other.seating.core_kind
@@ -193,7 +226,7 @@ mod tests {
 
     fn shifted(now: Record, earlier: &[Record]) -> Vec<String> {
         let pairs = Baseline::compare(&[now], earlier, 0.05).compared;
-        pairs.iter().filter(|pair| pair.shifted).map(Pair::row_name).collect()
+        pairs.iter().filter(|pair| pair.shifted).map(|pair| pair.name.clone()).collect()
     }
 
     #[test]
@@ -208,6 +241,38 @@ mod tests {
     #[test]
     fn the_nearest_of_several_earlier_runs_decides() {
         assert!(shifted(lowered(0.2), &[samples::run(), lowered(0.18)]).is_empty());
+    }
+
+    #[test]
+    fn a_held_row_is_never_the_counterpart_of_a_free_running_one() {
+        let mut now = samples::default_run();
+        let held = samples::offered_row(&mut now, MemoryModel::Tso, true);
+        (held.rate, held.ci95) = (0.865, [0.863, 0.867]);
+        let baseline = Baseline::compare(&[now], &[samples::default_run()], 0.01);
+        let shifted = baseline.compared.iter().filter(|pair| pair.shifted);
+        assert_eq!(shifted.map(|pair| &pair.name).collect::<Vec<_>>(), ["offered TSO held"]);
+        assert_eq!(baseline.reordering.len(), 1);
+    }
+
+    #[test]
+    fn offered_rows_are_compared_only_when_their_timing_was_steady() {
+        use OfferOutcome::{Differs, Reproduced};
+        for (&outcome, held) in OfferOutcome::ALL.iter().flat_map(|it| [(it, false), (it, true)]) {
+            let mut now = samples::default_run();
+            let row = samples::offered_row(&mut now, MemoryModel::Tso, held);
+            (row.ci95, row.offer.as_mut().unwrap().outcome) = ([0.1, 0.2], outcome);
+            let is_steady = outcome == Reproduced || (outcome == Differs && !held);
+            assert_eq!(shifted(now, &[samples::default_run()]).len(), usize::from(is_steady));
+        }
+    }
+
+    #[test]
+    fn a_point_whose_fit_missed_is_left_out_on_either_side() {
+        let mut missed = lowered(0.2);
+        samples::miss_fit(&mut missed);
+        assert_eq!(shifted(samples::run(), &[missed.clone()]), ["paced TSO"]);
+        let baseline = Baseline::compare(&[missed], &[samples::run()], 0.05);
+        assert_eq!((baseline.compared.len(), baseline.not_compared[&Exclusion::FitMissed]), (1, 2));
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{LitmusResult, Record, Row, Shard, WindowCurve};
+use super::{AccessPair, LitmusResult, Record, Row, Shard, WindowCurve};
 
 fn require(holds: bool, complaint: &str) -> Result<(), String> {
     if holds { Ok(()) } else { Err(complaint.into()) }
@@ -25,6 +25,8 @@ impl Record {
         require(distinct == self.finished.len(), "a point is listed as finished twice")?;
         require(distinct <= self.planned, "more points are finished than were planned")?;
         each("rows", &self.rows, check_row)?;
+        let pairs = self.reordering.as_ref().map_or(&[][..], |table| &table.pairs);
+        each("reordering.pairs", pairs, check_pair)?;
         each("windows", &self.windows, check_window)?;
         each("litmus", &self.litmus, check_test)
     }
@@ -33,7 +35,12 @@ impl Record {
 fn check_row(row: &Row) -> Result<(), String> {
     require(row.lost <= row.trials, "more trials are lost than ran")?;
     require(row.trials == 0 || (0.0..=1.0).contains(&row.rate), "the rate is not from 0 to 1")?;
+    require(row.offer.is_none() || row.model.is_some(), "an offer names no model")?;
     require(row.rounds.iter().all(|round| round.lost <= round.trials), "a round lost too many")
+}
+
+fn check_pair(pair: &AccessPair) -> Result<(), String> {
+    require(pair.seen || pair.depth == 0, "a swap that was not seen has a depth")
 }
 
 fn check_window(curve: &WindowCurve) -> Result<(), String> {

@@ -16,7 +16,8 @@ impl Row {
     pub fn failure(&self) -> Option<String> {
         let threads = self.setting.inputs.threads;
         if self.ordering.is_correct() && self.lost > 0 {
-            let place = format!("{}, {threads} threads", self.schedule);
+            let model = self.model.map_or(String::new(), |model| format!(" {}", model.label()));
+            let place = format!("{}{model}, {threads} threads", self.schedule);
             return Some(must_lose_nothing(self.ordering, [self.lost, self.trials], &place));
         }
         let Control { expected, tolerance, outcome } = self.control?;

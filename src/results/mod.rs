@@ -15,7 +15,7 @@ pub mod samples;
 mod shard;
 mod store;
 
-pub use baseline::Baseline;
+pub use baseline::{Baseline, ReorderingPair};
 pub use litmus::*;
 pub use merge::{Merged, Stored, merge};
 pub use record::*;

@@ -2,9 +2,10 @@
 
 use super::merge::{classes, jobs};
 use super::{
-    Command, LitmusResult, MachineInfo, ModelInputs, Prediction, Record, Row, SkippedPoint,
-    WindowCurve,
+    Command, LitmusResult, MachineInfo, ModelInputs, OfferOutcome, Prediction, Record, Reordering,
+    Row, SkippedPoint, WindowCurve,
 };
+use crate::vocabulary::{Schedule, Variant};
 
 #[derive(Debug)]
 pub struct Run<'a> {
@@ -57,6 +58,21 @@ impl<'a> Run<'a> {
 
     pub fn rows(&self) -> Vec<(&'a Record, &'a Row)> {
         self.in_order(|record| &record.rows, |row| row.point)
+    }
+
+    pub fn rows_of(&self, schedule: Schedule) -> Vec<(&'a Record, &'a Row)> {
+        self.rows().into_iter().filter(|(_, row)| row.schedule == schedule).collect()
+    }
+
+    /// Whether a point of `schedule` could not run.
+    pub fn skips(&self, schedule: Schedule) -> bool {
+        self.skipped().iter().any(|(_, point)| point.schedule == schedule)
+    }
+
+    /// Of several shards' tables, the one that saw most: a swap may be missed, but not invented.
+    pub fn reordering(&self) -> Option<(&'a Record, &'a Reordering)> {
+        let tables = self.records.iter().filter_map(|&it| Some((it, it.reordering.as_ref()?)));
+        tables.max_by_key(|(_, it)| (it.model, it.pairs.iter().filter(|pair| pair.seen).count()))
     }
 
     pub fn windows(&self) -> Vec<(&'a Record, &'a WindowCurve)> {
@@ -132,9 +148,43 @@ impl Record {
         found
     }
 
+    /// Whether `row` is of a calibrated point whose `fenced` row missed SC's rate.
+    pub fn missed_fit(&self, row: &Row) -> bool {
+        let is_miss =
+            |it: &Row| it.point == row.point && it.ordering == Variant::Fenced && !it.fitted;
+        row.schedule == Schedule::Calibrated
+            && row.comparison.is_none()
+            && self.rows.iter().any(is_miss)
+    }
+
     /// What `planned` and `finished` count.
     pub fn unit(&self) -> &'static str {
         if self.command == Command::Litmus { "test" } else { "point" }
+    }
+}
+
+impl Row {
+    pub fn is_held(&self) -> bool {
+        self.held == Some(true)
+    }
+
+    /// Whether an offered row was left without a verdict on the hardware.
+    pub fn is_unjudged_offer(&self) -> bool {
+        let is_verdict =
+            |outcome| matches!(outcome, OfferOutcome::Reproduced | OfferOutcome::Differs);
+        self.offer.is_some_and(|offer| !is_verdict(offer.outcome))
+    }
+
+    /// What tells a row from the others of its point.
+    pub fn subject(&self) -> String {
+        match self.model.map(|model| model.label()) {
+            None => self.ordering.to_string(),
+            Some(model) if self.is_held() => format!("{model} held"),
+            Some(model) if self.schedule == Schedule::Offered => {
+                format!("{model} {}", self.ordering)
+            }
+            Some(model) => model,
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Made-up records for unit tests.
 
 use super::*;
-use crate::vocabulary::{CacheState, MemoryModel, Overlap, Schedule, Variant};
+use crate::vocabulary::{Access, CacheState, MemoryModel, Overlap, Schedule, Variant};
 
 fn setting() -> Setting {
     let swap_prob =
@@ -161,6 +161,78 @@ pub fn run() -> Record {
     ];
     let windows = window().windows;
     Record { rows, windows, predictions: predictions(), ..record(Command::Run, 3) }
+}
+
+/// The rows of one offered point on a TSO machine.
+fn offered(point: usize) -> Vec<Row> {
+    let mut rows = Vec::new();
+    for Prediction { model, p_lost, .. } in predictions() {
+        let reference = (model != MemoryModel::Sc).then_some((Variant::Relaxed, true));
+        for (ordering, held) in Variant::ALL.iter().map(|it| (*it, false)).chain(reference) {
+            let (lost, expected) = match held || model == MemoryModel::Sc {
+                _ if ordering.is_correct() => (0, None),
+                true => (83_400, Some(0.8333)),
+                false => (86_500, Some(p_lost)),
+            };
+            let row = row(point, Schedule::Offered, ordering, lost);
+            let offer = expected.map(|expected| Offer {
+                expected,
+                tolerance: 0.005,
+                outcome: match (row.rate - expected).abs() {
+                    ..0.005 => OfferOutcome::Reproduced,
+                    _ => OfferOutcome::Differs,
+                },
+                latency_ns: 45.0,
+                steps_overtaken: 16,
+                steps_tried: 16,
+            });
+            let ci95 = around(row.rate, 0.002).ci95;
+            rows.push(Row {
+                model: Some(model),
+                held: Some(held),
+                fitted: false,
+                offer,
+                ci95,
+                ..row
+            });
+        }
+    }
+    rows
+}
+
+fn reordering() -> Reordering {
+    use Access::{Load, Store};
+    let pair = |(earlier, later, depth)| AccessPair {
+        earlier,
+        later,
+        seen: depth > 0,
+        depth,
+        depth_tried: 128,
+        trials: 1_000_000,
+    };
+    let pairs = [(Store, Load, 64), (Store, Store, 0), (Load, Load, 0), (Load, Store, 0)];
+    Reordering { model: MemoryModel::Tso, pairs: pairs.map(pair).into(), seating: seating() }
+}
+
+/// [`run`] with every schedule, and the table of reordering.
+pub fn default_run() -> Record {
+    let mut record = Record { planned: 4, reordering: Some(reordering()), ..run() };
+    record.config["schedule"] = serde_json::json!(Schedule::ALL);
+    record.finished.push(3);
+    record.rows.extend(offered(3));
+    record
+}
+
+/// A relaxed offered row of [`default_run`].
+pub fn offered_row(record: &mut Record, model: MemoryModel, held: bool) -> &mut Row {
+    let wanted = (Variant::Relaxed, Some(model), Some(held));
+    record.rows.iter_mut().find(|row| (row.ordering, row.model, row.held) == wanted).unwrap()
+}
+
+/// Makes the fit of the calibrated point of [`run`] miss.
+pub fn miss_fit(record: &mut Record) {
+    record.rows[0].comparison = None;
+    record.rows[1] = Row { fitted: false, ..row(0, Schedule::Calibrated, Variant::Fenced, 70) };
 }
 
 /// Makes the `cas` row of [`run`] lose one increment.

@@ -33,7 +33,18 @@ pub struct OutputArgs<F: Formats> {
     #[arg(long)]
     force: bool,
     #[arg(skip)]
+    detail: Detail,
+    #[arg(skip)]
     formats: PhantomData<F>,
+}
+
+/// How much a table of rates shows.
+#[derive(Debug, Clone, Copy, Default, clap::Args)]
+#[command(next_help_heading = "Output", about = None, long_about = None)]
+pub struct Detail {
+    /// Show every row in the table of a run, not only the answer
+    #[arg(long)]
+    pub full: bool,
 }
 
 fn format_parser(offered: &'static [Format]) -> impl TypedValueParser<Value = Format> {
@@ -60,6 +71,10 @@ fn formats_of(path: &Path) -> &'static [Format] {
 }
 
 impl<F: Formats> OutputArgs<F> {
+    pub fn showing(self, detail: Detail) -> Self {
+        Self { detail, ..self }
+    }
+
     /// For a command that writes its answer once, to the file or else to standard output.
     pub fn open(&self) -> anyhow::Result<Output> {
         let format = self.chosen_format()?.unwrap_or(F::OFFERED[0]);

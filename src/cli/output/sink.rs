@@ -6,7 +6,7 @@ use std::time::Instant;
 use anyhow::bail;
 
 use super::file::Destination;
-use super::{Format, Formats, OutputArgs, curves, formats_of};
+use super::{Detail, Format, Formats, OutputArgs, curves, formats_of};
 use crate::cli::terminal;
 use crate::report::Report;
 use crate::results::{self, Record};
@@ -19,6 +19,7 @@ pub struct Sink {
     /// What standard output gets.
     shown: Format,
     saved: Option<(Destination, Format)>,
+    detail: Detail,
     next_checkpoint: Instant,
     warned: bool,
 }
@@ -29,7 +30,9 @@ impl<F: Formats> OutputArgs<F> {
         let chosen = self.chosen_format()?;
         let (saved, shown) = match (&self.out, chosen) {
             (None, _) if resume => bail!("--resume needs --out FILE, the results to complete"),
-            (None, _) => return Ok((Sink::new(chosen.unwrap_or(Format::Table), None), None)),
+            (None, _) => {
+                return Ok((Sink::new(chosen.unwrap_or(Format::Table), None, self.detail), None));
+            }
             // A .json file always gets the record, which leaves --format for standard output.
             (Some(path), Some(format))
                 if format != Format::Json && formats_of(path) == [Format::Json] =>
@@ -46,10 +49,10 @@ impl<F: Formats> OutputArgs<F> {
         let stored = match &destination {
             Destination::File { path, .. } if resume => stored_record(path)?,
             _ if resume => bail!("--resume needs a regular file in --out"),
-            Destination::Stdout => return Ok((Sink::new(saved, None), None)),
+            Destination::Stdout => return Ok((Sink::new(saved, None, self.detail), None)),
             _ => None,
         };
-        Ok((Sink::new(shown, Some((destination, saved))), stored))
+        Ok((Sink::new(shown, Some((destination, saved)), self.detail), stored))
     }
 }
 
@@ -65,8 +68,8 @@ fn stored_record(path: &Path) -> anyhow::Result<Option<Record>> {
 }
 
 impl Sink {
-    fn new(shown: Format, saved: Option<(Destination, Format)>) -> Self {
-        Self { shown, saved, next_checkpoint: Instant::now(), warned: false }
+    fn new(shown: Format, saved: Option<(Destination, Format)>, detail: Detail) -> Self {
+        Self { shown, saved, detail, next_checkpoint: Instant::now(), warned: false }
     }
 
     /// Saves the record so far. A failure is a warning: the run goes on and tries again.
@@ -77,7 +80,7 @@ impl Sink {
             return;
         }
         // A plot cannot be drawn until there is something to plot.
-        let Ok(text) = render(record, *format, true) else { return };
+        let Ok(text) = render(record, *format, self.detail, true) else { return };
         let outcome = file.write(&text);
         self.next_checkpoint = Instant::now() + start.elapsed() * WORK_PER_SAVE;
         if let Err(error) = outcome
@@ -90,14 +93,19 @@ impl Sink {
     /// Saves and shows the record. It is shown even when it cannot be saved.
     pub fn finish(self, record: &Record) -> anyhow::Result<()> {
         let saved = self.saved.map_or(Ok(()), |(mut destination, format)| {
-            destination.write(&render(record, format, true)?)
+            destination.write(&render(record, format, self.detail, true)?)
         });
-        let shown = terminal::print(&render(record, self.shown, false)?);
+        let shown = terminal::print(&render(record, self.shown, self.detail, false)?);
         saved.and(shown)
     }
 }
 
-fn render(record: &Record, format: Format, with_warnings: bool) -> anyhow::Result<String> {
+fn render(
+    record: &Record,
+    format: Format,
+    detail: Detail,
+    with_warnings: bool,
+) -> anyhow::Result<String> {
     if format == Format::Json {
         return Ok(serde_json::to_string_pretty(record)? + "\n");
     }
@@ -105,5 +113,6 @@ fn render(record: &Record, format: Format, with_warnings: bool) -> anyhow::Resul
     let by_threads = curves::by_threads(records, format);
     let mut report = Report::of(records);
     (report.by_threads, report.with_warnings) = (&by_threads, with_warnings);
+    report.full = detail.full;
     report.render(format)
 }

@@ -8,7 +8,7 @@ use super::block::Block;
 use super::escape::{line, lines};
 use super::grid::Grid;
 use super::plot::{self, Chart};
-use super::sections::{self, checks, rates, window};
+use super::sections::{self, checks, offered, rates, reordering, window};
 use super::{Report, document};
 use crate::results::Run;
 use crate::vocabulary::Schedule;
@@ -43,6 +43,8 @@ fn content(report: &Report) -> Markup {
         sections::cautions(run).into_iter().map(|caution| format!("{}: {caution}", run.name))
     }));
     let offsets = plot::offsets::charts(report);
+    let depths = plot::depths::charts(report);
+    let verdicts = rates::verdicts_by_machine(&report.runs).map(Block::Table);
     let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
     html! {
         h1 { "racemeter report" }
@@ -51,10 +53,12 @@ fn content(report: &Report) -> Markup {
             @for caution in cautions { p.alert { (line(&caution)) } }
             @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
         }
-        (schedule(report, Schedule::Calibrated, rates::verdicts_by_machine(&report.runs)))
-        (charts("offsets", (window::HEADING, window::MEANING), &offsets, None))
-        (schedule(report, Schedule::Paced, None))
-        (schedule(report, Schedule::Free, None))
+        (charts("reordering", (reordering::HEADING, reordering::MEANING), &depths, &[]))
+        (schedule(report, Schedule::Offered, &offers(report)))
+        (schedule(report, Schedule::Calibrated, verdicts.as_slice()))
+        (charts("offsets", (window::HEADING, window::MEANING), &offsets, &[]))
+        (schedule(report, Schedule::Paced, &[]))
+        (schedule(report, Schedule::Free, &[]))
         (model(report))
         (litmus::section(&report.litmus_runs()))
         @if let Some(baseline) = report.baseline {
@@ -67,23 +71,26 @@ fn content(report: &Report) -> Markup {
     }
 }
 
-fn schedule(report: &Report, schedule: Schedule, below: Option<Grid>) -> Markup {
+/// The offered rows of each run, under its name.
+fn offers(report: &Report) -> Vec<Block> {
+    let summaries = report.runs.iter().map(|run| (run, offered::summary(run)));
+    (summaries.filter(|(_, summary)| !summary.is_empty()))
+        .flat_map(|(run, summary)| [vec![Block::heading(&run.name)], summary].concat())
+        .collect()
+}
+
+fn schedule(report: &Report, schedule: Schedule, below: &[Block]) -> Markup {
     charts(schedule.name(), rates::explain(schedule), &plot::rates::charts(report, schedule), below)
 }
 
-fn charts(
-    id: &str,
-    (heading, meaning): (&str, &str),
-    charts: &[Chart],
-    below: Option<Grid>,
-) -> Markup {
+fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart], below: &[Block]) -> Markup {
     html! {
-        @if !charts.is_empty() {
+        @if !charts.is_empty() || !below.is_empty() {
             section id=(id) {
                 h2 { (heading) }
                 p { (meaning) }
                 (gallery(charts))
-                @if let Some(grid) = below { (table(&grid)) }
+                (blocks(below))
             }
         }
     }
@@ -97,7 +104,7 @@ fn gallery(charts: &[Chart]) -> Markup {
 fn model(report: &Report) -> Markup {
     html! {
         @if let [first, others @ ..] = &plot::model::charts(report)[..] {
-            (charts("model", ("The model", MODEL), first, None))
+            (charts("model", ("The model", MODEL), first, &[]))
             @if !others.is_empty() {
                 details {
                     summary { "The model at the other settings" }

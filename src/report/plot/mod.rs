@@ -1,6 +1,7 @@
 //! The pictures of the HTML page and of `--format svg`.
 
 mod chart;
+pub mod depths;
 pub mod model;
 pub mod offsets;
 pub mod rates;
@@ -50,28 +51,34 @@ impl Chart {
     }
 }
 
-/// One picture of the rates that come first in a report, and of loss against offset.
+/// One picture of the reordering, the rates that come first in a report, and loss against offset.
 pub fn standalone(report: &Report) -> anyhow::Result<String> {
     const MARGIN: f64 = 12.0;
-    let mut by_schedule = Schedule::ALL.iter().map(|&schedule| rates::charts(report, schedule));
-    let mut charts = by_schedule.find(|charts| !charts.is_empty()).unwrap_or_default();
+    let of = |schedule| rates::charts(report, schedule);
+    let mut charts = of(Schedule::Offered);
+    charts.extend(depths::charts(report));
+    charts.extend(of(Schedule::Calibrated));
+    for schedule in [Schedule::Paced, Schedule::Free] {
+        if charts.is_empty() {
+            charts = of(schedule);
+        }
+    }
     charts.extend(offsets::charts(report));
     if charts.is_empty() {
         bail!("an SVG plot shows rates and windows, and these results have none");
     }
-    let (mut panels, mut top) = (Vec::new(), MARGIN);
-    for pair in charts.chunks(2) {
-        let drawn: Vec<_> = pair.iter().map(Chart::panel).collect();
-        for (column, (_, body)) in drawn.iter().enumerate() {
-            let left = MARGIN + column as f64 * (WIDTH + MARGIN);
-            panels.push(html! { g transform=(format!("translate({left} {top})")) { (body) } });
-        }
-        top += drawn.iter().map(|(height, _)| *height).fold(0.0, f64::max);
+    let (mut panels, mut bottoms) = (Vec::new(), [MARGIN; 2]);
+    for (height, body) in charts.iter().map(Chart::panel) {
+        let column = usize::from(bottoms[1] < bottoms[0]);
+        let (left, top) = (MARGIN + column as f64 * (WIDTH + MARGIN), bottoms[column]);
+        panels.push(html! { g transform=(format!("translate({left} {top})")) { (body) } });
+        bottoms[column] += height;
     }
+    let height = bottoms[0].max(bottoms[1]);
     let width = MARGIN + charts.len().min(2) as f64 * (WIDTH + MARGIN);
     let svg = html! {
-        svg.plot xmlns="http://www.w3.org/2000/svg" width=(width) height=(top)
-            viewBox=(format!("0 0 {width} {top}")) role="img" {
+        svg.plot xmlns="http://www.w3.org/2000/svg" width=(width) height=(height)
+            viewBox=(format!("0 0 {width} {height}")) role="img" {
             title { "Lost increments, measured by racemeter" }
             style { (PreEscaped(STYLE)) }
             // The page around an image need not follow the same colour scheme.

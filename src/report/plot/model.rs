@@ -8,7 +8,7 @@ use crate::report::Report;
 use crate::report::figures::rate;
 use crate::report::marks::program_phrases;
 use crate::results::{Prediction, groups};
-use crate::vocabulary::{MemoryModel, Schedule};
+use crate::vocabulary::{MemoryModel, Schedule, Variant};
 
 /// Growths from this on are too rare to see.
 const MAX_GROWTH: usize = 6;
@@ -17,16 +17,29 @@ const NEAR_THREADS: usize = 5;
 
 /// Three charts for each set of the model's inputs.
 pub fn charts(report: &Report) -> Vec<[Chart; 3]> {
-    let measured = rates::dots(report, Schedule::Calibrated);
+    let measured = measured(report);
     let mut charts = Vec::new();
     for family in groups(report.by_threads, |a, b| a.inputs.is_like(&b.inputs)) {
         let inputs = family[0].inputs;
         let dots = measured.iter().filter(|dot| dot.row.setting.inputs.is_like(&inputs));
-        let dots: Vec<_> = dots.filter(|dot| !dot.row.ordering.is_correct()).copied().collect();
+        let dots: Vec<_> = dots.copied().collect();
         let curves = groups(family, |a, b| a.model == b.model);
         charts.push([growth(&curves), safety(&curves, &dots), convergence(&curves)]);
     }
     charts
+}
+
+/// A run's relaxed offered rows or, if it has none, its calibrated ones that have a scale.
+fn measured<'a>(report: &'a Report) -> Vec<Dot<'a>> {
+    let mut offered = rates::dots(report, Schedule::Offered);
+    offered.retain(|dot| dot.row.ordering == Variant::Relaxed);
+    let mut calibrated = rates::dots(report, Schedule::Calibrated);
+    calibrated.retain(|dot| {
+        !dot.row.ordering.is_correct()
+            && !dot.record.missed_fit(dot.row)
+            && offered.iter().all(|other| other.series != dot.series)
+    });
+    [offered, calibrated].concat()
 }
 
 /// The predictions of one model, by rising thread count.
@@ -95,9 +108,20 @@ fn safety(curves: &[Curve], dots: &[Dot]) -> Chart {
     let labels = ["threads", "log₂ Pr[A], where A is that nothing is lost"];
     let (height, body) = plane.finish(labels, content, &keys);
     let mut text = format!("Lines are the models.{}", estimates(curves, most));
-    if !dots.is_empty() {
-        text += " Points are calibrated rates with 95% intervals; hollow ones set the fit.";
-    }
+    let has = |schedule| dots.iter().any(|dot| dot.row.schedule == schedule);
+    text += match (has(Schedule::Offered), has(Schedule::Calibrated)) {
+        (true, true) => {
+            " Points are a run's relaxed offered rates, or else its calibrated ones, with 95% \
+             intervals; hollow ones have no verdict or set the fit."
+        }
+        (true, false) => {
+            " Points are relaxed offered rates with 95% intervals; hollow ones have no verdict."
+        }
+        (false, true) => {
+            " Points are calibrated rates with 95% intervals; hollow ones set the fit."
+        }
+        (false, false) => "",
+    };
     if !all_lost.is_empty() {
         text += &format!(" Rows that lost every trial have no point: {}.", all_lost.len());
     }

@@ -5,9 +5,8 @@ use maud::{Markup, html};
 use super::chart::{self, Chart, Key, LINE, RIGHT, Sample, Scale, X_AXIS_HEIGHT, px};
 use crate::report::figures::{self, interval, rate};
 use crate::report::marks::{Mark, Sweep, marked};
-use crate::report::sections::rates::subject;
 use crate::report::{Report, escape};
-use crate::results::{Prediction, Record, Row, groups};
+use crate::results::{Prediction, Record, Row, Run, groups};
 use crate::vocabulary::Schedule;
 
 const LEFT: f64 = 104.0;
@@ -25,22 +24,32 @@ pub struct Dot<'a> {
 impl Dot<'_> {
     /// The marker on a bar between `ends`, with the figures as its tooltip.
     pub fn draw(&self, centre: [f64; 2], [[x1, y1], [x2, y2]]: [[f64; 2]; 2]) -> Markup {
-        let Self { name, row, series, .. } = *self;
-        let text = format!("{name}, {}: {} ({})", subject(row), rate(row.rate), interval(row.ci95));
+        let Self { name, row, series, record } = *self;
+        let text =
+            format!("{name}, {}: {} ({})", row.subject(), rate(row.rate), interval(row.ci95));
+        let is_no_finding = row.fitted || row.is_unjudged_offer() || record.missed_fit(row);
         html! {
             g.measured {
                 title { (escape::line(&text)) }
                 line class={ "curve " (chart::colour(series)) } x1=(x1) x2=(x2) y1=(y1) y2=(y2) {}
-                (chart::marker(series, centre, row.fitted))
+                (chart::marker(series, centre, is_no_finding))
             }
         }
     }
 }
 
+/// The runs that have rates, each with the number that picks its colour and shape.
+pub fn series<'a>(report: &'a Report) -> impl Iterator<Item = (usize, &'a Run<'a>)> {
+    report
+        .runs
+        .iter()
+        .filter(|run| !run.rows().is_empty() || run.reordering().is_some())
+        .enumerate()
+}
+
 /// Every row of `schedule` that has trials.
 pub fn dots<'a>(report: &'a Report, schedule: Schedule) -> Vec<Dot<'a>> {
-    let runs = report.runs.iter().filter(|run| !run.rows().is_empty());
-    let dots = runs.enumerate().flat_map(|(series, run)| {
+    let dots = series(report).flat_map(|(series, run)| {
         run.rows().into_iter().map(move |(record, row)| Dot {
             series,
             name: &run.name,
@@ -91,14 +100,23 @@ fn draw(dots: &[Dot], sweep: &Sweep) -> Chart {
         (legend)
     };
     let (name, caption) = match schedule {
+        Schedule::Offered => (
+            "Offered rates",
+            "Each row names the model whose swaps were on offer, and a tick marks the value that \
+             would reproduce it, or SC's for a held row. Nothing is fitted. Hollow points have no \
+             verdict.",
+        ),
+        Schedule::Calibrated if dots.iter().any(|dot| dot.record.missed_fit(dot.row)) => (
+            "Calibrated rates",
+            "The offsets are fitted to fenced. Where that fit missed, the points are hollow and \
+             are no finding.",
+        ),
         Schedule::Calibrated => (
             "Calibrated rates",
             "The offsets are fitted to fenced; the finding is how the others differ from it.",
         ),
         Schedule::Paced => ("Control", "Reordered in software, so each point belongs on its line."),
-        Schedule::Free | Schedule::Offered => {
-            ("Free rates", "These are not expected to meet the models' lines.")
-        }
+        Schedule::Free => ("Free rates", "These are not expected to meet the models' lines."),
     };
     Chart {
         title: format!("{name}: {}", sweep.title(setting)),
@@ -124,19 +142,24 @@ fn model_lines(predictions: &[&Prediction], scale: &Scale, [top, bottom]: [f64; 
 
 /// A band for each ordering, with a line in it for each machine. Also gives the lower edge.
 fn rows(dots: &[Dot], scale: &Scale, top: f64) -> (f64, Markup) {
-    let mut bands = groups(dots, |a, b| subject(a.row) == subject(b.row));
-    bands.sort_by_key(|band| (band[0].row.model, band[0].row.ordering));
+    let mut bands = groups(dots, |a, b| a.row.subject() == b.row.subject());
+    bands.sort_by_key(|band| (band[0].row.model, band[0].row.ordering, band[0].row.held));
     let (mut edge, mut drawn) = (top, Vec::new());
     for band in bands {
-        let height = (band.len() + 1) as f64 * ROW;
+        // An offered point has some twenty bands, so they stand closer.
+        let margin = if band[0].row.schedule == Schedule::Offered { 9.0 } else { ROW };
+        let height = (band.len() - 1) as f64 * ROW + 2.0 * margin;
         let fitted = if band.iter().any(|dot| dot.row.fitted) { " (fitted)" } else { "" };
         drawn.push(html! {
             line.rule x1=(LEFT + 8.0) x2=(RIGHT) y1=(edge + height) y2=(edge + height) {}
             text x=(LEFT) y=(edge + height / 2.0 + 4.0) text-anchor="end" {
-                (subject(band[0].row)) (fitted)
+                (band[0].row.subject()) (fitted)
+            }
+            @if let Some(x) = band[0].row.offer.map(|offer| scale.at(offer.expected)) {
+                line.target x1=(x) x2=(x) y1=(edge + 2.0) y2=(edge + height - 2.0) {}
             }
             @for (index, dot) in band.iter().enumerate() {
-                @let at = |rate| [scale.at(rate), edge + (index + 1) as f64 * ROW];
+                @let at = |rate| [scale.at(rate), edge + margin + index as f64 * ROW];
                 (dot.draw(at(dot.row.rate), dot.row.ci95.map(at)))
             }
         });

@@ -1,11 +1,12 @@
 //! What is missing, what failed, and how the results stand against a baseline.
 
+use super::reordering;
 use crate::report::Report;
 use crate::report::block::Block;
 use crate::report::figures::{counted, rate};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
-use crate::results::{Baseline, groups};
+use crate::results::{Baseline, ReorderingPair, groups};
 
 pub const NOTHING_COMPARED: &str =
     "no row could be compared with the baseline, which is not a pass";
@@ -40,18 +41,34 @@ pub fn baseline(baseline: &Baseline) -> Vec<Block> {
         for pair in &pairs {
             let figures = [pair.before.value, pair.now.value, pair.gap].map(rate);
             let outcome = if pair.shifted { "SHIFTED" } else { "ok" };
-            let names = [pair.row_name(), sweep.own(&pair.setting)];
+            let names = [pair.name.clone(), sweep.own(&pair.setting)];
             grid.push(names.into_iter().chain(figures).chain([outcome.into()]));
         }
         blocks.push(Block::Subheading(pairs[0].machine.clone()));
         blocks.push(Block::Table(grid.without_empty_columns()));
     }
+    blocks.extend(baseline.reordering.iter().flat_map(swaps));
     if !baseline.not_compared.is_empty() {
         let reasons = baseline.not_compared.iter();
         let reasons = reasons.map(|(reason, count)| format!("{}: {count}", reason.explanation()));
         blocks.extend([Block::Subheading("Not compared".into()), Block::List(reasons.collect())]);
     }
     blocks
+}
+
+fn swaps(ReorderingPair { machine, before, now }: &ReorderingPair) -> [Block; 2] {
+    let mut grid = Grid::new(["pair", "before", "now"].map(left));
+    for pair in &now.pairs {
+        let old =
+            before.pairs.iter().find(|it| (it.earlier, it.later) == (pair.earlier, pair.later));
+        let old = old.map_or(String::new(), reordering::outcome);
+        grid.push([reordering::name(pair), old, reordering::outcome(pair)]);
+    }
+    grid.push(["strongest model".into(), before.model.label(), now.model.label()]);
+    [
+        Block::Subheading(format!("Reordering on {machine}, which fails no check")),
+        Block::Table(grid),
+    ]
 }
 
 pub fn baseline_summary(baseline: &Baseline) -> String {

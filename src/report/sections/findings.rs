@@ -1,6 +1,6 @@
 //! The few sentences that a page opens with.
 
-use super::{checks, litmus, rates};
+use super::{answer, checks, litmus, rates};
 use crate::report::Report;
 use crate::report::figures::{and_list, counted, percent, rounded};
 use crate::report::marks::{Mark, marked};
@@ -28,7 +28,7 @@ pub fn findings(report: &Report) -> Vec<String> {
 
 fn finding(run: &Run) -> String {
     let finding = match run.command() {
-        Command::Run => increments(run),
+        Command::Run => answer::answer(run).or_else(|| increments(run)),
         Command::Window => widths(run),
         Command::Litmus => suite(run),
     };
@@ -47,11 +47,16 @@ fn increments(run: &Run) -> Option<String> {
     let (record, row) = *measured.min_by_key(|(_, row)| {
         (row.schedule, row.ordering.is_correct(), row.fitted, row.point, row.ordering)
     })?;
+    if record.missed_fit(row) {
+        let miss = rates::missed_fit(record, row);
+        let text = format!("On {}, calibrated point {} has no result. {miss}", run.name, row.point);
+        return Some(text + &other_verdicts(&rows));
+    }
     let mut text = format!(
         "On {}, {} {} lost an increment in {} of {} trials",
         marked(&run.name, &Mark::of(record, Some(&row.seating))),
         counted(row.setting.inputs.threads, "thread"),
-        match row.model {
+        match row.model.filter(|_| row.schedule == Schedule::Paced) {
             Some(model) => format!("running programs reordered in software as {}", model.label()),
             None => format!("with {} ordering", row.ordering),
         },
@@ -59,7 +64,8 @@ fn increments(run: &Run) -> Option<String> {
         row.schedule
     );
     text += &match row.schedule {
-        Schedule::Calibrated | Schedule::Offered => against_models(record, row),
+        Schedule::Offered => ".".into(),
+        Schedule::Calibrated => against_models(record, row),
         Schedule::Paced => ", which is a control and says nothing of the hardware.".into(),
         Schedule::Free => format!(
             "{}; a free rate is not comparable with the models.",
@@ -139,7 +145,7 @@ fn widths(run: &Run) -> Option<String> {
 }
 
 /// Which checks were made, given that none failed.
-fn gate(report: &Report) -> String {
+pub fn checks_made(report: &Report) -> String {
     let rows: Vec<_> = report.records.iter().flat_map(|record| &record.rows).collect();
     let controls = |outcome| {
         rows.iter().filter(|row| row.control.is_some_and(|it| it.outcome == outcome)).count()
@@ -154,6 +160,11 @@ fn gate(report: &Report) -> String {
     if rows.iter().any(|row| row.ordering.is_correct() && row.trials > 0) {
         text += " The correct increments lost nothing.";
     }
+    text
+}
+
+fn gate(report: &Report) -> String {
+    let text = checks_made(report);
     match report.baseline {
         Some(baseline) if baseline.compared.is_empty() => {
             format!("{text} But {}.", checks::NOTHING_COMPARED)

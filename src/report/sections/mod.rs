@@ -1,9 +1,13 @@
 //! What reports say, as blocks that the terminal, Markdown and HTML all show.
 
+pub mod answer;
+pub mod brief;
 pub mod checks;
 pub mod findings;
 pub mod litmus;
+pub mod offered;
 pub mod rates;
+pub mod reordering;
 mod sketch;
 pub mod window;
 
@@ -95,11 +99,7 @@ impl Place<'_> {
         if !title.is_empty() {
             blocks.push(Block::Subheading(format!("Point {}: {title}", self.point)));
         }
-        let marks = point_marks(self.record, self.point, Some(self.seating));
-        if !marks.is_empty() {
-            let explained = marks.iter().map(|mark| format!("{mark} ({})", mark.meaning()));
-            blocks.push(Block::Alert(format!("These rows are {}.", and_list(explained))));
-        }
+        blocks.extend(marks_alert(&point_marks(self.record, self.point, Some(self.seating))));
         blocks
     }
 
@@ -113,6 +113,11 @@ impl Place<'_> {
             "any CPUs".into()
         }
     }
+}
+
+fn marks_alert(marks: &[Mark]) -> Option<Block> {
+    let explained = marks.iter().map(|mark| format!("{mark} ({})", mark.meaning()));
+    (!marks.is_empty()).then(|| Block::Alert(format!("These rows are {}.", and_list(explained))))
 }
 
 /// Under a heading that says so of the run, only a point that was itself cut short is interrupted.

@@ -1,6 +1,6 @@
-//! Lost increments: the experiment, its control, the free rates, and the points left out.
+//! Lost increments: the experiments, their control, the free rates, and the points left out.
 
-use super::Place;
+use super::{Place, offered, reordering};
 use crate::report::block::Block;
 use crate::report::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
 use crate::report::grid::{Grid, left, right};
@@ -9,7 +9,7 @@ use crate::results::{
     Comparison, ControlOutcome, PredictedContrast, Prediction, Record, Row, Run, SkippedPoint,
     Verdict, groups,
 };
-use crate::vocabulary::Schedule;
+use crate::vocabulary::{Schedule, Variant};
 
 pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load and then a store. \
     If two overlap, an increment is lost. \"lost\" is the share of trials in which that happened. \
@@ -18,13 +18,18 @@ pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load 
 const SEARCHED: &str = " These rates were taken under a search for the harness settings that lose \
     most, so they belong to no one setting.";
 
+/// The order of the sections.
+pub const SCHEDULES: [Schedule; 4] =
+    [Schedule::Offered, Schedule::Calibrated, Schedule::Paced, Schedule::Free];
+
 /// The heading of a schedule's rows, and what they mean.
 pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
     match schedule {
+        Schedule::Offered => (offered::HEADING, offered::MEANING),
         Schedule::Calibrated => (
-            "The experiment: calibrated schedule",
+            "Ordinary code: calibrated schedule",
             "Threads start at random offsets, as in the model. The offsets are scaled so that \
-             fenced, which cannot reorder, loses as often as SC. The finding is how the others \
+             fenced, whose load cannot rise, loses as often as SC. The finding is how the others \
              differ from fenced: reordering would lose more, and add area to the window of \
              offsets that lose. Intervals include the effect of timing jitter.",
         ),
@@ -33,7 +38,7 @@ pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
             "Programs are reordered in software and run one slow step at a time, so the answer is \
              known. This checks the harness, and says nothing of the hardware.",
         ),
-        Schedule::Free | Schedule::Offered => (
+        Schedule::Free => (
             "Flat out: free schedule",
             "A free rate mostly shows how the harness lines threads up, not the model's random \
              offsets, so it is not expected to equal the model's.",
@@ -42,14 +47,15 @@ pub fn explain(schedule: Schedule) -> (&'static str, &'static str) {
 }
 
 pub fn section(run: &Run) -> Vec<Block> {
-    let rows = run.rows();
     let mut blocks = Vec::new();
-    if !rows.is_empty() {
+    if !run.rows().is_empty() {
         blocks.push(Block::text(WHAT_IS_MEASURED));
     }
+    blocks.extend(reordering::section(run));
+    blocks.extend(run.reordering().map(|_| Block::text(reordering::MEANING)));
     let mut stated = String::new();
-    for &schedule in Schedule::ALL {
-        let rows: Vec<_> = rows.iter().copied().filter(|it| it.1.schedule == schedule).collect();
+    for schedule in SCHEDULES {
+        let rows = run.rows_of(schedule);
         if !rows.is_empty() {
             blocks.extend(schedule_section(run, &rows, &mut stated));
         }
@@ -63,7 +69,7 @@ fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) ->
     let (heading, meaning) = explain(schedule);
     let search = if rows.iter().any(|(_, row)| row.searched) { SEARCHED } else { "" };
     let mut blocks = vec![Block::heading(heading), Block::Text(format!("{meaning}{search}"))];
-    let sweep = Sweep::over(rows.iter().map(|(_, row)| &row.setting));
+    let sweep = Sweep::of_rows(rows.iter().map(|(_, row)| *row));
     let points: Vec<_> = rows.chunk_by(|a, b| a.1.point == b.1.point).collect();
     let is_repeat = std::mem::replace(stated, sweep.shared()) == *stated;
     let shared = if is_repeat { "the settings above" } else { stated };
@@ -78,11 +84,19 @@ fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) ->
         let predictions = record.predictions_for(&setting.inputs);
         blocks.extend(place.heading(run, &sweep));
         blocks.extend(match schedule {
+            Schedule::Offered => offered::details(record, &rows),
+            Schedule::Calibrated if record.missed_fit(first) => {
+                vec![
+                    Block::Alert(missed_fit(record, first)),
+                    calibrated(&rows, &[]),
+                    verdicts(record, &rows),
+                ]
+            }
             Schedule::Calibrated => {
                 vec![calibrated(&rows, &predictions), verdicts(record, &rows)]
             }
             Schedule::Paced => vec![control(record, &rows)],
-            Schedule::Free | Schedule::Offered => vec![free(&rows, &predictions)],
+            Schedule::Free => vec![free(&rows, &predictions)],
         });
         let settings = if points.len() > 1 { String::new() } else { format!("{shared}, ") };
         blocks.push(Block::Text(format!("Ran with {settings}{}.", conditions(&place, &rows))));
@@ -90,10 +104,34 @@ fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) ->
     blocks
 }
 
-fn conditions(place: &Place, rows: &[&Row]) -> String {
+/// Says by how much the fit of the point of `row` missed.
+pub fn missed_fit(record: &Record, row: &Row) -> String {
+    let fenced =
+        record.rows.iter().find(|it| (it.point, it.ordering) == (row.point, Variant::Fenced));
+    let miss = match (fenced, record.predictions_for(&row.setting.inputs).first()) {
+        (Some(fenced), Some(sc)) => {
+            format!(": fenced lost {} where SC loses {}", rate(fenced.rate), figures::predicted(sc))
+        }
+        _ => String::new(),
+    };
+    format!("The fit missed{miss}. These rates are no finding, and are compared with nothing.")
+}
+
+/// For each calibrated point, the weakest racy ordering that the step was not fitted on.
+pub fn findings_of_calibrated<'a>(run: &Run<'a>) -> Vec<(&'a Record, &'a Row)> {
+    let mut rows = run.rows_of(Schedule::Calibrated);
+    rows.retain(|(_, row)| row.trials > 0 && !row.fitted && !row.ordering.is_correct());
+    rows.sort_by_key(|(_, row)| (row.point, row.ordering));
+    rows.dedup_by_key(|(_, row)| row.point);
+    rows
+}
+
+pub(super) fn conditions(place: &Place, rows: &[&Row]) -> String {
     let programs = rows.iter().map(|row| row.programs).min().unwrap_or(0);
     let mut parts = vec![place.cpus(), figures::counted(programs, "program")];
     parts.extend(rows[0].step_ns.map(|step| format!("a step of {} ns", rounded(step))));
+    let latency = rows.iter().find_map(|row| row.offer).map(|offer| offer.latency_ns);
+    parts.extend(latency.map(|latency| format!("a latency of {} ns", rounded(latency))));
     parts.join(", ")
 }
 
@@ -145,7 +183,11 @@ fn verdicts(record: &Record, rows: &[&Row]) -> Block {
 /// Every comparison with the models, if there is any, with like ones next to each other.
 pub fn verdicts_by_machine(runs: &[Run]) -> Option<Grid> {
     let rows = runs.iter().flat_map(|run| run.rows().into_iter().map(move |row| (run, row)));
-    let rows: Vec<_> = rows.filter(|(_, (_, row))| row.comparison.is_some()).collect();
+    let rows: Vec<_> = rows
+        .filter(|(_, (record, row))| {
+            row.comparison.is_some() || (!row.ordering.is_correct() && record.missed_fit(row))
+        })
+        .collect();
     let sweep = Sweep::over(rows.iter().map(|(_, (_, row))| &row.setting));
     let names = ["ordering", "setting", "machine"].map(left);
     let mut grid = Grid::new(names.into_iter().chain([right("area / fenced"), left("verdict")]));
@@ -155,7 +197,7 @@ pub fn verdicts_by_machine(runs: &[Run]) -> Option<Grid> {
             row.ordering.to_string(),
             sweep.own(&row.setting),
             marked(&run.name, &Mark::of(record, Some(&row.seating))),
-            figures::estimate(row.comparison.as_ref()?.area_ratio),
+            row.comparison.as_ref().map_or(String::new(), |it| figures::estimate(it.area_ratio)),
             verdict(record, row),
         ]);
     }
@@ -172,7 +214,11 @@ pub fn verdict(record: &Record, row: &Row) -> String {
         _ if row.trials == 0 => "nothing was measured".into(),
         _ if row.ordering.is_correct() => "lost nothing, as it must".into(),
         _ if row.fitted => "the offsets are fitted to it, so no finding".into(),
-        None => "not compared with the models".into(),
+        None => match &row.offer {
+            Some(offer) => offered::verdict(record, row, offer),
+            None if record.missed_fit(row) => "the fit missed, so no finding".into(),
+            None => "not compared with the models".into(),
+        },
         Some(comparison) => match comparison.verdict {
             Verdict::Agrees => {
                 let models = comparison.agrees_with.iter().map(|model| model.label());
@@ -180,9 +226,16 @@ pub fn verdict(record: &Record, row: &Row) -> String {
             }
             Verdict::NoModel => format!("agrees with no model{}", disagreement(comparison)),
             Verdict::TooNoisy => "too noisy to tell the models apart".into(),
-            Verdict::Withheld if record.machine.emulated => "no verdict under emulation".into(),
-            Verdict::Withheld => "no verdict; a warning says why".into(),
+            Verdict::Withheld => withheld(record).into(),
         },
+    }
+}
+
+pub fn withheld(record: &Record) -> &'static str {
+    if record.machine.emulated {
+        "no verdict under emulation"
+    } else {
+        "no verdict; a warning says why"
     }
 }
 
@@ -210,16 +263,11 @@ fn control_outcome(outcome: ControlOutcome) -> &'static str {
     }
 }
 
-/// What a row is a rate of: its model under the control, and else its ordering.
-pub fn subject(row: &Row) -> String {
-    row.model.map_or_else(|| row.ordering.to_string(), |model| model.label())
-}
-
 fn control(record: &Record, rows: &[&Row]) -> Block {
     let figures = ["lost", "95% interval", "exact", "trials", "discarded"].map(right);
     let mut grid = Grid::new([left("model")].into_iter().chain(figures).chain([left("control")]));
     for row in rows {
-        let mut cells = measured(subject(row), row);
+        let mut cells = measured(row.subject(), row);
         cells.extend([
             row.control.map_or(String::new(), |control| rate(control.expected)),
             compact(row.trials as f64),

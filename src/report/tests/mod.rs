@@ -1,5 +1,7 @@
 //! What must hold in every format.
 
+mod offered;
+
 use quick_xml::events::Event;
 use unicode_width::UnicodeWidthStr;
 
@@ -21,15 +23,30 @@ fn render(record: &Record, format: Format) -> String {
     report.render(format).unwrap()
 }
 
+/// Whatever the line breaks and padding.
+#[track_caller]
+fn assert_says_in_order(text: &str, phrases: &[&str]) {
+    let words: Vec<_> = text.split_whitespace().collect();
+    let mut rest = &*words.join(" ");
+    for phrase in phrases {
+        rest = rest.split_once(phrase).unwrap_or_else(|| panic!("no `{phrase}` in:\n{text}")).1;
+    }
+}
+
 /// Each sample after `change`, in each format that it has.
 fn renderings(change: impl Fn(&mut Record)) -> Vec<(Format, String)> {
-    [(samples::run(), OF_RATES), (samples::window(), OF_RATES), (samples::litmus(), OF_TESTS)]
-        .into_iter()
-        .flat_map(|(mut record, formats)| {
-            change(&mut record);
-            formats.map(|format| (format, render(&record, format)))
-        })
-        .collect()
+    [
+        (samples::run(), OF_RATES),
+        (samples::default_run(), OF_RATES),
+        (samples::window(), OF_RATES),
+        (samples::litmus(), OF_TESTS),
+    ]
+    .into_iter()
+    .flat_map(|(mut record, formats)| {
+        change(&mut record);
+        formats.map(|format| (format, render(&record, format)))
+    })
+    .collect()
 }
 
 fn seatings(record: &mut Record) -> impl Iterator<Item = &mut crate::results::Seating> {
@@ -125,23 +142,22 @@ fn empty_and_unknown_figures_draw_no_broken_numbers() {
 }
 
 #[test]
-fn a_run_leads_with_the_experiment_then_the_control_then_the_free_rates() {
+fn a_run_without_offers_shows_the_calibrated_rows_then_the_control_then_the_free_rates() {
     let text = render(&samples::run(), Format::Table);
-    let words: Vec<_> = text.split_whitespace().collect();
-    let mut rest = &*words.join(" ");
-    for phrase in [
-        "relaxed 0.7800 0.7700–0.7900 -0.0500 ±0.0100 0.80 (0.77–0.83)",
-        "fenced 0.8300 0.8200–0.8400 (fitted)",
-        "TSO predicts 0.8657 +0.0324 1.19",
-        "relaxed 100k 250 (0.2%) agrees with no model",
-        "The control",
-        "TSO 0.8650 0.8550–0.8750 0.8657 100k 250 (0.2%) passed",
-        "not expected to equal the model's",
-        "under a search",
-        "relaxed 0.4100 0.4000–0.4200 100k 200k 1:41.0k 2:59.0k",
-    ] {
-        rest = rest.split_once(phrase).unwrap_or_else(|| panic!("no `{phrase}` in:\n{text}")).1;
-    }
+    assert_says_in_order(
+        &text,
+        &[
+            "relaxed 0.7800 0.7700–0.7900 -0.0500 ±0.0100 0.80 (0.77–0.83)",
+            "fenced 0.8300 0.8200–0.8400 (fitted)",
+            "TSO predicts 0.8657 +0.0324 1.19",
+            "relaxed 100k 250 (0.2%) agrees with no model",
+            "The control",
+            "TSO 0.8650 0.8550–0.8750 0.8657 100k 250 (0.2%) passed",
+            "not expected to equal the model's",
+            "under a search",
+            "relaxed 0.4100 0.4000–0.4200 100k 200k 1:41.0k 2:59.0k",
+        ],
+    );
 }
 
 #[test]

@@ -1,0 +1,42 @@
+//! How many accesses one was seen to pass, for each pair.
+
+use maud::html;
+
+use super::chart::{self, Chart, LINE, RIGHT, Scale, X_AXIS_HEIGHT, px};
+use crate::report::Report;
+use crate::report::marks::marked;
+use crate::report::sections::reordering;
+use crate::results::Run;
+
+const TOP: f64 = 6.0;
+const BAND: f64 = 2.0 * LINE;
+const BAR: f64 = 7.0;
+
+/// A chart for each run that measured its reordering.
+pub fn charts(report: &Report) -> Vec<Chart> {
+    super::rates::series(report).filter_map(|(series, run)| draw(series, run)).collect()
+}
+
+fn draw(series: usize, run: &Run) -> Option<Chart> {
+    let (record, table) = run.reordering()?;
+    let deepest = table.pairs.iter().map(|pair| pair.depth).fold(1, usize::max);
+    let scale = Scale::new([0.0, deepest as f64], [8.0, RIGHT]).whole();
+    let (left, bottom) = (scale.at(0.0), TOP + table.pairs.len() as f64 * BAND);
+    let body = html! {
+        (chart::x_axis(&scale, [TOP, bottom], "depth: the most accesses that one was seen to pass"))
+        @for (index, pair) in table.pairs.iter().enumerate() {
+            @let y = TOP + index as f64 * BAND + LINE;
+            text x=(left + 4.0) y=(y - 2.0) {
+                (reordering::name(pair)) ": " tspan.soft { (reordering::outcome(pair)) }
+            }
+            rect class={ "fill " (chart::colour(series)) } x=(left) y=(y + 3.0)
+                width=(px(scale.at(pair.depth as f64) - left)) height=(BAR) {}
+        }
+    };
+    Some(Chart {
+        title: format!("Reordering on {}", marked(&run.name, &reordering::marks(record, table))),
+        caption: format!("The strongest model that fits is {}.", table.model.label()),
+        height: bottom + X_AXIS_HEIGHT,
+        body,
+    })
+}
