@@ -16,11 +16,11 @@ pub fn answer(run: &Run) -> Option<String> {
         return None;
     }
     let mut sentences = vec![swaps.unwrap_or_else(|| {
-        format!("On {}, this run did not test which pairs of accesses swap.", run.name)
+        format!("On {}, which pairs of accesses swap was not measured.", run.name)
     })];
     match lead {
         Some(lead) => sentences.extend(offer(run, lead)),
-        None if run.skips(Schedule::Offered) => {
+        None if run.skips(Schedule::Offered) && run.rows_of(Schedule::Offered).is_empty() => {
             sentences.push("The offered schedule could not be measured.".into());
         }
         None => {}
@@ -101,6 +101,11 @@ fn is_ordinary(Row { ordering, setting, .. }: &Row) -> bool {
         && !sets_orderings_apart(setting)
 }
 
+fn is_below_sc(record: &Record, row: &Row) -> bool {
+    let predictions = record.predictions_for(&row.setting.inputs);
+    predictions.iter().any(|it| it.model == MemoryModel::Sc && row.ci95[1] < it.p_lost)
+}
+
 /// The calibrated row that is most like `lead`.
 fn ordinary_code(run: &Run, lead: Option<&Row>) -> Option<String> {
     let is_like_lead = |row: &Row| {
@@ -122,6 +127,9 @@ fn ordinary_code(run: &Run, lead: Option<&Row>) -> Option<String> {
     let judgement = match row.comparison.as_ref().map(|it| (it.verdict, &it.agrees_with)) {
         Some((Verdict::Agrees, models)) if models.contains(&MemoryModel::Sc) => {
             format!(": to within noise, it loses no more than SC says ({sc})")
+        }
+        Some((Verdict::NoModel, _)) if is_below_sc(record, row) => {
+            format!(": it loses less than SC says ({sc}), and {verdict}")
         }
         Some((Verdict::Agrees | Verdict::NoModel, _)) => {
             format!(", against SC's {sc}, and {verdict}")

@@ -45,10 +45,11 @@ fn the_answer_names_the_swaps_the_prediction_the_measurement_and_ordinary_code()
 #[test]
 fn the_answer_follows_the_data() {
     type Change = fn(&mut Record);
-    let cases: [(Change, &[&str], &str); 7] = [
-        (|_| (), &["in 0.7800, against SC's 0.8333, and agrees with no model"], "no more than"),
+    let cases: [(Change, &[&str], &str); 8] = [
+        (|_| (), &["0.7800: it loses less than SC says (0.8333), and agrees with no"], "no more"),
+        (|it| it.rows[0].ci95[1] = 0.9, &["against SC's 0.8333, and agrees with no"], "less than"),
         (samples::miss_fit, &["cannot be compared with SC, because the fit missed"], "0.7800"),
-        (|it| it.reordering = None, &["did not test which pairs", "For TSO"], "strongest"),
+        (|it| it.reordering = None, &["swap was not measured", "For TSO"], "strongest"),
         (|it| it.rows.truncate(5), &["fits is TSO. Ordinary warm code (2 threads"], "offered"),
         (|it| it.rows[0].setting.x_cache = CacheState::Owned, &["x owned"], "Ordinary"),
         (
