@@ -28,7 +28,8 @@ fn report(folder: &Path) -> String {
         record["label"] = LABEL.into();
         fs::write(folder.join(name), record.to_string()).unwrap();
     }
-    common::run_on("report --format html", &[&stored, folder]).success()
+    let default_run = stored.with_file_name("default-run.json");
+    common::run_on("report --format html", &[&stored, &default_run, folder]).success()
 }
 
 /// Loads `page` and gives the document as its scripts left it.
@@ -84,9 +85,14 @@ fn the_page_is_legible_wide_and_narrow_light_and_dark() {
         assert!(view["opening"].as_str().unwrap().contains("onerror=alert(1)"), "{view}");
         assert_eq!(view["codeShown"], json!([false, true]), "{view}");
         assert!(number("bars") > 0.0 && number("measuredPoints") > 0.0, "{view}");
-        for title in
-            ["Calibrated rates", "Loss against offset", "Window distributions", "log Pr[A]"]
-        {
+        for title in [
+            "Reordering on",
+            "Offered rates",
+            "Calibrated rates",
+            "Loss against offset",
+            "Window distributions",
+            "log Pr[A]",
+        ] {
             assert!(view["charts"].to_string().contains(title), "no {title} in {view}");
         }
     }

@@ -69,6 +69,21 @@ fn the_table_and_the_csv_show_the_stored_rates() {
     }
 }
 
+/// The file is a real run, without its raw rounds and window curves.
+#[test]
+fn a_default_run_fits_one_screen_and_full_shows_the_rest() {
+    let results = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/default-run.json");
+    let short = run_on("report", &[&results]).success();
+    assert!(short.lines().count() <= 60 && !short.contains("paced schedule"), "{short}");
+    let full = run_on("report --full", &[&results]).success();
+    for row in read_json(&results)["rows"].as_array().unwrap() {
+        let rate = row["rate"].as_f64().unwrap();
+        let is_in =
+            |text: &str| !(0.001..0.999).contains(&rate) || text.contains(&format!("{rate:.4}"));
+        assert!(is_in(&full) && (is_in(&short) || row["schedule"] != "offered"), "{row}");
+    }
+}
+
 #[test]
 fn merged_json_reads_again_and_counts_nothing_twice() {
     let folder = tempdir().unwrap();
