@@ -159,7 +159,7 @@ named_enum! {
         Relaxed = "relaxed",
         AcqRel = "acq-rel" | "acqrel",
         SeqCst = "seq-cst" | "seqcst",
-        /// Relaxed accesses with a full fence after each.
+        /// Relaxed accesses with a full fence after each, but for the load of the increment.
         Fenced = "fenced",
         FetchAdd = "fetch-add",
         Cas = "cas",

@@ -21,13 +21,64 @@ fn every_ordering_is_listed_for_every_architecture_in_80_columns() {
         let kernels: Vec<_> = listing.split("\n\n; ").skip(1).collect();
         let names: Vec<_> = kernels.iter().map(|kernel| kernel.lines().next().unwrap()).collect();
         assert_eq!(names, ["relaxed", "acq-rel", "seq-cst", "fenced", "fetch-add", "cas"]);
-        assert_eq!([0, 3].map(|at| kernels[at].matches(fence).count()), [0, 18], "{listing}");
+        assert_eq!([0, 3].map(|at| kernels[at].matches(fence).count()), [0, 17], "{listing}");
         assert!(
             kernels
                 .iter()
                 .all(|kernel| kernel.contains("\ntest:\n") && kernel.contains("\nloop:\n"))
         );
         assert!(listing.lines().all(|line| line.len() <= 80), "{listing}");
+    }
+}
+
+#[test]
+fn the_fenced_reference_has_nothing_between_its_load_and_store_that_relaxed_has_not() {
+    for arch in ARCHITECTURES {
+        let window = |ordering| {
+            let listing = run(&format!("emit --arch {arch} --prefix 0 --ordering {ordering}"));
+            listing.success().split("; x\n").nth(1).unwrap().to_owned()
+        };
+        assert_eq!(window("fenced"), window("relaxed"));
+    }
+}
+
+/// `L` or `S` for each access of the test, from the disassembled bytes.
+fn accesses(listing: &str) -> String {
+    let tests = listing.split("\ntest:\n").skip(1).map(|rest| rest.split("loop:").next().unwrap());
+    let letter = |line: &str| {
+        let [_, _, mnemonic, operands, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        match mnemonic {
+            "ldr" | "lwz" => Some('L'),
+            "str" | "stw" => Some('S'),
+            "mov" | "movl" if operands.ends_with(')') => Some('S'),
+            "mov" if operands.contains('(') => Some('L'),
+            _ => None,
+        }
+    };
+    tests.flat_map(str::lines).filter_map(letter).collect()
+}
+
+#[test]
+fn an_offer_keeps_every_access_in_program_order() {
+    let named = |listing: &str| -> Vec<String> {
+        let notes = listing.lines().filter(|line| line.starts_with(' '));
+        notes.filter_map(|line| Some(line.split_once(" ; ")?.1.to_owned())).collect()
+    };
+    for (program, arch) in ARCHITECTURES.into_iter().cycle().take(6).enumerate() {
+        let line = format!("emit --arch {arch} --ordering relaxed --program {program}");
+        let plain = run(&line).success();
+        assert_eq!((accesses(&plain).len(), named(&plain).len()), (18, 18), "{plain}");
+        let held = if program < 3 { "" } else { "--held" };
+        let offers = run(&format!("{line} --schedule offered --swap-prob 0.95 {held}")).success();
+        let offers: Vec<_> = offers.split("; relaxed, offered ").skip(1).collect();
+        assert_eq!(offers.len(), 4);
+        for offer in &offers {
+            assert_eq!((accesses(offer), named(offer)), (accesses(&plain), named(&plain)));
+        }
+        let roots = |offer: &str| offer.matches("sqrt").count();
+        assert!(roots(offers[3]) > roots(offers[0]), "WO has slow accesses that SC has not");
     }
 }
 
@@ -91,5 +142,7 @@ fn bad_flags_are_named() {
     run("emit --prefix 5000").refused_with("256");
     run("emit --store-prob -1").refused_with("between 0 and 1");
     run("emit --format litmus --ordering cas,fenced").refused_with("one test");
+    run("emit --model tso --format litmus").refused_with("cannot hold an offer");
+    run("emit --schedule free --held").refused_with("--schedule offered");
     run("emit no-such.litmus").refused_with("no-such.litmus");
 }

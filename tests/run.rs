@@ -117,7 +117,7 @@ fn more_threads_than_cpus_run_only_when_asked_and_are_marked() {
 fn calibrated_rows_are_compared_with_a_fenced_row_that_is_marked_as_fitted() {
     let Some(_turn) = take_two_cpus() else { return };
     let record = run(
-        "run --schedule calibrated --ordering relaxed,cas --prefix 2 --trials 3k --format json",
+        "run --schedule calibrated --ordering relaxed,cas --prefix 2 --work 200 --trials 3k --format json",
     )
     .json();
     let [relaxed, cas, fenced] = &rows(&record)[..] else { panic!("{record}") };
@@ -126,6 +126,48 @@ fn calibrated_rows_are_compared_with_a_fenced_row_that_is_marked_as_fitted() {
     assert!(number(&relaxed["lost"]) > 0.0 && number(&fenced["lost"]) > 0.0 && cas["lost"] == 0);
     assert_eq!(relaxed["comparison"]["predicted"].as_array().unwrap().len(), 4);
     assert!(!common::emulated() || relaxed["comparison"]["verdict"] == "withheld");
+}
+
+#[test]
+fn offered_rows_stand_beside_their_models_and_a_held_reference() {
+    let Some(_turn) = take_two_cpus() else { return };
+    let line = "run --schedule offered --model sc,tso --ordering relaxed,seq-cst,cas";
+    let record = run(&format!("{line} --prefix 4 --trials 2k --format json")).json();
+    let kind = |row: &Value| format!("{} {} {}", row["model"], row["ordering"], row["held"]);
+    let kinds: Vec<_> = rows(&record).iter().map(|row| kind(row).replace('"', "")).collect();
+    assert_eq!(
+        kinds[2..],
+        [
+            "sc cas false",
+            "tso relaxed false",
+            "tso seq-cst false",
+            "tso cas false",
+            "tso relaxed true"
+        ]
+    );
+    for row in rows(&record) {
+        assert_consistent(row);
+        assert_eq!((&row["trials"], &row["fitted"]), (&2000.into(), &false.into()));
+        assert_eq!((row["lost"] == 0, row["offer"].is_null()), (is_correct(row), is_correct(row)));
+    }
+    let expected = |row: usize| &rows(&record)[row]["offer"]["expected"];
+    let predicted = |model: usize| &record["predictions"][model]["p_lost"];
+    assert_eq!([0, 3, 6].map(expected), [0, 1, 0].map(predicted));
+    let outcome = &rows(&record)[3]["offer"]["outcome"];
+    assert_ne!(outcome, "reproduced", "so few trials cannot tell");
+    assert!(!common::emulated() || outcome == "withheld");
+}
+
+#[test]
+fn an_offer_runs_with_shared_cpus_and_long_chains_but_gets_no_verdict() {
+    let _turn = take_turn();
+    let line = "run --schedule offered --model wo --ordering acq-rel --threads 3 --oversubscribe";
+    let record = run(&format!("{line} --swap-prob 1 --trials 50 --format json")).json();
+    assert_eq!(rows(&record).len(), 2);
+    for row in rows(&record) {
+        assert_consistent(row);
+        assert!(row["oversubscribed"] == false || row["offer"]["outcome"] == "withheld", "{row}");
+    }
 }
 
 #[test]

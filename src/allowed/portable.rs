@@ -34,6 +34,10 @@ pub fn lower(code: &mut Builder, op: Op, model: MemoryModel) {
             let inputs = [input(code, left), input(code, right)];
             return code.set(into, inputs, move |[a, b]| compute(op, ty, ty.wrap(a), ty.wrap(b)));
         }
+        Op::SquareRoots { into, from, count } => {
+            let root = |bits: i64, _| f64::from_bits(bits as u64).sqrt().to_bits() as i64;
+            return code.set(into, [from.into()], move |[bits]| (0..count).fold(bits, root));
+        }
         Op::Fence(ordering) => return code.fence(fence(ordering)),
         Op::Label(label) => return code.label(label),
         Op::Jump(target) => return code.jump(target),

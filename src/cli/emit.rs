@@ -5,14 +5,19 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use clap::builder::RangedU64ValueParser;
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Status;
 use super::output::{Format, Formats, OutputArgs};
 use crate::codegen::{self, Layout, Target};
 use crate::experiment::config::{DEFAULT_SEED, MAX_PREFIX, MAX_WORK};
-use crate::model::{self, Probability, Recipe};
+use crate::experiment::offered::FIRST_STEP;
+use crate::model::{self, Draw, Parameters, Probability, Recipe, SwapProb};
 use crate::program::Program;
-use crate::vocabulary::{Access, Arch, Strength, Variant, named_enum};
+use crate::vocabulary::{
+    Access, Arch, MemoryModel, Overlap, Schedule, Strength, Variant, named_enum,
+};
 use crate::{litmus, machine};
 
 const COLUMNS: usize = 80;
@@ -75,6 +80,21 @@ struct Generated {
     /// The prefix's own ordering: relaxed, acq-rel, seq-cst or fenced
     #[arg(long, value_name = "ORDERING")]
     prefix_ordering: Option<Strength>,
+    /// List the program as the offered schedule runs it, settled under each of these models
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    model: Vec<MemoryModel>,
+    /// With `offered`, --model is all four unless given. The other schedules run the plain program
+    #[arg(long)]
+    schedule: Option<Schedule>,
+    /// The model's s, for an offer
+    #[arg(long, default_value_t, value_name = "S", allow_negative_numbers = true)]
+    swap_prob: SwapProb,
+    /// published or lock-step, for an offer
+    #[arg(long, default_value_t)]
+    overlap: Overlap,
+    /// List the held reference of an offer
+    #[arg(long)]
+    held: bool,
     /// Threads in a .litmus file; all run the same code
     #[arg(long, default_value_t = 2, value_name = "N", value_parser = count(1, model::MAX_THREADS))]
     threads: usize,
@@ -144,10 +164,21 @@ impl Generated {
         })
     }
 
-    fn build(&self, variant: Variant, prefix: &[Access], threads: usize) -> Program {
+    fn recipe(&self, variant: Variant) -> Recipe {
         let (load, store) = (self.load_ordering, self.store_ordering);
         Recipe { variant, load, store, prefix: self.prefix_ordering, work: self.work }
-            .program(prefix, threads)
+    }
+
+    /// The models whose offers are asked for.
+    fn offers(&self) -> anyhow::Result<&[MemoryModel]> {
+        let implied = (self.held || !self.model.is_empty()).then_some(Schedule::Offered);
+        Ok(match (self.schedule.or(implied), &self.model[..]) {
+            (Some(Schedule::Offered), _) if self.work > 0 => bail!("an offer takes no --work"),
+            (Some(Schedule::Offered), []) => MemoryModel::ALL,
+            (Some(Schedule::Offered), models) => models,
+            _ if implied.is_some() => bail!("--model and --held are for --schedule offered"),
+            _ => &[],
+        })
     }
 
     fn as_litmus(&self) -> anyhow::Result<String> {
@@ -156,7 +187,10 @@ impl Generated {
             [variant] => variant,
             _ => bail!("a .litmus file holds one test; give --ordering one name"),
         };
-        Ok(litmus::write_c(&self.build(variant, &self.draw_prefix()?, self.threads)))
+        if !self.offers()?.is_empty() {
+            bail!("a .litmus file cannot hold an offer's timing; leave out --format litmus");
+        }
+        Ok(litmus::write_c(&self.recipe(variant).program(&self.draw_prefix()?, self.threads)))
     }
 
     fn list(&self, target: Target) -> anyhow::Result<String> {
@@ -171,13 +205,62 @@ impl Generated {
                 format!("every thread makes private loads and stores, {letters}, then increments x")
             }
         };
-        let comment = textwrap::Options::new(COLUMNS).initial_indent("; ").subsequent_indent("; ");
-        writeln!(text, "{}", textwrap::fill(&summary, comment))?;
-        for variant in if self.ordering.is_empty() { Variant::ALL } else { &self.ordering } {
-            write!(text, "\n; {variant}\n{}", list(&self.build(*variant, &prefix, 1), 0, target)?)?;
+        writeln!(text, "{}", comment(&summary))?;
+        let (variants, offers) = (&self.ordering[..], self.offers()?);
+        let usual = if offers.is_empty() { Variant::ALL } else { &[Variant::Relaxed] };
+        for &variant in if variants.is_empty() { usual } else { variants } {
+            let recipe = self.recipe(variant);
+            if offers.is_empty() {
+                write!(text, "\n; {variant}\n{}", list(&recipe.program(&prefix, 1), 0, target)?)?;
+            }
+            for &model in offers {
+                text += &self.list_offer(recipe, &prefix, model, target)?;
+            }
         }
         Ok(text)
     }
+
+    fn list_offer(
+        &self,
+        recipe: Recipe,
+        prefix: &[Access],
+        model: MemoryModel,
+        target: Target,
+    ) -> anyhow::Result<String> {
+        let parameters =
+            Parameters { swap_prob: self.swap_prob, overlap: self.overlap, ..Default::default() };
+        let mut rng =
+            Xoshiro256PlusPlus::seed_from_u64(self.seed.wrapping_add(self.program as u64));
+        let draw = Draw::of(prefix.to_vec(), model, 1, &parameters, &mut rng);
+        let draw = if self.held { draw.held(self.overlap) } else { draw };
+        let times = &draw.threads[0];
+        let slow = times.prefix.iter().enumerate().filter(|(_, time)| time.0 > 0);
+        let slow: String =
+            slow.map(|(index, time)| format!("p{index} at {}, ", time.steps())).collect();
+        let summary = format!(
+            "{}, offered {}{}. Ready, in steps of {} roots: {slow}the load of x at {} and its \
+             store at {}",
+            recipe.variant,
+            model.label(),
+            if self.held { ", held" } else { "" },
+            FIRST_STEP.roots,
+            times.load.steps(),
+            times.store.steps(),
+        );
+        Ok(format!(
+            "\n{}\n\n; before the start\n{}\n; from the start\n{}",
+            comment(&summary),
+            list(&recipe.before_offer(&draw), 0, target)?,
+            list(&recipe.offer(&draw, FIRST_STEP), 0, target)?,
+        ))
+    }
+}
+
+fn comment(text: &str) -> String {
+    textwrap::fill(
+        text,
+        textwrap::Options::new(COLUMNS).initial_indent("; ").subsequent_indent("; "),
+    )
 }
 
 fn list(program: &Program, thread: usize, target: Target) -> anyhow::Result<String> {

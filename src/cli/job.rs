@@ -4,12 +4,14 @@ use std::time::SystemTime;
 
 use anyhow::bail;
 use indicatif::ProgressBar;
+use serde_json::json;
 
 use super::flags::JobFlags;
 use super::output::{Formats, OutputArgs, Sink};
 use super::{Status, terminal};
 use crate::experiment::conditions::machine_info;
 use crate::results::{Command, Record, SCHEMA};
+use crate::vocabulary::Schedule;
 
 /// What makes a job this job.
 pub struct Identity {
@@ -101,6 +103,13 @@ fn random_id() -> u64 {
 
 /// The stored record without its unfinished parts, if it is of the same job on the same kind of machine.
 fn resume(mut stored: Record, fresh: Record) -> anyhow::Result<Record> {
+    // The default gained `offered`, whose points come last, so the stored ones keep their places.
+    if stored.config["schedule"] == json!(["calibrated", "paced", "free"])
+        && fresh.config["schedule"] == json!(Schedule::ALL)
+    {
+        stored.config["schedule"] = json!(Schedule::ALL);
+        stored.planned = fresh.planned;
+    }
     // A requeued job may land on another host of the same kind.
     let kind = |record: &Record| {
         (record.machine.arch.clone(), record.machine.cpu.clone(), record.machine.emulated)

@@ -16,7 +16,7 @@ pub struct Settings {
     /// relaxed, acq-rel, seq-cst, fenced, fetch-add, cas [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     ordering: Vec<Variant>,
-    /// calibrated (the experiment), paced (the control), free (flat out) [default: all]
+    /// offered (the experiment), calibrated (ordinary code), paced (the control), free (flat out) [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     schedule: Vec<Schedule>,
     #[command(flatten)]
@@ -37,10 +37,11 @@ pub struct Settings {
     /// The model's overlap rule: published or lock-step [default: published]
     #[arg(long, value_name = "LIST", value_delimiter = ',', help_heading = PROGRAMS)]
     overlap: Vec<Overlap>,
-    /// The models of the paced control: sc, tso, pso, wo [default: all]
+    /// The models that are offered, and those of the paced control: sc, tso, pso, wo [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',', help_heading = PROGRAMS)]
     model: Vec<MemoryModel>,
-    /// Dependent multiplications between the load and the store [default: 0]
+    /// Dependent multiplications between the load and the store [default: 0, or 100 where a
+    /// calibrated window is too narrow to aim at]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(0, MAX_WORK), help_heading = PROGRAMS)]
     work: Vec<usize>,
     /// The line of x before a calibrated trial: warm, flushed, owned [default: warm]
@@ -90,6 +91,7 @@ impl Settings {
         replace_list(&mut config.overlap, &self.overlap);
         replace_list(&mut config.model, &self.model);
         replace_list(&mut config.work, &self.work);
+        config.may_add_work &= self.work.is_empty();
         replace_list(&mut config.x_cache, &self.x_cache);
         replace_list(&mut config.prefix_cache, &self.prefix_cache);
         config.swap_prob = self.swap_prob.unwrap_or(config.swap_prob);

@@ -187,7 +187,7 @@ impl Writer<'_> {
                         strayed,
                     );
                 }
-                (Verdict::Inside(location), _) if job.is_shared(location) => {
+                (Verdict::Inside(location), _) => {
                     self.note(&job.program.locations[location.0].name);
                 }
                 _ => {}

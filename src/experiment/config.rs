@@ -19,7 +19,7 @@ pub struct Config {
     pub threads: Vec<usize>,
     pub schedule: Vec<Schedule>,
     pub ordering: Vec<Variant>,
-    /// The models of the paced control.
+    /// The models that are offered, and those of the paced control.
     pub model: Vec<MemoryModel>,
     pub store_prob: Vec<Probability>,
     pub swap_prob: SwapProb,
@@ -28,6 +28,9 @@ pub struct Config {
     pub x_cache: Vec<CacheState>,
     pub prefix_cache: Vec<CacheState>,
     pub work: Vec<usize>,
+    /// No `work` was asked for, so `calibrated` may add some to a window that is too narrow to aim at.
+    #[serde(skip)]
+    pub may_add_work: bool,
     pub placement: Vec<Placement>,
     pub load_ordering: Option<Strength>,
     pub store_ordering: Option<Strength>,
@@ -64,6 +67,7 @@ impl Default for Config {
             x_cache: vec![CacheState::Warm],
             prefix_cache: vec![CacheState::Warm],
             work: vec![0],
+            may_add_work: true,
             placement: vec![Placement::DistinctCores],
             load_ordering: None,
             store_ordering: None,

@@ -4,6 +4,7 @@ mod calibrated;
 pub mod conditions;
 pub mod config;
 mod free;
+pub mod offered;
 mod paced;
 pub mod plan;
 mod point;

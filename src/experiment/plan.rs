@@ -147,7 +147,7 @@ fn points(config: &Config, seed: u64) -> Result<Vec<Point>, PlanError> {
             })?;
         }
         // A setting that a schedule ignores would only repeat its points.
-        if schedule != Schedule::Paced {
+        if matches!(schedule, Schedule::Calibrated | Schedule::Free) {
             sweep.over(&config.work, |point, work| point.setting.work = work)?;
         }
         if schedule == Schedule::Calibrated {

@@ -128,12 +128,14 @@ impl Point {
             comparison: None,
             control: None,
             offer: None,
-            rounds: rounds
-                .chunks(rounds.len().div_ceil(MAX_STORED_ROUNDS).max(1))
-                .map(sum)
-                .collect(),
+            rounds: joined(rounds, MAX_STORED_ROUNDS),
         }
     }
+}
+
+/// The sums of neighbouring rounds, `most` of them or fewer.
+pub fn joined(rounds: &[Round], most: usize) -> Vec<Round> {
+    rounds.chunks(rounds.len().div_ceil(most).max(1)).map(sum).collect()
 }
 
 fn sum(rounds: &[Round]) -> Round {

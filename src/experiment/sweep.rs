@@ -5,7 +5,7 @@ use super::conditions::{Check, Fitness, standing_warnings, timing_checks};
 use super::config::Config;
 use super::plan::Stop;
 use super::point::Findings;
-use super::{free, paced};
+use super::{free, offered, paced};
 use crate::harness::{Monitor, SetupError};
 use crate::machine::Seats;
 use crate::results::{Command, Record, SkippedPoint, Warning};
@@ -85,11 +85,25 @@ impl<'a> Sweep<'a> {
             return paced::measure(point, &chosen, seats, fit, *budget, monitor);
         }
         let judge = fit && !seats.oversubscribed && !record.machine.emulated;
-        let goal = if record.command == Command::Window {
-            Goal::Window
-        } else {
-            Goal::Rates { predictions, judge }
+        if point.schedule == Schedule::Offered {
+            let design = offered::Design::new(point, config, predictions, judge);
+            return offered::measure(&design, seats, *budget, monitor);
+        }
+        if record.command == Command::Window {
+            return calibrated::measure(
+                point,
+                &config.ordering,
+                Goal::Window,
+                seats,
+                *budget,
+                monitor,
+            );
+        }
+        let widened = match config.may_add_work && judge {
+            true => calibrated::widened(point, seats, monitor)?,
+            false => None,
         };
+        let (point, goal) = (widened.as_ref().unwrap_or(point), Goal::Rates { predictions, judge });
         calibrated::measure(point, &config.ordering, goal, seats, *budget, monitor)
     }
 

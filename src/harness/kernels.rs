@@ -2,11 +2,13 @@
 
 use std::borrow::Borrow;
 
+use rustc_hash::FxHashMap;
+
 use super::SetupError;
 use super::team::{Abandoned, Fault, Member};
 use crate::codegen::{self, Frame, Halt, Kernel, Layout, Target};
 use crate::machine::{self, Code};
-use crate::program::Program;
+use crate::program::{Body, Op, Program, Thread, Value};
 use crate::vocabulary::Arch;
 
 /// The back end and features of this machine.
@@ -33,19 +35,26 @@ impl Kernels {
     ) -> Result<Self, SetupError> {
         let target = host_target()?;
         let mut kernels: Vec<Kernel> = Vec::new();
+        let mut compiled: FxHashMap<(Vec<Op>, Vec<Value>), usize> = FxHashMap::default();
         let mut places = Vec::new();
         for program in programs {
             let program = program.borrow();
             let mut threads = Vec::new();
             for thread in 0..program.threads.len() {
-                // The threads of a generated program are alike.
-                let repeats = thread > 0
-                    && program.threads[thread] == program.threads[thread - 1]
-                    && layout.outputs[thread] == layout.outputs[thread - 1];
-                if !repeats {
+                let Thread { body, registers } = &program.threads[thread];
+                // Generated programs have many threads in common.
+                let key = match body {
+                    Body::Portable(ops) if layout.outputs[thread].is_empty() => {
+                        Some((ops.clone(), registers.iter().map(|it| it.initial).collect()))
+                    }
+                    _ => None,
+                };
+                let known = key.as_ref().and_then(|key| compiled.get(key)).copied();
+                threads.push(known.unwrap_or(kernels.len()));
+                if known.is_none() {
+                    compiled.extend(key.map(|key| (key, kernels.len())));
                     kernels.push(codegen::compile(program, thread, layout, target)?);
                 }
-                threads.push(kernels.len() - 1);
             }
             places.push(threads);
         }

@@ -1,10 +1,12 @@
-//! Single trials whose threads start at chosen offsets: the rig of `window` and `calibrated`.
+//! Single trials whose threads start at chosen offsets: the rig of `window`, `calibrated` and
+//! `offered`.
 //!
 //! Before each trial a thread rehearses its code on dummy memory and puts the caches in the chosen
 //! state. The threads then agree on a time, and each waits for its own offset from it. Whether a trial
 //! is discarded is settled by clock readings taken before the race, so it cannot depend on the outcome.
 
 use std::hint::black_box;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU32, fence};
 
@@ -32,6 +34,9 @@ const LATE: Nanos = Nanos(40.0);
 
 /// Bounds on the time between the last thread being ready and the first start.
 const LEAD: [f64; 2] = [200.0, 100_000.0];
+
+/// Barriers in one timing of the latency.
+const BARRIERS: u32 = 24;
 
 /// One race.
 #[derive(Debug, Clone, PartialEq)]
@@ -62,6 +67,21 @@ pub trait Rig {
     fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>>;
 }
 
+/// A rig that can also say how fast the machine is now.
+pub trait Gauge: Rig {
+    /// Times a barrier, and one program on dummy memory. `None` when the threads have stopped.
+    fn read(&mut self, set: usize, program: usize) -> Option<Reading>;
+}
+
+/// How fast the machine is.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Reading {
+    /// The time for the threads to exchange cache lines at a barrier.
+    pub latency: Nanos,
+    /// How long each thread takes over the program.
+    pub durations: Vec<Nanos>,
+}
+
 /// Where the lines are when a trial starts.
 #[derive(Debug, Clone, Copy)]
 pub struct Caches {
@@ -72,6 +92,7 @@ pub struct Caches {
 /// Compiled increments and their memory.
 pub struct Track {
     sets: Vec<Set>,
+    layout: Layout,
     caches: Caches,
     clock: Clock,
     threads: usize,
@@ -85,19 +106,24 @@ pub struct Track {
 /// The programs of one ordering.
 struct Set {
     /// The part of each that runs before the wait, if they have one.
-    ahead: Option<Kernels>,
+    ahead: Option<Ahead>,
     timed: Kernels,
 }
 
-impl Set {
-    fn load(
-        programs: impl Iterator<Item = (Option<Program>, Program)> + Clone,
-        layout: &Layout,
-    ) -> Result<Self, SetupError> {
-        let mut ahead = programs.clone().map_while(|(ahead, _)| ahead).peekable();
-        let ahead = ahead.peek().is_some().then(|| Kernels::load(ahead, layout)).transpose()?;
-        Ok(Self { ahead, timed: Kernels::load(programs.map(|(_, timed)| timed), layout)? })
-    }
+/// The parts of a set's programs that run before the wait. Sets may share them.
+#[derive(Clone)]
+pub struct Ahead(Arc<Kernels>);
+
+enum Job {
+    Race(Block),
+    Read { set: usize, program: usize },
+}
+
+#[derive(Default)]
+struct Report {
+    starts: Vec<Start>,
+    latency: Nanos,
+    duration: Nanos,
 }
 
 struct Block {
@@ -114,21 +140,31 @@ struct Start {
 }
 
 impl Track {
-    /// Each set holds generated programs of one shape: `x`, then the prefix. Each program is split
-    /// where its threads are to wait.
+    /// Each set holds generated programs, split where their threads are to wait.
     pub fn new<S: Iterator<Item = (Option<Program>, Program)> + Clone>(
         sets: impl IntoIterator<Item = S>,
         threads: usize,
         prefix: usize,
         caches: Caches,
     ) -> Result<Self, SetupError> {
+        let mut track = Self::empty(threads, prefix, caches)?;
+        for programs in sets {
+            let mut parts = programs.clone().map_while(|(ahead, _)| ahead).peekable();
+            let ahead = parts.peek().is_some().then(|| track.load_ahead(parts)).transpose()?;
+            track.add(ahead, programs.map(|(_, timed)| timed))?;
+        }
+        Ok(track)
+    }
+
+    pub fn empty(threads: usize, prefix: usize, caches: Caches) -> Result<Self, SetupError> {
         let layout = Layout {
             offsets: [0].into_iter().chain((0..prefix).map(|line| (line * LINE) as u32)).collect(),
             outputs: vec![Vec::new(); threads],
             output_rows: 1,
         };
         Ok(Self {
-            sets: sets.into_iter().map(|set| Set::load(set, &layout)).collect::<Result<_, _>>()?,
+            sets: Vec::new(),
+            layout,
             caches,
             clock: Clock::detect(),
             threads,
@@ -139,16 +175,37 @@ impl Track {
         })
     }
 
+    /// Adds a set of programs of one shape, `x` and then the prefix, and returns its number.
+    pub fn add(
+        &mut self,
+        ahead: Option<Ahead>,
+        timed: impl Iterator<Item = Program>,
+    ) -> Result<usize, SetupError> {
+        let timed = Kernels::load(timed, &self.layout)?;
+        self.sets.push(Set { ahead, timed });
+        Ok(self.sets.len() - 1)
+    }
+
+    pub fn load_ahead(&self, parts: impl Iterator<Item = Program>) -> Result<Ahead, SetupError> {
+        Ok(Ahead(Arc::new(Kernels::load(parts, &self.layout)?)))
+    }
+
     /// Starts the threads and lends them to `experiment`, which runs on the first.
     pub fn run<R: Send>(
         &self,
         cpus: &[CpuId],
         monitor: &Monitor,
-        experiment: impl Fn(&mut dyn Rig) -> R + Sync,
+        experiment: impl Fn(&mut dyn Gauge) -> R + Sync,
     ) -> (Option<R>, Ending) {
         assert_eq!(cpus.len(), self.threads);
         let sharing = super::team::shares_cpus(cpus);
-        crew::run(cpus, monitor, &|member, block| self.run_block(member, block), |crew| {
+        let work = |member: &mut Member, job: &Job| match *job {
+            Job::Race(ref block) => {
+                Ok(Report { starts: self.run_block(member, block)?, ..Report::default() })
+            }
+            Job::Read { set, program } => self.read(member, &self.sets[set], program),
+        };
+        crew::run(cpus, monitor, &work, |crew| {
             let rng = Xoshiro256PlusPlus::seed_from_u64(0);
             experiment(&mut Leader { track: self, crew, rng, lead: Nanos(3.0 * LEAD[0]), sharing })
         })
@@ -158,11 +215,9 @@ impl Track {
         (thread * 3 + area) * self.area_lines
     }
 
-    fn run_block(&self, member: &mut Member, block: &Block) -> Result<Vec<Start>, Abandoned> {
-        let timer = Timer::measure(self.clock);
-        let me = member.index;
-        let dummy = self.scratch_line(me, 2);
-        let rehearsal = Frame {
+    fn dummy_frame(&self, member: &Member) -> Frame {
+        let dummy = self.scratch_line(member.index, 2);
+        Frame {
             trials: 1,
             shared: self.scratch.address(dummy),
             trial_stride: 0,
@@ -170,7 +225,32 @@ impl Track {
             output: std::ptr::null_mut(),
             pause: 0,
             stop: member.stop_loops(),
-        };
+        }
+    }
+
+    fn read(&self, member: &mut Member, set: &Set, program: usize) -> Result<Report, Abandoned> {
+        let (entry, frame) = (set.timed.entry(program, member.index), self.dummy_frame(member));
+        let barriers = if member.shares_cpus() { 1 } else { BARRIERS };
+        let latency = self.time(|| (0..barriers).try_for_each(|_| member.meet()))?;
+        // SAFETY: as in `fire`.
+        let duration = self.time(|| unsafe { entry.call(&frame, member) })?;
+        Ok(Report { starts: Vec::new(), latency: Nanos(latency.0 / f64::from(barriers)), duration })
+    }
+
+    /// The median of a few timings, so that an interrupt does not show.
+    fn time(&self, mut work: impl FnMut() -> Result<(), Abandoned>) -> Result<Nanos, Abandoned> {
+        let mut times = [0.0; 7];
+        for time in &mut times {
+            let start = self.clock.now_ordered();
+            work()?;
+            *time = self.clock.to_ns(self.clock.now_ordered() - start) - self.clock.read_cost_ns();
+        }
+        Ok(Nanos(crate::stats::median(times).unwrap_or(0.0)))
+    }
+
+    fn run_block(&self, member: &mut Member, block: &Block) -> Result<Vec<Start>, Abandoned> {
+        let timer = Timer::measure(self.clock);
+        let (me, rehearsal) = (member.index, self.dummy_frame(member));
         let mut starts = vec![Start::default(); block.trials.len()];
         for (turn, (trial, line)) in block.trials.iter().zip(&block.lines).enumerate() {
             let set = &self.sets[trial.set];
@@ -188,7 +268,7 @@ impl Track {
                 member,
             )?;
             self.prepare(me, turn, self.xs.word(*line), trial);
-            if let Some(ahead) = &set.ahead {
+            if let Some(Ahead(ahead)) = &set.ahead {
                 // SAFETY: as in `fire`.
                 unsafe { ahead.entry(trial.program, me).call(&race, member)? };
             }
@@ -245,7 +325,7 @@ impl Track {
             CacheState::Owned => {}
         }
         if self.caches.x == CacheState::Flushed || self.caches.prefix == CacheState::Flushed {
-            machine::finish_flushes();
+            machine::finish_accesses();
         }
         fence(SeqCst);
     }
@@ -259,7 +339,7 @@ fn area_lines(prefix: usize) -> usize {
 
 struct Leader<'a, 'crew, 'team> {
     track: &'a Track,
-    crew: &'a mut Crew<'crew, 'team, Block, Vec<Start>>,
+    crew: &'a mut Crew<'crew, 'team, Job, Report>,
     rng: Xoshiro256PlusPlus,
     lead: Nanos,
     /// Threads that share a CPU cannot be punctual, so none is discarded for it.
@@ -273,14 +353,23 @@ impl Rig for Leader<'_, '_, '_> {
             let mut lines: Vec<usize> = (0..BLOCK).collect();
             lines.iter().for_each(|line| self.track.xs.word(*line).store(0, Relaxed));
             lines.shuffle(&mut self.rng);
-            let starts = self
-                .crew
-                .perform(Block { trials: trials.to_vec(), lines: lines.clone(), lead: self.lead })
-                .ok()?;
+            let block = Block { trials: trials.to_vec(), lines: lines.clone(), lead: self.lead };
+            let reports = self.crew.perform(Job::Race(block)).ok()?;
+            let starts: Vec<_> = reports.into_iter().map(|report| report.starts).collect();
             self.adapt_lead(trials, &starts);
             outcomes.extend(self.judge(trials, &lines, &starts));
         }
         Some(outcomes)
+    }
+}
+
+impl Gauge for Leader<'_, '_, '_> {
+    fn read(&mut self, set: usize, program: usize) -> Option<Reading> {
+        let reports = self.crew.perform(Job::Read { set, program }).ok()?;
+        Some(Reading {
+            latency: Nanos(reports.iter().fold(0.0, |most, report| report.latency.0.max(most))),
+            durations: reports.iter().map(|report| report.duration).collect(),
+        })
     }
 }
 

@@ -112,6 +112,7 @@ impl Writer<'_> {
                 let test = self.register(test);
                 return vec![format!("again{} = {test} == 0;", target.0), "}".to_owned()];
             }
+            Op::SquareRoots { .. } => unreachable!("an offered program is never written as a test"),
             Op::Jump(_) => unreachable!("generated code jumps only to retry"),
         }]
     }

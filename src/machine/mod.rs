@@ -24,8 +24,8 @@ pub use cpus::{CpuId, CpuList};
 pub use emulator::emulator;
 pub use identity::{cpu_name, host_name, virtualised};
 pub use isa::{
-    CAN_FLUSH, Features, LINE, features, finish_accesses, finish_flushes, flush, line_size,
-    reservation_granule, spin, synchronise_instructions,
+    CAN_FLUSH, Features, LINE, features, finish_accesses, flush, line_size, reservation_granule,
+    spin, synchronise_instructions,
 };
 pub use pages::{Pages, page_size};
 pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};

@@ -2,6 +2,7 @@
 //! thread, shift the threads, and see whether two critical windows overlap.
 
 mod exact;
+mod offer;
 mod parameters;
 mod prediction;
 mod process;
@@ -11,6 +12,7 @@ mod swap_prob;
 #[cfg(test)]
 mod tests;
 
+pub use offer::{Draw, HalfSteps, Step};
 pub use parameters::{ParameterError, Parameters, Prefix, Probability};
 pub use prediction::{MAX_THREADS, PredictError, Prediction, predict};
 pub use process::{draw_programs, generate, settle, shift};

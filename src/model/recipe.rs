@@ -8,7 +8,7 @@ use crate::program::{
 use crate::vocabulary::{Access, Strength, Variant};
 
 const TY: IntType = IntType::I32;
-const X: LocationId = LocationId(0);
+pub(super) const X: LocationId = LocationId(0);
 /// The value of `x` on its way from the load to the store.
 const VALUE: RegisterId = RegisterId(0);
 /// What the prefix loads, and what a compare-exchange finds.
@@ -31,9 +31,12 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    pub const RELAXED: Self =
+        Self { variant: Variant::Relaxed, load: None, store: None, prefix: None, work: 0 };
+
     /// The program in which each of `threads` threads runs `prefix` and then increments `x`.
     pub fn program(&self, prefix: &[Access], threads: usize) -> Program {
-        self.around([self.prefix_ops(prefix), self.increment_ops()].concat(), prefix, threads)
+        self.alike([self.prefix_ops(prefix), self.increment_ops()].concat(), prefix, threads)
     }
 
     /// The same program in two parts: what may run ahead of a timed start, if anything, and the rest.
@@ -45,65 +48,89 @@ impl Recipe {
         if !sealed || self.prefix.is_some() || self.load.is_some() || self.store.is_some() {
             return (None, self.program(prefix, threads));
         }
-        let part = |ops| self.around(ops, prefix, threads);
+        let part = |ops| self.alike(ops, prefix, threads);
         (Some(part(self.prefix_ops(prefix))), part(self.increment_ops()))
     }
 
-    fn around(&self, ops: Vec<Op>, prefix: &[Access], threads: usize) -> Program {
+    fn alike(&self, ops: Vec<Op>, prefix: &[Access], threads: usize) -> Program {
+        self.around(vec![self.thread(ops); threads], prefix.len())
+    }
+
+    /// The program of `threads`, with `x` and the lines of a prefix of `length` accesses.
+    pub(super) fn around(&self, threads: Vec<Thread>, length: usize) -> Program {
         let location =
             |name, sharing| Location { name, ty: TY, initial: vec![Value::Int(0)], sharing };
-        let private =
-            (0..prefix.len()).map(|index| location(format!("p{index}"), Sharing::Private));
+        let private = (0..length).map(|index| location(format!("p{index}"), Sharing::Private));
         let x = Observable::Memory { location: X, element: 0 };
         let x_is = |value| Proposition::Is(x, Value::Int(value));
-        let lost = match threads {
+        let lost = match threads.len() {
             2 => x_is(1),
-            _ => Proposition::Not(Box::new(x_is(threads as i64))),
+            count => Proposition::Not(Box::new(x_is(count as i64))),
         };
         Program {
             name: format!("increment-{}", self.variant),
             locations: [location("x".into(), Sharing::Shared)].into_iter().chain(private).collect(),
-            threads: vec![self.thread(ops); threads],
+            threads,
             observed: vec![x],
             filter: None,
             condition: Condition { quantifier: Quantifier::Exists, proposition: lost },
         }
     }
 
-    fn prefix_ops(&self, prefix: &[Access]) -> Vec<Op> {
+    pub(super) fn prefix_ops(&self, prefix: &[Access]) -> Vec<Op> {
         let mut ops = Vec::new();
         for (index, access) in prefix.iter().enumerate() {
-            let (location, strength) = (LocationId(index + 1), self.strength(self.prefix));
-            match access {
-                Access::Load => load(&mut ops, SEEN, location, strength),
-                Access::Store => store(&mut ops, Operand::Constant(1), location, strength),
-            }
+            self.access(&mut ops, *access, Address::Location(line(index)), Operand::Constant(1));
         }
         ops
     }
 
+    /// One access of the prefix. A store writes `value`.
+    pub(super) fn access(&self, ops: &mut Vec<Op>, access: Access, at: Address, value: Operand) {
+        let strength = self.strength(self.prefix);
+        match access {
+            Access::Load => load(ops, SEEN, at, strength),
+            Access::Store => store(ops, value, at, strength),
+        }
+    }
+
     fn increment_ops(&self) -> Vec<Op> {
         let mut ops = Vec::new();
+        self.critical_load(&mut ops, Address::Location(X));
+        self.critical_store(&mut ops, Address::Location(X));
+        ops
+    }
+
+    pub(super) fn critical_load(&self, ops: &mut Vec<Op>, x: Address) {
+        match (self.variant, self.load) {
+            (Variant::FetchAdd, _) => {}
+            // The store depends on the load, so a fence between them would only widen the window.
+            (Variant::Fenced, None) => load(ops, VALUE, x, Strength::Relaxed),
+            (Variant::Cas, _) => load(ops, EXPECTED, x, Strength::Relaxed),
+            _ => load(ops, VALUE, x, self.strength(self.load)),
+        }
+    }
+
+    /// All of the increment after its load.
+    pub(super) fn critical_store(&self, ops: &mut Vec<Op>, x: Address) {
         match self.variant {
             Variant::FetchAdd => ops.push(Op::Rmw {
                 into: None,
                 op: RmwOp::Add,
                 value: Operand::Constant(1),
-                address: Address::Location(X),
+                address: x,
                 ty: TY,
                 ordering: Ordering::Relaxed,
             }),
-            Variant::Cas => self.compare_exchange_loop(&mut ops),
+            Variant::Cas => self.compare_exchange_loop(ops, x),
             Variant::Relaxed | Variant::AcqRel | Variant::SeqCst | Variant::Fenced => {
-                load(&mut ops, VALUE, X, self.strength(self.load));
-                self.add_one(&mut ops, VALUE);
-                store(&mut ops, Operand::Register(VALUE), X, self.strength(self.store));
+                self.add_one(ops, VALUE);
+                store(ops, Operand::Register(VALUE), x, self.strength(self.store));
             }
         }
-        ops
     }
 
-    fn thread(&self, ops: Vec<Op>) -> Thread {
+    pub(super) fn thread(&self, ops: Vec<Op>) -> Thread {
         let count = if self.variant == Variant::Cas { 3 } else { 2 };
         let register =
             |index| Register { name: format!("r{index}"), ty: TY, initial: Value::Int(0) };
@@ -127,9 +154,8 @@ impl Recipe {
         ops.extend(std::iter::repeat_n(times_one, self.work));
     }
 
-    fn compare_exchange_loop(&self, ops: &mut Vec<Op>) {
+    fn compare_exchange_loop(&self, ops: &mut Vec<Op>, x: Address) {
         let retry = Label(0);
-        load(ops, EXPECTED, X, Strength::Relaxed);
         ops.push(Op::Label(retry));
         self.add_one(ops, EXPECTED);
         ops.extend([
@@ -137,7 +163,7 @@ impl Recipe {
                 into: SEEN,
                 expected: Operand::Register(EXPECTED),
                 new: Operand::Register(VALUE),
-                address: Address::Location(X),
+                address: x,
                 ty: TY,
                 success: Ordering::Relaxed,
                 failure: Ordering::Relaxed,
@@ -149,19 +175,24 @@ impl Recipe {
     }
 }
 
+/// The location of an access of the prefix.
+pub(super) fn line(index: usize) -> LocationId {
+    LocationId(index + 1)
+}
+
 fn compute(op: BinaryOp, left: RegisterId, right: Operand) -> Op {
     Op::Compute { into: VALUE, op, left: Operand::Register(left), right, ty: TY }
 }
 
-fn load(ops: &mut Vec<Op>, into: RegisterId, location: LocationId, strength: Strength) {
+fn load(ops: &mut Vec<Op>, into: RegisterId, address: Address, strength: Strength) {
     let ordering = ordering(strength, Ordering::Acquire);
-    ops.push(Op::Load { into, address: Address::Location(location), ty: TY, ordering });
+    ops.push(Op::Load { into, address, ty: TY, ordering });
     ops.extend(fence_after(strength));
 }
 
-fn store(ops: &mut Vec<Op>, value: Operand, location: LocationId, strength: Strength) {
+fn store(ops: &mut Vec<Op>, value: Operand, address: Address, strength: Strength) {
     let ordering = ordering(strength, Ordering::Release);
-    ops.push(Op::Store { value, address: Address::Location(location), ty: TY, ordering });
+    ops.push(Op::Store { value, address, ty: TY, ordering });
     ops.extend(fence_after(strength));
 }
 
@@ -208,7 +239,7 @@ mod tests {
             "store-Relaxed load-Relaxed store-Relaxed",
             "store-Release load-Acquire store-Release",
             "store-SeqCst load-SeqCst store-SeqCst",
-            "store-Relaxed fence load-Relaxed fence store-Relaxed fence",
+            "store-Relaxed fence load-Relaxed store-Relaxed fence",
             "store-Relaxed rmw-Relaxed",
             "store-Relaxed load-Relaxed cas-Relaxed",
         ];

@@ -113,6 +113,13 @@ pub enum Op {
         right: Operand,
         ty: IntType,
     },
+    /// Takes `count` square roots in a row, of a register's bits read as a double. It is a long
+    /// delay that takes few places in a core's out-of-order window.
+    SquareRoots {
+        into: RegisterId,
+        from: RegisterId,
+        count: u32,
+    },
     Label(Label),
     Jump(Label),
     JumpIfZero {

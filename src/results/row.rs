@@ -205,7 +205,7 @@ pub struct Offer {
     /// The largest miss that counts as reproducing it.
     pub tolerance: f64,
     pub outcome: OfferOutcome,
-    /// The median time that a cache line took between the threads.
+    /// The median time that the threads took to exchange cache lines at a barrier.
     pub latency_ns: f64,
     /// How many steps of bare arithmetic a load was seen to overtake, of at most `steps_tried`.
     pub steps_overtaken: usize,

@@ -181,6 +181,14 @@ impl Encoder<'_> {
         self.put(sf(size) | 0x1B00_0000 | operands, into, factors[0]);
     }
 
+    /// `FMOV` to `d0`, `FSQRT` on it `count` times, and `FMOV` back.
+    pub fn square_roots(&mut self, into: Reg, from: Reg, count: u32) {
+        const D0: Reg = Reg(0);
+        self.put(0x9E67_0000, D0, from);
+        (0..count).for_each(|_| self.put(0x1E61_C000, D0, D0));
+        self.put(0x9E66_0000, into, D0);
+    }
+
     pub fn select(
         &mut self,
         op: SelectOp,

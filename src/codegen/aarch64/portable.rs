@@ -76,6 +76,9 @@ impl Lowering<'_> {
                 self.compute(work, op, left, right, ty);
                 self.result(into, work, ty);
             }
+            Op::SquareRoots { into, from, count } => {
+                self.a64.square_roots(self.plan.reg(into), self.plan.reg(from), count);
+            }
             Op::Label(label) => self.a64.0.place_label(label),
             Op::Jump(target) => {
                 let target = self.a64.0.target(target);

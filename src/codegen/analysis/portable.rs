@@ -30,6 +30,10 @@ pub fn effects(op: &Op) -> Effects {
         Op::Compute { into, op, left, right, ty } => {
             effects.compute(into, op, left, Term::from(right), ty);
         }
+        Op::SquareRoots { into, from, .. } => {
+            effects.read(from);
+            effects.write(into);
+        }
         Op::Label(label) => effects.flow = Flow::Label(label),
         Op::Jump(target) => effects.flow = Flow::Jump(target),
         Op::JumpIfZero { test, target } => {
@@ -103,7 +107,9 @@ fn demand(op: &Op, widths: &mut [Width]) {
         }
         Op::CompareExchange { expected, new, ty, .. } => read(&[expected, new], ty.width),
         Op::Compute { left, right, ty, .. } => read(&[left, right], ty.width),
-        Op::JumpIfZero { test, .. } => read(&[Operand::Register(test)], Width::W64),
+        Op::JumpIfZero { test: whole, .. } | Op::SquareRoots { from: whole, .. } => {
+            read(&[Operand::Register(whole)], Width::W64);
+        }
         Op::Load { .. } | Op::Fence(_) | Op::Label(_) | Op::Jump(_) => {}
     }
     if let Some(Address::Register(pointer)) = address(op) {

@@ -130,6 +130,14 @@ impl Encoder<'_> {
         self.x_form(794, [source, into, count], false);
     }
 
+    /// `mtvsrd` to `f0`, `fsqrt` on it `count` times, and `mfvsrd` back.
+    pub fn square_roots(&mut self, into: Reg, from: Reg, count: u32) {
+        const F0: Reg = Reg(0);
+        self.x_form(179, [F0, from, R0], false);
+        (0..count).for_each(|_| self.d_form(63, F0, F0, 22 << 1));
+        self.x_form(51, [F0, into, R0], false);
+    }
+
     pub fn unary(&mut self, op: UnaryOp, record: bool, into: Reg, source: Reg) {
         match op {
             UnaryOp::Neg => self.x_form(104, [into, source, R0], record),

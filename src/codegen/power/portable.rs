@@ -70,6 +70,9 @@ impl Lowering<'_> {
                 self.compute(work, op, left, right, ty);
                 self.result(into, work, ty);
             }
+            Op::SquareRoots { into, from, count } => {
+                self.ppc.square_roots(self.plan.reg(into), self.plan.reg(from), count);
+            }
             Op::Label(label) => self.ppc.0.place_label(label),
             Op::Jump(target) => {
                 let target = self.ppc.0.target(target);

@@ -164,6 +164,17 @@ impl Encoder<'_> {
         self.encode(Width::W8, &[0x0F, 0x90 | condition as u8], 0, place, [false, true]);
     }
 
+    /// `movq` to `xmm0`, `sqrtsd` on it `count` times, and `movq` back.
+    pub fn square_roots(&mut self, into: Reg, from: Reg, count: u32) {
+        let movq = |x86: &mut Self, direction, register| {
+            x86.0.bytes(&[0x66]);
+            x86.plain(Width::W64, &[0x0F, direction], Reg(0), Rm::Reg(register));
+        };
+        movq(self, 0x6E, from);
+        (0..count).for_each(|_| self.0.bytes(&[0xF2, 0x0F, 0x51, 0xC0]));
+        movq(self, 0x7E, into);
+    }
+
     pub fn lea(&mut self, into: Reg, address: Rm) {
         self.plain(Width::W64, &[0x8D], into, address);
     }

@@ -47,6 +47,9 @@ impl Lowering<'_> {
                 self.result(into, Rm::Reg(value), ty);
             }
             Op::Compute { into, op, left, right, ty } => self.compute(into, op, left, right, ty),
+            Op::SquareRoots { into, from, count } => {
+                self.x86.square_roots(self.plan.reg(into), self.plan.reg(from), count);
+            }
             Op::Label(label) => self.x86.0.place_label(label),
             Op::Jump(target) => {
                 let target = self.x86.0.target(target);

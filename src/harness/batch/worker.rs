@@ -113,7 +113,7 @@ impl<'a, 'team> Worker<'a, 'team> {
             LineState::Shared => view.visit_lines(rows, |word| _ = black_box(word.load(Relaxed))),
             LineState::Flushed if me == 0 => {
                 view.visit_lines(rows, machine::flush);
-                machine::finish_flushes();
+                machine::finish_accesses();
             }
             LineState::Flushed => {}
         }

@@ -13,7 +13,7 @@
 )]
 mod host;
 
-pub use host::{finish_accesses as finish_flushes, *};
+pub use host::*;
 
 /// Locations this far apart share no cache line on POWER or Apple Silicon, and no pair of lines
 /// that an x86 prefetcher fetches together.
@@ -49,7 +49,7 @@ mod tests {
         let cell = AtomicU32::new(7);
         cell.store(8, Ordering::Relaxed);
         flush(&cell);
-        finish_flushes();
+        finish_accesses();
         assert_eq!(cell.load(Ordering::Relaxed), 8);
     }
 
