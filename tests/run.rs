@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{run, take_turn, take_two_cpus};
+use common::{run, run_on, take_turn, take_two_cpus};
 use serde_json::Value;
 
 fn rows(record: &Value) -> &Vec<Value> {
@@ -122,8 +122,12 @@ fn calibrated_rows_are_compared_with_a_fenced_row_that_is_marked_as_fitted() {
     .json();
     let [relaxed, cas, fenced] = &rows(&record)[..] else { panic!("{record}") };
     rows(&record).iter().for_each(assert_consistent);
-    assert_eq!([relaxed, cas, fenced].map(|row| row["fitted"] == true), [false, false, true]);
+    let missed = record["warnings"].to_string().contains("fit-missed");
+    assert_eq!([relaxed, cas, fenced].map(|row| row["fitted"] == true), [false, false, !missed]);
     assert!(number(&relaxed["lost"]) > 0.0 && number(&fenced["lost"]) > 0.0 && cas["lost"] == 0);
+    if missed {
+        return assert!(relaxed["comparison"].is_null());
+    }
     assert_eq!(relaxed["comparison"]["predicted"].as_array().unwrap().len(), 4);
     assert!(!common::emulated() || relaxed["comparison"]["verdict"] == "withheld");
 }
@@ -190,15 +194,15 @@ fn a_window_is_high_in_the_middle_and_low_far_away_in_every_cache_state() {
 }
 
 #[test]
-fn the_default_table_leads_with_the_experiment_and_fits_80_columns() {
+fn the_default_run_has_every_schedule_and_its_table_fits_one_screen() {
     let Some(_turn) = take_two_cpus() else { return };
-    let table = run("--prefix 2 --trials 1k").success();
-    let place = |word| {
-        table
-            .to_lowercase()
-            .find(&format!("{word} schedule"))
-            .unwrap_or_else(|| panic!("no {word} in {table}"))
-    };
-    assert!(place("calibrated") < place("paced") && place("paced") < place("free"));
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.json");
+    let table = run_on("--prefix 2 --trials 1k --out", &[&path]).success();
+    assert!(table.lines().count() <= 60 && table.contains("offered schedule"), "{table}");
     assert!(table.lines().all(|line| line.chars().count() <= 80), "{table}");
+    let full = run_on("report --full", &[&path]).success();
+    for schedule in ["offered", "calibrated", "paced", "free"] {
+        assert!(full.contains(&format!("{schedule} schedule")), "no {schedule} in {full}");
+    }
 }

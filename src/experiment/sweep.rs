@@ -99,12 +99,19 @@ impl<'a> Sweep<'a> {
                 monitor,
             );
         }
-        let widened = match config.may_add_work && judge {
-            true => calibrated::widened(point, seats, monitor)?,
-            false => None,
+        let measure = if config.may_add_work && judge {
+            calibrated::measure_widening
+        } else {
+            calibrated::measure
         };
-        let (point, goal) = (widened.as_ref().unwrap_or(point), Goal::Rates { predictions, judge });
-        calibrated::measure(point, &config.ordering, goal, seats, *budget, monitor)
+        measure(
+            point,
+            &config.ordering,
+            Goal::Rates { predictions, judge },
+            seats,
+            *budget,
+            monitor,
+        )
     }
 
     fn checks(&mut self, seats: &Seats) -> &[Check] {

@@ -8,30 +8,28 @@ mod series;
 #[cfg(test)]
 mod synthetic;
 mod verdict;
+mod widening;
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use hdrhistogram::Histogram;
 
 use self::piles::MUCH_BLUR;
 use self::rounds::Design;
 use self::series::Series;
+pub use self::widening::measure_widening;
 use super::point::{Findings, Point, count_distinct, seating};
 use crate::harness::timed::{Caches, Track};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
 use crate::machine::Seats;
-use crate::results::{Percentiles, Prediction, Row, Seating, Setting, Verdict, WindowCurve};
+use crate::results::{Percentiles, Prediction, Row, Seating, Verdict, WindowCurve};
 use crate::stats::Ratio;
-use crate::vocabulary::{Access, CacheState, Variant};
+use crate::vocabulary::{Access, Variant};
 
 /// Past this share of discarded trials, those that are left may not be a fair sample of the offsets.
 const MANY_DISCARDED: f64 = 0.05;
 /// Past this loss rate at its ends, a scan has missed a part of the area.
 const FAR_LOSS: f64 = 0.02;
-/// A window of less area than this is no wider than the scatter of the starts.
-const NARROW: Nanos = Nanos(60.0);
-const ADDED_WORK: usize = 100;
-const PILOT_TRIALS: u64 = 3000;
 
 /// How far to take the rounds.
 #[derive(Clone, Copy)]
@@ -96,25 +94,6 @@ pub fn measure(
     warn(&mut findings);
     note_set_aside(&mut findings, &all);
     Ok(findings)
-}
-
-/// The point with work added, if its lines are warm and its bare window is too narrow to aim at.
-pub fn widened(
-    point: &Point,
-    seats: &Seats,
-    monitor: &Monitor,
-) -> Result<Option<Point>, SetupError> {
-    if [point.setting.x_cache, point.setting.prefix_cache] != [CacheState::Warm; 2] {
-        return Ok(None);
-    }
-    let mut bare = point.clone();
-    bare.setting.inputs.prefix = Some(0);
-    let budget = Budget { trials: Some(PILOT_TRIALS), time: Some(Duration::from_millis(50)) };
-    let quiet = monitor.part(0, usize::MAX);
-    let pilot = measure(&bare, &[Variant::Fenced], Goal::Window, seats, budget, &quiet)?;
-    let narrow = pilot.windows.first().is_some_and(|curve| curve.area_ns.value < NARROW.0);
-    let setting = Setting { work: ADDED_WORK, ..point.setting.clone() };
-    Ok(narrow.then(|| Point { setting, ..point.clone() }))
 }
 
 fn row(point: &Point, seating: &Seating, series: &Series, prefixes: &[Vec<Access>]) -> Row {

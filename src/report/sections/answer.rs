@@ -96,7 +96,7 @@ fn sets_orderings_apart(setting: &Setting) -> bool {
 }
 
 fn is_ordinary(Row { ordering, setting, .. }: &Row) -> bool {
-    (*ordering, setting.work) == (Variant::Relaxed, 0)
+    *ordering == Variant::Relaxed
         && [setting.x_cache, setting.prefix_cache] == [CacheState::Warm; 2]
         && !sets_orderings_apart(setting)
 }
@@ -112,9 +112,14 @@ fn ordinary_code(run: &Run, lead: Option<&Row>) -> Option<String> {
         let place = |it: &Row| (it.setting.inputs, it.setting.placement);
         lead.is_some_and(|lead| place(lead) == place(row))
     };
-    let (record, row) = (rates::findings_of_calibrated(run).into_iter())
-        .min_by_key(|(_, row)| (!is_like_lead(row), !is_ordinary(row), row.point))?;
+    let (record, row) =
+        (rates::findings_of_calibrated(run).into_iter()).min_by_key(|(_, row)| {
+            (!is_like_lead(row), !is_ordinary(row), row.setting.work, row.point)
+        })?;
     let subject = match is_ordinary(row) {
+        true if is_like_lead(row) && row.setting.work > 0 => {
+            format!("Ordinary warm code, widened by {} multiplications", row.setting.work)
+        }
         true if is_like_lead(row) => "Ordinary warm code".into(),
         true => format!("Ordinary warm code ({})", describe(&row.setting)),
         false => format!("Calibrated {} ({})", code(row), describe(&row.setting)),
