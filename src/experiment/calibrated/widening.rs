@@ -37,8 +37,9 @@ pub fn measure_widening(
     }
     // Half of the time is kept in hand, in case the host moves the CPUs closer.
     let first = run(point, budget.share_time(2))?;
-    let fenced = first.rows.iter().filter(|row| row.ordering == Variant::Fenced);
-    let areas = fenced.flat_map(|row| &row.rounds).filter_map(|round| round.area_ns);
-    let narrowed = stats::quantile(areas, 0.25).is_some_and(|area| area < NARROW.0);
+    let narrowed = first.rows.iter().filter(|row| row.ordering == Variant::Fenced).any(|row| {
+        let area = stats::quantile(row.rounds.iter().filter_map(|round| round.area_ns), 0.25);
+        area.is_some_and(|area| area < NARROW.0) || 3 * row.discarded > row.trials
+    });
     if narrowed && !monitor.interrupted() { run(&widened, budget.share_time(2)) } else { Ok(first) }
 }
