@@ -1,5 +1,7 @@
 //! Axes, legends and markers in SVG. Colours come from the classes in `plot.css`.
 
+use std::cmp::Ordering;
+
 use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
@@ -57,6 +59,11 @@ impl Scale {
     pub fn at(&self, value: f64) -> f64 {
         let ([low, high], [start, end]) = (self.values, self.pixels);
         px(start + (end - start) * ((value - low) / (high - low)).clamp(0.0, 1.0))
+    }
+
+    /// Whether `value` is below, on or above the scale.
+    pub fn place_of(&self, value: f64) -> Ordering {
+        value.total_cmp(&value.max(self.values[0]).min(self.values[1]))
     }
 
     /// The coordinate and label of each round value.

@@ -1,5 +1,7 @@
 //! Measured rates and their intervals, against a line for each model.
 
+use std::cmp::Ordering;
+
 use maud::{Markup, html};
 
 use super::chart::{self, Chart, Key, LINE, RIGHT, Sample, Scale, X_AXIS_HEIGHT, px};
@@ -86,7 +88,10 @@ fn draw(dots: &[Dot], sweep: &Sweep) -> Chart {
     let Dot { record, row: Row { schedule, setting, .. }, .. } = dots[0];
     let mut predictions = record.predictions_for(&setting.inputs);
     predictions.sort_by(|a, b| a.p_lost.total_cmp(&b.p_lost));
-    let ends = dots.iter().flat_map(|dot| [dot.row.rate, dot.row.ci95[0], dot.row.ci95[1]]);
+    // Rows with no verdict can lie far off, and would squeeze the others into a corner.
+    let has_verdict = dots.iter().any(|dot| !dot.row.is_unjudged_offer());
+    let in_scale = dots.iter().filter(|dot| !has_verdict || !dot.row.is_unjudged_offer());
+    let ends = in_scale.flat_map(|dot| [dot.row.rate, dot.row.ci95[0], dot.row.ci95[1]]);
     let [low, high] = chart::extent(ends.chain(predictions.iter().map(|it| it.p_lost)));
     let scale = Scale::new([low.max(0.0), high.min(1.0)], [LEFT + 8.0, RIGHT]);
 
@@ -159,11 +164,26 @@ fn rows(dots: &[Dot], scale: &Scale, top: f64) -> (f64, Markup) {
                 line.target x1=(x) x2=(x) y1=(edge + 2.0) y2=(edge + height - 2.0) {}
             }
             @for (index, dot) in band.iter().enumerate() {
-                @let at = |rate| [scale.at(rate), edge + margin + index as f64 * ROW];
-                (dot.draw(at(dot.row.rate), dot.row.ci95.map(at)))
+                (on_scale(dot, scale, edge + margin + index as f64 * ROW))
             }
         });
         edge += height;
     }
     (edge, html! { @for band in drawn { (band) } })
+}
+
+/// A rate that is off the scale stands at its end, with its figure.
+fn on_scale(dot: &Dot, scale: &Scale, y: f64) -> Markup {
+    let (value, at) = (dot.row.rate, |rate| [scale.at(rate), y]);
+    let note = match scale.place_of(value) {
+        Ordering::Less => Some((8.0, "start", format!("← {}", rate(value)))),
+        Ordering::Equal => None,
+        Ordering::Greater => Some((-8.0, "end", format!("{} →", rate(value)))),
+    };
+    html! {
+        (dot.draw(at(value), dot.row.ci95.map(at)))
+        @if let Some((gap, anchor, text)) = note {
+            text.soft x=(px(scale.at(value) + gap)) y=(y + 4.0) text-anchor=(anchor) { (text) }
+        }
+    }
 }

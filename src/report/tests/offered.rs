@@ -200,3 +200,15 @@ fn merged_json_keeps_the_offers_and_the_reordering() {
     };
     assert_eq!((offers(&read), &read.reordering), (offers(&record), &record.reordering));
 }
+
+#[test]
+fn a_far_row_with_no_verdict_is_written_at_the_edge_of_the_plot() {
+    for outcome in [OfferOutcome::ChainTooLong, OfferOutcome::Differs] {
+        let record = changed(|record| {
+            let row = samples::offered_row(record, MemoryModel::Wo, false);
+            (row.rate, row.ci95, row.offer.as_mut().unwrap().outcome) = (0.5, [0.4, 0.6], outcome);
+        });
+        let is_at_edge = render(&record, Format::Svg).contains("← 0.5000");
+        assert_eq!(is_at_edge, outcome == OfferOutcome::ChainTooLong);
+    }
+}
