@@ -33,6 +33,10 @@ fn emulation_is_detected_exactly_when_it_is_there() {
     assert_eq!(survey["machine"]["emulated"], emulated());
     assert_eq!(survey["machine"]["emulator"].as_str(), emulated().then_some("qemu-user"));
     assert_eq!(check(&survey, "emulated")["status"] == "fine", !emulated());
+    // qemu accepts a flush and evicts nothing.
+    if emulated() || cfg!(target_arch = "x86_64") {
+        assert_eq!(survey["memory"]["can_flush"], !emulated());
+    }
 }
 
 #[test]

@@ -104,7 +104,7 @@ impl Survey {
                 page_bytes: machine::page_size(),
                 line_bytes: machine::line_size(),
                 reservation_granule_bytes: machine::reservation_granule(),
-                can_flush: machine::CAN_FLUSH,
+                can_flush: machine::check_flush().is_ok(),
             },
             features: machine::features(),
             placements: placements(&topology, named),

@@ -8,7 +8,7 @@ use super::point::Point;
 use super::predictions::{model_inputs, predict_record};
 use crate::harness::batch::LineState;
 use crate::harness::{Budget, SetupError, host_target};
-use crate::machine::{CAN_FLUSH, SeatError, SeatRequest, Seats, Topology};
+use crate::machine::{SeatError, SeatRequest, Seats, Topology, check_flush};
 use crate::model::{Parameters, PredictError, Prefix};
 use crate::results::{Prediction, Setting};
 use crate::vocabulary::{CacheState, MemoryModel, Placement, Schedule};
@@ -110,8 +110,8 @@ fn seat(
         oversubscribe: config.oversubscribe,
     };
     match topology.seat(&request) {
-        Ok(_) if flushes && !CAN_FLUSH => {
-            Ok(Err("this machine gives programs no way to flush a cache line".into()))
+        Ok(seats) if flushes => {
+            Ok(check_flush().map(|()| seats).map_err(|error| error.to_string()))
         }
         Err(error) if !error.is_shortage() => Err(error),
         seats => Ok(seats.map_err(|error| error.to_string())),

@@ -7,6 +7,7 @@ mod clock;
 mod code;
 mod cpus;
 mod emulator;
+mod eviction;
 mod identity;
 mod isa;
 mod kinds;
@@ -22,10 +23,11 @@ pub use clock::{Clock, Ticks};
 pub use code::Code;
 pub use cpus::{CpuId, CpuList};
 pub use emulator::emulator;
+pub use eviction::check_flush;
 pub use identity::{cpu_name, host_name, virtualised};
 pub use isa::{
-    CAN_FLUSH, Features, LINE, features, finish_accesses, flush, line_size, reservation_granule,
-    spin, synchronise_instructions,
+    Features, LINE, features, finish_accesses, flush, line_size, reservation_granule, spin,
+    synchronise_instructions,
 };
 pub use pages::{Pages, page_size};
 pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};

@@ -15,7 +15,7 @@ use crate::codegen::CompileError::{NeedsLse, NeedsRcpc, OtherArchitecture};
 use crate::harness::batch::{self, Counts, Fixed, LineState};
 use crate::harness::{Budget, Fault, Monitor, SetupError};
 use crate::litmus::{self, ErrorKind, Expectations, Source, Test};
-use crate::machine::{CAN_FLUSH, CpuList, SeatRequest, Seats, Topology};
+use crate::machine::{CpuList, SeatRequest, Seats, Topology, check_flush};
 use crate::results::{LitmusResult, LitmusStatus, Warning};
 use crate::vocabulary::Placement;
 
@@ -115,8 +115,8 @@ impl Suite<'_> {
         };
         let mut teams = self.topology.teams(&request).map_err(|error| skip(error.to_string()))?;
         teams.truncate(config.instances.unwrap_or(usize::MAX));
-        if config.fixed.lines == Some(LineState::Flushed) && !CAN_FLUSH {
-            return Err(skip("this machine gives programs no way to flush a cache line".into()));
+        if config.fixed.lines == Some(LineState::Flushed) {
+            check_flush().map_err(|error| skip(error.to_string()))?;
         }
         Ok(Ready { test, compiled, teams, result })
     }

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::arena::{MAX_ROWS, Shape};
 use crate::harness::BarrierKind;
-use crate::machine::CAN_FLUSH;
+use crate::machine::check_flush;
 use crate::vocabulary::named_enum;
 
 /// Threads and locations past this many share the settings of earlier ones.
@@ -213,7 +213,8 @@ impl Space<'_> {
                 0 | 1 => tuning.batch = near(tuning.batch, BATCHES, rng),
                 2 | 3 => tuning.stride = near(tuning.stride, STRIDES, rng),
                 4 => tuning.layout = any(Arrangement::ALL, rng),
-                5 => tuning.lines = any(&LineState::ALL[..if CAN_FLUSH { 3 } else { 2 }], rng),
+                5 if check_flush().is_ok() => tuning.lines = any(LineState::ALL, rng),
+                5 => tuning.lines = any(&[LineState::Home, LineState::Shared], rng),
                 6 | 7 => {
                     tuning.homes.0[location] = any(
                         &[Home::Split, Home::Thread(thread as u8), Home::Thread(thread as u8)],

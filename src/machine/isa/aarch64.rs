@@ -5,8 +5,6 @@ use std::arch::asm;
 use std::sync::atomic::AtomicU32;
 
 pub const COUNTER: &str = "CNTVCT_EL0";
-/// Apple's cores accept `DC CIVAC` from a process, but need not evict the line.
-pub const CAN_FLUSH: bool = cfg!(target_os = "linux");
 
 #[inline(always)]
 pub fn counter() -> u64 {
@@ -43,13 +41,11 @@ pub fn spin(turns: u64) {
     }
 }
 
-/// Starts to evict the line from every cache, where [`CAN_FLUSH`] holds.
+/// Starts to evict the line from every cache. Apple's cores accept this, but need not obey.
 #[inline(always)]
 pub fn flush(cell: &AtomicU32) {
-    if CAN_FLUSH {
-        // SAFETY: Linux allows or emulates this on a mapped address, whose value stays as it is.
-        unsafe { asm!("dc civac, {}", in(reg) cell.as_ptr(), options(nostack, preserves_flags)) };
-    }
+    // SAFETY: the kernel allows or emulates this on a mapped address, whose value stays as it is.
+    unsafe { asm!("dc civac, {}", in(reg) cell.as_ptr(), options(nostack, preserves_flags)) };
 }
 
 /// Waits for earlier loads, stores and flushes. A `DMB` would only order them before later ones.

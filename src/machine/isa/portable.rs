@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicU32, Ordering, compiler_fence, fence};
 use std::time::Instant;
 
 pub const COUNTER: &str = "system clock";
-pub const CAN_FLUSH: bool = false;
 
 pub fn counter() -> u64 {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);

@@ -6,7 +6,6 @@ use std::ffi::{CStr, c_char};
 use std::sync::atomic::AtomicU32;
 
 pub const COUNTER: &str = "time base";
-pub const CAN_FLUSH: bool = true;
 
 /// No POWER CPU has a smaller cache block.
 const SMALLEST_BLOCK: usize = 32;

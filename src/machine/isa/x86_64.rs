@@ -6,7 +6,6 @@ use std::arch::x86_64::{__cpuid, _mm_clflush, _mm_mfence};
 use std::sync::atomic::AtomicU32;
 
 pub const COUNTER: &str = "TSC";
-pub const CAN_FLUSH: bool = true;
 
 #[inline(always)]
 pub fn counter() -> u64 {
