@@ -31,6 +31,7 @@ mod model;
 mod program;
 mod report;
 mod results;
+mod semantics;
 mod stats;
 mod text;
 mod units;

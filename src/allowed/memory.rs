@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::Refusal;
 use crate::program::{IntType, LocationId, Program, Sharing, Value, Width};
+use crate::semantics::Lowered;
 
 /// Two ways to give locations addresses, which differ in every bit above the alignment.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,19 +17,26 @@ pub enum Placement {
 
 /// Each block has this much room around it, so that an address that strays meets no other.
 const ROOM: i64 = 1 << 24;
+/// An address within this of a block is taken to derive from it.
+const NEAR: i64 = ROOM / 4;
 const BASE: i64 = 0x2A5B_0000_0000;
 const LOW_BITS: i64 = 0x5A_6B50;
 
 /// A shared location, or one thread's copy of a private one.
 struct Block {
     location: LocationId,
+    /// The thread whose copy it is.
+    owner: Option<usize>,
+    address: i64,
     bytes: Range<usize>,
 }
 
 /// Where locations lie: at made-up addresses, and packed in [`Memory`].
 pub struct Map {
-    placement: Placement,
     blocks: Vec<Block>,
+    /// Each block's address and number, in rising order.
+    by_address: Vec<(i64, usize)>,
+    has_addresses_in_memory: bool,
     /// Each location's first block, and whether further threads have their own.
     first_blocks: Vec<(usize, Sharing)>,
 }
@@ -52,51 +60,75 @@ impl Span {
 }
 
 impl Map {
-    pub fn new(program: &Program, placement: Placement) -> Self {
+    pub fn new(Lowered { program, offsets, .. }: &Lowered, placement: Placement) -> Self {
+        let apart = |place: usize| {
+            let ascending = BASE + place as i64 * ROOM + LOW_BITS;
+            if placement == Placement::Ascending { ascending } else { ascending ^ 0x7FFF_FFFF_FFF0 }
+        };
         let (mut blocks, mut first_blocks, mut end) = (Vec::new(), Vec::new(), 0);
         for (id, location) in program.locations.iter().enumerate() {
             first_blocks.push((blocks.len(), location.sharing));
             let is_shared = location.sharing == Sharing::Shared;
-            for _ in 0..if is_shared { 1 } else { program.threads.len() } {
-                blocks.push(Block { location: LocationId(id), bytes: end..end + location.bytes() });
+            for thread in 0..if is_shared { 1 } else { program.threads.len() } {
+                // Locations with a common base may spread over a whole room, on either side of it.
+                let address = match offsets {
+                    Some(offsets) if is_shared => apart(0) + i64::from(offsets[id]),
+                    _ => apart(blocks.len() + 3),
+                };
+                let (owner, bytes) = ((!is_shared).then_some(thread), end..end + location.bytes());
+                blocks.push(Block { location: LocationId(id), owner, address, bytes });
                 end += location.bytes();
             }
         }
-        Self { placement, blocks, first_blocks }
+        let mut by_address: Vec<_> = blocks.iter().map(|block| block.address).zip(0..).collect();
+        by_address.sort_unstable();
+        let shared = program.locations.iter().filter(|it| it.sharing == Sharing::Shared);
+        let has_addresses_in_memory =
+            shared.flat_map(|it| &it.initial).any(|it| matches!(it, Value::Address { .. }));
+        Self { blocks, by_address, has_addresses_in_memory, first_blocks }
     }
 
     pub fn block_count(&self) -> usize {
         self.blocks.len()
     }
 
-    fn block_address(&self, block: usize) -> i64 {
-        let ascending = BASE + block as i64 * ROOM + LOW_BITS;
-        match self.placement {
-            Placement::Ascending => ascending,
-            Placement::Descending => ascending ^ 0x7FFF_FFFF_FFF0,
-        }
+    /// Whether a shared location starts out with an address.
+    pub fn has_addresses_in_memory(&self) -> bool {
+        self.has_addresses_in_memory
+    }
+
+    pub fn is_private(&self, span: Span) -> bool {
+        self.blocks[span.block as usize].owner.is_some()
+    }
+
+    /// As `thread` sees it.
+    pub fn address(&self, location: LocationId, offset: i64, thread: usize) -> i64 {
+        let (first, sharing) = self.first_blocks[location.0];
+        let own = if sharing == Sharing::Shared { 0 } else { thread };
+        self.blocks[first + own].address.wrapping_add(offset)
     }
 
     /// The bits of a value, as `thread` sees it.
     pub fn encode(&self, value: Value, thread: usize) -> i64 {
         match value {
             Value::Int(bits) => bits,
-            Value::Address { location, offset } => {
-                let (first, sharing) = self.first_blocks[location.0];
-                let own = if sharing == Sharing::Shared { 0 } else { thread };
-                self.block_address(first + own) + offset
-            }
+            Value::Address { location, offset } => self.address(location, offset, thread),
         }
     }
 
     /// The block that `bits` lie near, and their distance from its start.
     pub fn locate(&self, bits: i64) -> Option<(usize, i64)> {
-        let ascending = match self.placement {
-            Placement::Ascending => bits,
-            Placement::Descending => bits ^ 0x7FFF_FFFF_FFF0,
-        };
-        let block = usize::try_from(ascending.checked_sub(BASE)?.div_euclid(ROOM)).ok()?;
-        (block < self.blocks.len()).then(|| (block, bits - self.block_address(block)))
+        if bits < self.by_address.first()?.0 - NEAR {
+            return None;
+        }
+        let above = self.by_address.partition_point(|(address, _)| *address <= bits);
+        let neighbours = self.by_address[above.saturating_sub(1)..].iter().take(2);
+        neighbours.map(|(address, block)| (*block, bits - address)).find(|it| it.1.abs() < NEAR)
+    }
+
+    /// Whether a computation turned an address into a number.
+    pub fn makes_data_of_address(&self, inputs: &[i64], result: i64) -> bool {
+        inputs.iter().any(|bits| self.is_address(*bits)) && !self.is_address(result)
     }
 
     pub fn is_address(&self, bits: i64) -> bool {
@@ -136,7 +168,7 @@ impl Map {
         for block in &self.blocks {
             let location = &program.locations[block.location.0];
             for value in &location.initial {
-                let bits = self.encode(*value, 0).to_le_bytes();
+                let bits = self.encode(*value, block.owner.unwrap_or(0)).to_le_bytes();
                 bytes.extend_from_slice(&bits[..location.ty.width.bytes()]);
             }
         }
@@ -155,6 +187,10 @@ pub struct Memory {
 impl Memory {
     pub fn size(&self) -> usize {
         size_of::<Self>() + self.bytes.len()
+    }
+
+    pub fn byte(&self, at: usize) -> u8 {
+        self.bytes[at]
     }
 
     pub fn read(&self, span: Span) -> i64 {

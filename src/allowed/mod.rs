@@ -1,37 +1,42 @@
-//! Every final state that SC, TSO, PSO or WO allows.
+//! The final states that a memory model allows.
 //!
-//! All four are one machine. There is one memory, so a store reaches all other threads at once.
-//! Each thread issues its instructions into a window, and an access leaves the window when the
-//! model lets it pass everything before it. Every dialect is first lowered to the same few steps.
+//! [`axiomatic`] builds candidate executions and holds them to the axioms of one of the [`models`]:
+//! the architectures' own, SC and TSO. [`operational`] steps one machine through every interleaving,
+//! for the paper's four models. It is the slower for many threads, and the quicker for long loops.
 
-mod aarch64;
-mod code;
-mod explore;
-mod flags;
+mod axiomatic;
 mod memory;
-mod order;
-mod portable;
-mod power;
-mod thread;
-mod x86;
+mod models;
+mod operational;
 
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
 
-use crate::program::{Program, Value};
-use crate::vocabulary::MemoryModel;
-use memory::Placement;
+use crate::program::{Observable, Program, Value};
+use crate::semantics::{Action, Lowered, Slot};
+use crate::vocabulary::{Arch, MemoryModel};
+use axiomatic::Effort;
+use memory::{Map, Placement};
 
-/// Why a test's states cannot be listed.
+/// A value for each of [`Program::observed`].
+pub type State = Vec<Value>;
+
+/// Why a search was given up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
-    #[error("past the limit of {} explored states", explore::MOST_STATES)]
+    #[error("past the limit of {} explored states", operational::MOST_STATES)]
     TooManyStates,
-    #[error("the explored states are past the limit of {} MiB", explore::MOST_BYTES >> 20)]
+    #[error("the explored states are past the limit of {} MiB", operational::MOST_BYTES >> 20)]
     TooLarge,
-    #[error("P{thread} has a loop that can run ahead without end")]
+    #[error("there are too many candidate executions to go through")]
+    TooManyExecutions,
+    #[error("an execution is past the limit of {} events", axiomatic::MOST_EVENTS)]
+    TooManyEvents,
+    #[error("P{thread} has a loop that can run without end, or for too long to follow")]
     EndlessLoop { thread: usize },
     #[error("P{thread} can access memory outside the test's locations")]
     Stray { thread: usize },
@@ -41,22 +46,135 @@ pub enum Refusal {
     Undefined { thread: usize },
     #[error("the final state depends on where the locations lie in memory")]
     DependsOnAddresses,
+    #[error("the time for it ran out")]
+    OutOfTime,
+    #[error("interrupted")]
+    Interrupted,
 }
 
-/// The final states that pass the filter, each in the order of [`Program::observed`].
-///
-/// An execution that spins for ever has no final state.
-pub fn final_states(
-    program: &Program,
-    model: MemoryModel,
-) -> Result<BTreeSet<Vec<Value>>, Refusal> {
-    let first = explore::explore(program, model, Placement::Ascending)?;
-    // Addresses are plain numbers here. If their bits can reach a result, it shows when they move.
-    if first.saw_address_as_data {
-        let second = explore::explore(program, model, Placement::Descending)?;
-        if second.states != first.states {
-            return Err(Refusal::DependsOnAddresses);
+impl Refusal {
+    /// Whether another way of searching might get further.
+    fn is_a_limit(self) -> bool {
+        matches!(self, Self::TooManyExecutions | Self::TooManyEvents | Self::EndlessLoop { .. })
+    }
+}
+
+/// What to look for, and for how long.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Query<'a> {
+    /// Only these states are of interest, which is far cheaper than listing all.
+    pub wanted: Option<&'a BTreeSet<State>>,
+    pub deadline: Option<Instant>,
+    pub interrupt: Option<&'a AtomicBool>,
+}
+
+impl Query<'_> {
+    fn may_go_on(&self) -> Result<(), Refusal> {
+        if self.interrupt.is_some_and(|flag| flag.load(Relaxed)) {
+            Err(Refusal::Interrupted)
+        } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            Err(Refusal::OutOfTime)
+        } else {
+            Ok(())
         }
     }
-    Ok(first.states)
+
+    fn wants(&self, state: &State) -> bool {
+        self.wanted.is_none_or(|wanted| wanted.contains(state))
+    }
+
+    fn is_answered_by(&self, found: &Found) -> bool {
+        self.wanted.is_some_and(|wanted| wanted.len() == found.states.len())
+    }
+}
+
+/// Final states that pass the filter. An execution that spins for ever has none.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Found {
+    /// Each is allowed, even if the search was given up.
+    pub states: BTreeSet<State>,
+    /// Without this, no other wanted state is allowed.
+    pub gave_up: Option<Refusal>,
+    /// Whether the bits of an address may have reached a result.
+    saw_address_as_data: bool,
+}
+
+impl Found {
+    pub fn complete(self) -> Result<BTreeSet<State>, Refusal> {
+        self.gave_up.map_or(Ok(self.states), Err)
+    }
+}
+
+/// Every state that one of the paper's models allows.
+pub fn final_states(program: &Program, model: MemoryModel) -> Result<BTreeSet<State>, Refusal> {
+    under_paper(program, model, &Query::default()).complete()
+}
+
+pub fn under_paper(program: &Program, model: MemoryModel, query: &Query) -> Found {
+    let lowered = Lowered::of(program);
+    let mut steps = lowered.codes.iter().flat_map(|code| &code.steps);
+    let axioms = match model {
+        MemoryModel::Sc => Some(&models::SC),
+        // The machine's TSO makes a fence of a store-exclusive even when it fails, which leaves no event.
+        MemoryModel::Tso => (!steps
+            .any(|step| matches!(step.action, Action::Access { role, .. } if role.exclusive)))
+        .then_some(&models::TSO),
+        MemoryModel::Pso | MemoryModel::Wo => None,
+    };
+    by_either(&lowered, axioms, model, query)
+}
+
+/// Under x86-TSO, Armv8 or POWER. The steps must be those of `arch`'s own instructions.
+pub fn under_architecture(lowered: &Lowered, arch: Arch, query: &Query) -> Found {
+    let axioms = match arch {
+        Arch::X86_64 => return by_either(lowered, Some(&models::TSO), MemoryModel::Tso, query),
+        Arch::AArch64 => &models::ARMV8,
+        Arch::Power => &models::POWER,
+    };
+    wherever_placed(lowered, |map| axiomatic::search(lowered, map, axioms, Effort::Full, query))
+}
+
+/// By `axioms` if that is quick, and else by the machine of `model`, which allows the same.
+fn by_either(
+    lowered: &Lowered,
+    axioms: Option<&models::Model>,
+    model: MemoryModel,
+    query: &Query,
+) -> Found {
+    wherever_placed(lowered, |map| {
+        let first = axioms.map(|it| axiomatic::search(lowered, map, it, Effort::Brief, query));
+        match first {
+            Some(found) if !found.gave_up.is_some_and(Refusal::is_a_limit) => found,
+            _ => operational::search(lowered, map, model, query, first.unwrap_or_default()),
+        }
+    })
+}
+
+/// Addresses are plain numbers here. If their bits can reach a result, it shows when they move.
+fn wherever_placed(lowered: &Lowered, search: impl Fn(&Map) -> Found) -> Found {
+    let first = search(&Map::new(lowered, Placement::Ascending));
+    if !first.saw_address_as_data || first.gave_up.is_some() {
+        return first;
+    }
+    let second = search(&Map::new(lowered, Placement::Descending));
+    if second.gave_up.is_none() && second.states != first.states {
+        return Found { gave_up: Some(Refusal::DependsOnAddresses), ..Found::default() };
+    }
+    Found { gave_up: second.gave_up, ..first }
+}
+
+/// The slots of one thread that are read at the end.
+fn shown_slots(inspected: &[Observable], own: usize) -> Vec<Slot> {
+    let shown = inspected.iter().filter_map(|part| match *part {
+        Observable::Register { thread, register } if thread == own => Some(register.into()),
+        _ => None,
+    });
+    shown.collect()
+}
+
+/// The observed part of `values`, which follow `inspected`, if they pass the filter.
+fn filtered(program: &Program, inspected: &[Observable], mut values: Vec<Value>) -> Option<State> {
+    let passes = program.filter.as_ref().is_none_or(|filter| filter.holds_in(inspected, &values));
+    values.truncate(program.observed.len());
+    passes.then_some(values)
 }

@@ -1,11 +1,12 @@
 //! The shape of every kernel, and what an architecture supplies to fill it.
 
-use super::analysis::{self, Access, Effects, Facts, Verdict};
+use super::analysis::{self, Facts, Verdict};
 use super::code::{Code, Mark};
 use super::listing::{Annotations, Part};
 use super::plan::{Job, Plan, Pool, Reg};
 use super::{CompileError, Halt, Kernel, Target};
 use crate::program::{Address, LocationId, Op, RegisterId, Value};
+use crate::semantics::{self, Extent, Footprint};
 
 /// Guards can make code grow as accesses times locations.
 const MAX_BYTES: usize = 1 << 20;
@@ -29,7 +30,6 @@ pub struct Bounds {
 pub trait Backend {
     type Native: Copy;
 
-    fn effects(instruction: &Self::Native) -> Effects;
     fn pool(source: Source<Self::Native>) -> Pool;
     /// Whether `op` reaches `offset` bytes from a base register with no further instruction.
     fn reaches(op: &Op, offset: i32) -> bool;
@@ -58,27 +58,26 @@ pub trait Backend {
 
     /// Goes to `strayed` unless `access` is aligned and starts within one of `allowed`.
     /// It keeps the test's registers and flags, and touches no memory.
-    fn guard(code: &mut Code, plan: &Plan, access: &Access, allowed: &[Bounds], strayed: Mark);
+    fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark);
     /// Goes to `stopped` if the stop flag is raised, and otherwise to `resume`.
     /// It keeps the test's registers and flags.
     fn poll(code: &mut Code, resume: Mark, stopped: Mark);
 }
 
 pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kernel, CompileError> {
-    let (steps, far): (Vec<_>, Vec<_>) = match source {
-        Source::Portable(ops) => {
-            let far = ops
-                .iter()
-                .filter_map(|op| location_of(op).filter(|at| !B::reaches(op, job.offset(*at))));
-            (ops.iter().map(analysis::portable_effects).collect(), far.collect())
-        }
+    let mut far = Vec::new();
+    match source {
+        Source::Portable(ops) => far.extend(
+            ops.iter()
+                .filter_map(|op| location_of(op).filter(|at| !B::reaches(op, job.offset(*at)))),
+        ),
         Source::Native(instructions) => {
             instructions.iter().try_for_each(|instruction| B::check(instruction, job.target))?;
-            (instructions.iter().map(B::effects).collect(), Vec::new())
         }
-    };
-    let facts = Facts::find(job.program, job.thread(), &steps, job.outputs())?;
-    let plan = Plan::new(job, &steps, &facts, &B::pool(source), &far)?;
+    }
+    let meaning = semantics::lower(job.thread());
+    let facts = Facts::find(job.program, &meaning, job.outputs())?;
+    let plan = Plan::new(job, &meaning, &facts, &B::pool(source), &far)?;
 
     let mut writer =
         Writer { plan: &plan, code: Code::default(), annotations: Annotations::default() };
@@ -86,7 +85,7 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
     writer.enter::<B>();
     let top = writer.code.here();
     writer.set_up::<B>(&facts);
-    writer.test::<B>(source, &steps, &facts, strayed)?;
+    writer.test::<B>(source, &meaning.instructions, &facts, strayed)?;
     writer.end_trial::<B>(top);
     writer.leave::<B>(strayed);
     Ok(Kernel {
@@ -161,7 +160,7 @@ impl Writer<'_> {
     fn test<B: Backend>(
         &mut self,
         source: Source<B::Native>,
-        steps: &[Effects],
+        instructions: &[Extent],
         facts: &Facts,
         strayed: Mark,
     ) -> Result<(), CompileError> {
@@ -170,8 +169,9 @@ impl Writer<'_> {
             Source::Portable(ops) => analysis::extensions(job.thread(), ops, job.outputs()),
             Source::Native(_) => Vec::new(),
         };
-        for (index, (step, verdict)) in steps.iter().zip(&facts.verdicts).enumerate() {
-            match (*verdict, &step.access) {
+        for (index, (instruction, verdict)) in instructions.iter().zip(&facts.verdicts).enumerate()
+        {
+            match (*verdict, &instruction.footprint) {
                 (Verdict::Strays, _) => {
                     self.begin(Part::Guard);
                     B::jump(&mut self.code, strayed);
@@ -240,7 +240,7 @@ impl Writer<'_> {
 }
 
 /// Where an unproven access may go: within `origin` if that is known, or any shared location.
-fn bounds(job: Job, access: &Access, origin: Option<LocationId>) -> Vec<Bounds> {
+fn bounds(job: Job, access: &Footprint, origin: Option<LocationId>) -> Vec<Bounds> {
     (job.program.locations.iter().zip((0..).map(LocationId)))
         .filter(|(_, id)| job.is_shared(*id) && origin.is_none_or(|origin| origin == *id))
         .map(|(location, id)| {

@@ -1,8 +1,9 @@
 //! Which physical register holds what.
 
-use super::analysis::{Effects, Facts, Span, spans};
+use super::analysis::{Facts, Span, spans};
 use super::{CompileError, Layout, Target};
 use crate::program::{Address, LocationId, Operand, Program, RegisterId, Sharing, Thread};
+use crate::semantics;
 
 /// A physical register, by its number in instructions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,7 +67,7 @@ impl<'a> Plan<'a> {
     /// `far` lists the locations that an access cannot reach from their base in one instruction.
     pub fn new(
         job: Job<'a>,
-        steps: &[Effects],
+        meaning: &semantics::Code,
         facts: &Facts,
         pool: &Pool,
         far: &[LocationId],
@@ -77,7 +78,7 @@ impl<'a> Plan<'a> {
         let private = has_private.then(|| allocator.take(Allocator::ALWAYS, true)).flatten();
         let output =
             (!job.outputs().is_empty()).then(|| allocator.take(Allocator::ALWAYS, true)).flatten();
-        let spans = spans(steps, &facts.initialised, job.outputs());
+        let spans = spans(meaning, &facts.initialised, job.outputs());
         let available = allocator.unused();
         let registers = (allocator.assign(&spans, pool.pinned))
             .ok_or(CompileError::TooManyRegisters { arch: job.target.arch, available })?;
@@ -99,7 +100,7 @@ impl<'a> Plan<'a> {
             output,
             pointers,
             saved: allocator.saved(),
-            reads_flags: steps.iter().any(|step| step.flags.read),
+            reads_flags: facts.reads_flags,
             registers,
         })
     }

@@ -34,6 +34,10 @@ impl IntType {
     pub const I32: Self = Self { width: Width::W32, signed: true };
     pub const U64: Self = Self { width: Width::W64, signed: false };
 
+    pub const fn unsigned(width: Width) -> Self {
+        Self { width, signed: false }
+    }
+
     /// Compares two values as this type reads them.
     pub fn compare(self, left: i64, right: i64) -> std::cmp::Ordering {
         let (left, right) = (self.wrap(left), self.wrap(right));

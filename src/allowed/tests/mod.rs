@@ -1,5 +1,7 @@
 //! The machine, tested through `.litmus` text.
 
+mod architectures;
+mod engines;
 mod instructions;
 mod models;
 mod reference;

@@ -2,12 +2,10 @@
 //!
 //! It never names `x18`, which belongs to the platform, nor the frame pointer or link register.
 
-mod effects;
 mod encode;
 mod native;
 mod portable;
 
-use super::analysis::{Access, Effects};
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
@@ -15,6 +13,7 @@ use super::{CompileError, Frame, Target};
 use crate::program::Width::{W32, W64};
 use crate::program::aarch64::{Condition, Extend, Indexing, Instruction, Size};
 use crate::program::{IntType, Op, Ordering, Width};
+use crate::semantics::Footprint;
 use encode::{Encoder, Mode, Sum, Summand, Transfer, ZERO};
 
 const FRAME: Reg = Reg(0);
@@ -85,10 +84,6 @@ fn saved_pairs(plan: &Plan) -> impl DoubleEndedIterator<Item = [Reg; 2]> {
 
 impl Backend for AArch64 {
     type Native = Instruction;
-
-    fn effects(instruction: &Instruction) -> Effects {
-        effects::effects(instruction)
-    }
 
     fn pool(source: Source<Instruction>) -> Pool {
         Pool {
@@ -182,7 +177,7 @@ impl Backend for AArch64 {
     }
 
     /// It compares by the sign of a difference, which leaves the flags alone.
-    fn guard(code: &mut Code, plan: &Plan, access: &Access, allowed: &[Bounds], strayed: Mark) {
+    fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark) {
         let Some(base) = plan.holder(access.base) else { return Self::jump(code, strayed) };
         let inside = code.mark();
         let mut a64 = Encoder(code);

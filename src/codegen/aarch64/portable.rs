@@ -5,12 +5,12 @@
 
 use super::encode::{CLREX, Encoder, Sum, Summand, Transfer, ZERO};
 use super::{ADDRESS, VALUE, extension};
-use crate::codegen::analysis;
 use crate::codegen::plan::{Plan, Reg};
 use crate::program::aarch64::{
     Accesses, AtomicOp, Condition, Domain, LogicOp, Order, OrderedLoad, SelectOp, Shift, Size,
 };
 use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width};
+use crate::semantics::portable::combination;
 
 const STATUS: Reg = Reg(13);
 const OLD: Reg = Reg(14);
@@ -173,7 +173,7 @@ impl Lowering<'_> {
     fn exclusive_rmw(&mut self, op: RmwOp, value: Reg, base: Reg, ty: IntType, order: Order) {
         let retry = self.a64.0.here();
         self.a64.load_ordered(exclusive_load(order), ty.width, OLD, base);
-        let arithmetic = analysis::arithmetic(op);
+        let arithmetic = combination(op);
         arithmetic.into_iter().for_each(|op| self.apply(NEW, op, OLD, value, ty));
         let new = if arithmetic.is_some() { NEW } else { value };
         self.a64.store_exclusive(order.release, ty.width, STATUS, new, base);

@@ -1,11 +1,9 @@
-//! What can be known of a thread before it runs, in terms that all architectures share.
+//! What can be known of a thread before it runs, from the steps that its instructions mean.
 
-mod effects;
 mod portable;
 mod spans;
 mod values;
 
-pub use effects::{Access, Effects, Flow, Term};
-pub use portable::{address, arithmetic, effects as portable_effects, extensions};
+pub use portable::{address, extensions};
 pub use spans::{Span, spans};
 pub use values::{Facts, Verdict};

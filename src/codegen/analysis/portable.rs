@@ -1,67 +1,6 @@
-//! The effects of portable operations.
+//! How much of each result of a portable thread is read.
 
-use super::{Access, Effects, Flow, Term};
-use crate::program::{Address, BinaryOp, IntType, Op, Operand, RegisterId, RmwOp, Thread, Width};
-
-pub fn effects(op: &Op) -> Effects {
-    let mut effects = Effects::default();
-    match *op {
-        Op::Load { into, address, ty, .. } => {
-            effects.touch(access(address, ty));
-            effects.write(into);
-        }
-        Op::Store { value, address, ty, .. } => {
-            effects.touch(access(address, ty));
-            effects.read_operand(value);
-        }
-        Op::Rmw { into, value, address, ty, .. } => {
-            effects.touch(access(address, ty));
-            effects.read_operand(value);
-            into.into_iter().for_each(|into| effects.write(into));
-        }
-        Op::CompareExchange { into, expected, new, address, ty, .. } => {
-            effects.touch(access(address, ty));
-            effects.read_operand(expected);
-            effects.read_operand(new);
-            effects.write(into);
-        }
-        Op::Fence(_) => {}
-        Op::Move { into, value, ty } => effects.copy(into, value, ty),
-        Op::Compute { into, op, left, right, ty } => {
-            effects.compute(into, op, left, Term::from(right), ty);
-        }
-        Op::SquareRoots { into, from, .. } => {
-            effects.read(from);
-            effects.write(into);
-        }
-        Op::Label(label) => effects.flow = Flow::Label(label),
-        Op::Jump(target) => effects.flow = Flow::Jump(target),
-        Op::JumpIfZero { test, target } => {
-            effects.read(test);
-            effects.flow = Flow::Branch(target);
-        }
-    }
-    effects
-}
-
-/// How a read-modify-write combines the old value with its operand, unless it just replaces it.
-pub fn arithmetic(op: RmwOp) -> Option<BinaryOp> {
-    match op {
-        RmwOp::Exchange => None,
-        RmwOp::Add => Some(BinaryOp::Add),
-        RmwOp::Sub => Some(BinaryOp::Sub),
-        RmwOp::And => Some(BinaryOp::And),
-        RmwOp::Or => Some(BinaryOp::Or),
-        RmwOp::Xor => Some(BinaryOp::Xor),
-    }
-}
-
-fn access(address: Address, ty: IntType) -> Access {
-    match address {
-        Address::Location(location) => Access::at(Operand::AddressOf(location), ty.width),
-        Address::Register(register) => Access::at(Operand::Register(register), ty.width),
-    }
-}
+use crate::program::{Address, Op, Operand, RegisterId, Thread, Width};
 
 /// For each operation, whether its result must be extended to 64 bits, because something reads
 /// more of it than its type holds. This keeps the racy increment to a compiler's three instructions.

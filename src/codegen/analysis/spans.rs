@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Effects, Flow};
-use crate::program::RegisterId;
+use crate::program::{Operand, RegisterId};
+use crate::semantics::{Code, Flow, Slot};
 
 /// Positions, both included. 0 is the trial's set-up, and instruction `i` is at `i + 1`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,28 +31,34 @@ struct Mentions {
 }
 
 /// Each register's span, or `None` if nothing names it.
-pub fn spans(steps: &[Effects], initialised: &[bool], outputs: &[RegisterId]) -> Vec<Option<Span>> {
+pub fn spans(code: &Code, initialised: &[bool], outputs: &[RegisterId]) -> Vec<Option<Span>> {
     let mut mentions: Vec<Option<Mentions>> = vec![None; initialised.len()];
-    let mut mention = |RegisterId(register), at, block: usize, written: bool| {
+    let mut mention = |Slot(slot), at, block: usize, written: bool| {
+        let Some(known) = mentions.get_mut(slot) else { return };
         let span = Span { first: at, last: at };
-        let known =
-            mentions[register].get_or_insert(Mentions { span, only_in: written.then_some(block) });
+        let known = known.get_or_insert(Mentions { span, only_in: written.then_some(block) });
         known.span.last = at;
         known.only_in = known.only_in.filter(|first| *first == block);
     };
     for register in (0..initialised.len()).filter(|register| initialised[*register]) {
-        mention(RegisterId(register), 0, 0, false);
+        mention(Slot(register), 0, 0, false);
     }
     let mut block = 0;
-    for (step, at) in steps.iter().zip(1..) {
-        block += usize::from(matches!(step.flow, Flow::Label(_)));
-        step.reads.iter().for_each(|register| mention(*register, at, block, false));
-        step.writes.iter().for_each(|(register, _)| mention(*register, at, block, true));
+    for (instruction, at) in code.instructions.iter().zip(1..) {
+        block += usize::from(matches!(instruction.flow, Flow::Label(_)));
+        // A flush has an address and no step.
+        if let Some(Operand::Register(base)) = instruction.footprint.map(|it| it.base) {
+            mention(base.into(), at, block, false);
+        }
+        for step in code.steps_of(instruction) {
+            step.reads().for_each(|slot| mention(slot, at, block, false));
+            step.into.into_iter().for_each(|slot| mention(slot, at, block, true));
+        }
     }
     for output in outputs {
-        mention(*output, steps.len() + 1, block + 1, false);
+        mention((*output).into(), code.instructions.len() + 1, block + 1, false);
     }
-    let loops = loops(steps);
+    let loops = loops(code);
     let widen = |Mentions { span, only_in }| match only_in {
         Some(_) => span,
         None => {
@@ -63,11 +69,11 @@ pub fn spans(steps: &[Effects], initialised: &[bool], outputs: &[RegisterId]) ->
 }
 
 /// The stretches that backward branches cover, with overlapping ones merged.
-fn loops(steps: &[Effects]) -> Vec<Span> {
+fn loops(code: &Code) -> Vec<Span> {
     let mut labels = FxHashMap::default();
     let mut loops: Vec<Span> = Vec::new();
-    for (step, at) in steps.iter().zip(1..) {
-        match step.flow {
+    for (instruction, at) in code.instructions.iter().zip(1..) {
+        match instruction.flow {
             Flow::Label(label) => _ = labels.entry(label).or_insert(at),
             Flow::Jump(target) | Flow::Branch(target) if labels.contains_key(&target) => {
                 let mut body = Span { first: labels[&target], last: at };

@@ -2,12 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::effects::{Formula, Hidden};
-use super::{Access, Effects, Flow, Term};
 use crate::codegen::CompileError;
-use crate::program::{
-    BinaryOp, IntType, Label, LocationId, Operand, Program, RegisterId, Thread, Value, Width,
-};
+use crate::program::{BinaryOp, IntType, Label, LocationId, Program, RegisterId, Value, Width};
+use crate::semantics::{Action, Code, Flow, Footprint, Function, Input, Slot, Step, arithmetic};
 
 /// The most values that propagation visits. A corpus test takes a few hundred.
 const BUDGET: usize = 4 << 20;
@@ -36,6 +33,8 @@ pub struct Facts {
     pub stale_flags: bool,
     /// Whether a store-exclusive may run with no load-exclusive before it in the trial.
     pub stale_reservation: bool,
+    /// Whether anything depends on the flags, so that a guard must keep them.
+    pub reads_flags: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,13 +65,7 @@ impl Known {
     fn apply(self, op: BinaryOp, right: Self) -> Self {
         use {BinaryOp::*, Known::*};
         match (op, self, right) {
-            (Add, Int(a), Int(b)) => Int(a.wrapping_add(b)),
-            (Sub, Int(a), Int(b)) => Int(a.wrapping_sub(b)),
-            (Mul, Int(a), Int(b)) => Int(a.wrapping_mul(b)),
-            (And, Int(a), Int(b)) => Int(a & b),
-            (Or, Int(a), Int(b)) => Int(a | b),
-            (Xor, Int(a), Int(b)) => Int(a ^ b),
-            (ShiftLeft, Int(a), Int(b)) => Int(a.wrapping_shl(b as u32)),
+            (_, Int(a), Int(b)) => Int(arithmetic(op, IntType::U64, a, b)),
             (And | Mul, Int(0), _) | (And | Mul, _, Int(0)) => Int(0),
             (Add | Or | Xor, Int(0), other) | (Add | Sub | Or | Xor | ShiftLeft, other, Int(0)) => {
                 other
@@ -94,17 +87,17 @@ impl Known {
 #[derive(Debug, Clone, PartialEq)]
 struct State {
     values: Vec<Known>,
-    /// Whether each register, then the flags and the reservation, may be unwritten in this trial.
+    /// Whether each slot may be unwritten in this trial.
     unwritten: Vec<bool>,
 }
 
 impl State {
-    fn initial(thread: &Thread) -> Self {
-        let values = thread.registers.iter().map(|register| match register.initial {
+    fn initial(code: &Code) -> Self {
+        let values = code.initial.iter().map(|initial| match *initial {
             Value::Int(value) => Known::Int(value),
             Value::Address { location, offset } => Known::Address(location, Some(offset)),
         });
-        Self { values: values.collect(), unwritten: vec![true; thread.registers.len() + 2] }
+        Self { values: values.collect(), unwritten: vec![true; code.initial.len()] }
     }
 
     /// Takes in another path, and says whether that changed anything.
@@ -121,30 +114,33 @@ impl State {
         changed
     }
 
-    fn operand(&self, operand: Operand) -> Known {
-        match operand {
-            Operand::Register(register) => self.values[register.0],
-            Operand::Constant(value) => Known::Int(value),
-            Operand::AddressOf(location) => Known::Address(location, Some(0)),
+    fn input(&self, input: Input) -> Known {
+        match input {
+            Input::Slot(slot) => self.values[slot.0],
+            Input::Constant(value) => Known::Int(value),
+            Input::Address(location, offset) => Known::Address(location, Some(offset)),
         }
     }
 
-    fn term(&self, Term { operand, ty, shift }: Term) -> Known {
-        self.operand(operand).cut(ty).apply(BinaryOp::ShiftLeft, Known::Int(shift.into()))
-    }
-
-    fn formula(&self, Formula { op, left, right, ty }: Formula) -> Known {
-        let same = left == right.operand && right.shift == 0 && right.ty.width >= ty.width;
-        match op {
-            BinaryOp::Xor | BinaryOp::Sub if same => Known::Int(0),
-            BinaryOp::And | BinaryOp::Or if same => self.operand(left).cut(ty),
-            _ => self.operand(left).apply(op, self.term(right)).cut(ty),
+    fn result(&self, step: &Step) -> Known {
+        let Action::Compute(Function::Arithmetic(op, ty)) = step.action else {
+            return Known::Nothing;
+        };
+        let [left, right, _] = step.inputs;
+        match (op, self.input(left), self.input(right)) {
+            (_, Known::Int(a), Known::Int(b)) => Known::Int(arithmetic(op, ty, a, b)),
+            (BinaryOp::Xor | BinaryOp::Sub, ..) if left == right => Known::Int(0),
+            (BinaryOp::And | BinaryOp::Or, value, _) if left == right => value.cut(ty),
+            (_, left, right) => left.apply(op, right).cut(ty),
         }
     }
 
-    fn judge(&self, access: &Access, program: &Program) -> Verdict {
-        let index = access.index.map_or(Known::Int(0), |index| self.term(index));
-        let address = self.operand(access.base).apply(BinaryOp::Add, index);
+    fn judge(&self, access: &Footprint, program: &Program) -> Verdict {
+        let index = access.index.map_or(Known::Int(0), |index| {
+            let value = self.input(index.operand.into()).cut(index.ty);
+            value.apply(BinaryOp::ShiftLeft, Known::Int(index.shift.into()))
+        });
+        let address = self.input(access.base.into()).apply(BinaryOp::Add, index);
         match address.apply(BinaryOp::Add, Known::Int(access.offset.into())) {
             Known::Address(id, Some(offset)) => {
                 let location = &program.locations[id.0];
@@ -159,22 +155,19 @@ impl State {
         }
     }
 
+    fn read(&self, Slot(slot): Slot, needed: &mut [bool]) {
+        needed[slot] |= self.unwritten[slot];
+    }
+
     /// Carries out `step`, marking in `needed` what it reads of the trial's initial state.
-    fn advance(&mut self, step: &Effects, needed: &mut [bool]) {
-        for register in &step.reads {
-            needed[register.0] |= self.unwritten[register.0];
+    fn advance(&mut self, step: &Step, flags: Slot, needed: &mut [bool]) {
+        let keeps_some_flags = step.into == Some(flags) && step.reads().any(|slot| slot == flags);
+        for slot in step.reads().filter(|slot| !keeps_some_flags || *slot != flags) {
+            self.read(slot, needed);
         }
-        for (Hidden { read, written }, slot) in
-            [step.flags, step.reservation].into_iter().zip(self.values.len()..)
-        {
-            needed[slot] |= read && self.unwritten[slot];
-            self.unwritten[slot] &= !written;
-        }
-        // A formula never reads what an earlier write of the same instruction changed.
-        for (register, formula) in &step.writes {
-            self.values[register.0] =
-                formula.map_or(Known::Nothing, |formula| self.formula(formula));
-            self.unwritten[register.0] = false;
+        if let Some(Slot(into)) = step.into {
+            self.values[into] = self.result(step);
+            self.unwritten[into] &= keeps_some_flags;
         }
     }
 }
@@ -197,43 +190,52 @@ impl Facts {
     /// Sweeps the thread until no branch brings news to its label.
     pub fn find(
         program: &Program,
-        thread: &Thread,
-        steps: &[Effects],
+        code: &Code,
         outputs: &[RegisterId],
     ) -> Result<Self, CompileError> {
-        let forks = steps.iter().filter(|step| step.flow != Flow::Next).count();
-        let sweep = steps.len() + (forks + 1) * (thread.registers.len() + 2);
+        let (instructions, flags) = (&code.instructions, code.flags());
+        let forks = instructions.iter().filter(|it| it.flow != Flow::Next).count();
+        let sweep = instructions.len() + (forks + 1) * code.initial.len();
         let mut budget = BUDGET;
-        let mut verdicts = vec![Verdict::NoAccess; steps.len()];
-        let mut needed = vec![false; thread.registers.len() + 2];
+        let mut verdicts = vec![Verdict::NoAccess; instructions.len()];
+        let mut needed = vec![false; code.initial.len()];
         let mut arrivals = Arrivals::default();
         let mut unsettled = true;
         while std::mem::take(&mut unsettled) {
             budget = budget.checked_sub(sweep).ok_or(CompileError::TooTangled)?;
-            let mut current = Some(State::initial(thread));
-            for (step, verdict) in steps.iter().zip(&mut verdicts) {
-                if let Flow::Label(label) = step.flow {
+            let mut current = Some(State::initial(code));
+            for (instruction, verdict) in instructions.iter().zip(&mut verdicts) {
+                if let Flow::Label(label) = instruction.flow {
                     current.iter().for_each(|state| _ = arrivals.arrive(label, state));
                     current = arrivals.0.get(&label).cloned();
                 }
                 let Some(state) = &mut current else { continue };
-                step.access.iter().for_each(|access| *verdict = state.judge(access, program));
-                state.advance(step, &mut needed);
-                if let Flow::Jump(target) | Flow::Branch(target) = step.flow {
+                if let Some(footprint) = &instruction.footprint {
+                    *verdict = state.judge(footprint, program);
+                    if let Input::Slot(base) = footprint.base.into() {
+                        state.read(base, &mut needed);
+                    }
+                }
+                for step in code.steps_of(instruction) {
+                    state.advance(step, flags, &mut needed);
+                }
+                if let Flow::Jump(target) | Flow::Branch(target) = instruction.flow {
                     unsettled |= arrivals.arrive(target, state);
                 }
-                current.take_if(|_| matches!(step.flow, Flow::Jump(_)));
+                current.take_if(|_| matches!(instruction.flow, Flow::Jump(_)));
             }
-            for output in outputs {
-                needed[output.0] |= current.as_ref().is_some_and(|state| state.unwritten[output.0]);
+            if let Some(state) = current {
+                outputs.iter().for_each(|output| state.read((*output).into(), &mut needed));
             }
         }
-        let hidden = needed.split_off(thread.registers.len());
+        let uses_flags =
+            |step: &Step| step.into != Some(flags) && step.reads().any(|it| it == flags);
         Ok(Self {
             verdicts,
-            initialised: needed,
-            stale_flags: hidden[0],
-            stale_reservation: hidden[1],
+            stale_flags: needed[flags.0],
+            stale_reservation: needed[code.monitor().0],
+            reads_flags: code.steps.iter().any(uses_flags),
+            initialised: needed[..code.registers].to_vec(),
         })
     }
 }

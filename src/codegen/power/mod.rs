@@ -8,13 +8,13 @@ mod encode;
 mod native;
 mod portable;
 
-use super::analysis::{Access, Effects};
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
 use super::{CompileError, Frame, Target};
 use crate::program::power::{BinaryOp, Condition, ImmediateOp, Instruction};
 use crate::program::{IntType, Op, Width};
+use crate::semantics::Footprint;
 use encode::{Cr, Encoder, Hint, Place, R0};
 
 const STACK: Reg = Reg(1);
@@ -71,10 +71,6 @@ fn save_slot(register: Reg) -> Place {
 
 impl Backend for Power {
     type Native = Instruction;
-
-    fn effects(instruction: &Instruction) -> Effects {
-        native::effects(instruction)
-    }
 
     fn pool(source: Source<Instruction>) -> Pool {
         Pool {
@@ -174,7 +170,7 @@ impl Backend for Power {
         native::encode(Encoder(code), plan, instruction);
     }
 
-    fn guard(code: &mut Code, plan: &Plan, access: &Access, allowed: &[Bounds], strayed: Mark) {
+    fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark) {
         let Some(base) = plan.holder(access.base) else { return Self::jump(code, strayed) };
         let (outside, inside) = (code.mark(), code.mark());
         let mut ppc = Encoder(code);

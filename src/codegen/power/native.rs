@@ -1,12 +1,9 @@
-//! POWER instructions as a test wrote them: their effects and their encodings.
+//! POWER instructions as a test wrote them: which are well formed, and their encodings.
 
 use super::encode::{Cr, Encoder, Hint, NOP, Place, R0};
-use crate::codegen::analysis::{Access, Effects, Flow, Term};
 use crate::codegen::plan::Plan;
-use crate::program::power::{
-    BinaryOp, Comparand, ImmediateOp, Indexed, Instruction, Memory, UnaryOp,
-};
-use crate::program::{self, IntType, Operand, RegisterId, Width};
+use crate::program::power::{Comparand, ImmediateOp, Indexed, Instruction, Memory};
+use crate::program::{IntType, RegisterId, Width};
 
 /// Whether the instruction is a valid form whose fields fit.
 pub fn is_well_formed(instruction: &Instruction) -> bool {
@@ -38,140 +35,6 @@ fn updated_base(address: Memory) -> Option<RegisterId> {
         Memory::Displaced { base, .. } => Some(base),
         Memory::Indexed(indexed) => indexed.base,
     }
-}
-
-pub fn effects(instruction: &Instruction) -> Effects {
-    let mut effects = Effects::default();
-    match *instruction {
-        Instruction::Load { width, update, into, address, .. } => {
-            touch(&mut effects, address, width, update);
-            effects.write(into);
-        }
-        Instruction::Store { width, update, value, address } => {
-            touch(&mut effects, address, width, update);
-            effects.read(value);
-        }
-        Instruction::LoadReserve { width, into, address } => {
-            effects.reservation.written = true;
-            touch(&mut effects, Memory::Indexed(address), width, false);
-            effects.write(into);
-        }
-        Instruction::StoreConditional { width, value, address } => {
-            (effects.reservation.read, effects.flags.written) = (true, true);
-            touch(&mut effects, Memory::Indexed(address), width, false);
-            effects.read(value);
-        }
-        Instruction::LoadImmediate { into, value, shifted } => {
-            effects.copy(
-                into,
-                Operand::Constant(i64::from(value) << (16 * u8::from(shifted))),
-                IntType::U64,
-            );
-        }
-        Instruction::Binary { op, record, into, left, right } => {
-            effects.flags.written = record;
-            binary(&mut effects, op, into, left, right);
-        }
-        Instruction::Unary { op, record, into, source } => {
-            effects.flags.written = record;
-            unary(&mut effects, op, into, Operand::Register(source));
-        }
-        Instruction::Immediate { op, into, source } => immediate(&mut effects, op, into, source),
-        Instruction::Compare { left, right, .. } => {
-            effects.flags.written = true;
-            effects.read(left);
-            if let Comparand::Register(right) = right {
-                effects.read(right);
-            }
-        }
-        Instruction::Flush(address) => {
-            touch(&mut effects, Memory::Indexed(address), Width::W8, false)
-        }
-        Instruction::Fence(_) | Instruction::Nop => {}
-        Instruction::Label(label) => effects.flow = Flow::Label(label),
-        Instruction::Branch { condition, target } => effects.branch(condition.is_some(), target),
-    }
-    effects
-}
-
-fn touch(effects: &mut Effects, address: Memory, width: Width, update: bool) {
-    let at = |base| Access::at(Operand::Register(base), width);
-    let access = match address {
-        Memory::Displaced { base, offset } => Access { offset: offset.into(), ..at(base) },
-        Memory::Indexed(Indexed { base: None, index }) => at(index),
-        Memory::Indexed(Indexed { base: Some(base), index }) => {
-            Access { index: Some(Operand::Register(index).into()), ..at(base) }
-        }
-    };
-    effects.touch(access);
-    if let Some(base) = updated_base(address).filter(|_| update) {
-        let step = access.index.unwrap_or(Term::constant(access.offset.into()));
-        effects.compute(base, program::BinaryOp::Add, access.base, step, IntType::U64);
-    }
-}
-
-fn binary(
-    effects: &mut Effects,
-    op: BinaryOp,
-    into: RegisterId,
-    left: RegisterId,
-    right: RegisterId,
-) {
-    let op = match op {
-        BinaryOp::Add => program::BinaryOp::Add,
-        BinaryOp::Subf => program::BinaryOp::Sub,
-        BinaryOp::Mulld => program::BinaryOp::Mul,
-        BinaryOp::And => program::BinaryOp::And,
-        BinaryOp::Or => program::BinaryOp::Or,
-        BinaryOp::Xor => program::BinaryOp::Xor,
-        _ => {
-            effects.reads.extend([left, right]);
-            return effects.write(into);
-        }
-    };
-    // `subf` subtracts its first operand from its second, and the others commute.
-    effects.compute(
-        into,
-        op,
-        Operand::Register(right),
-        Operand::Register(left).into(),
-        IntType::U64,
-    );
-}
-
-fn unary(effects: &mut Effects, op: UnaryOp, into: RegisterId, source: Operand) {
-    let signed = |width| IntType { width, signed: true };
-    match op {
-        UnaryOp::Neg => effects.compute(
-            into,
-            program::BinaryOp::Sub,
-            Operand::Constant(0),
-            source.into(),
-            IntType::U64,
-        ),
-        UnaryOp::Extsb => effects.copy(into, source, signed(Width::W8)),
-        UnaryOp::Extsh => effects.copy(into, source, signed(Width::W16)),
-        UnaryOp::Extsw => effects.copy(into, source, signed(Width::W32)),
-    }
-}
-
-fn immediate(effects: &mut Effects, op: ImmediateOp, into: RegisterId, source: RegisterId) {
-    use program::BinaryOp::{Add, And, Mul, Or, Xor};
-    effects.flags.written = matches!(op, ImmediateOp::Andi(_));
-    let (op, value) = match op {
-        ImmediateOp::Addi(value) => (Add, value.into()),
-        ImmediateOp::Addis(value) => (Add, i64::from(value) << 16),
-        ImmediateOp::Mulli(value) => (Mul, value.into()),
-        ImmediateOp::Andi(value) => (And, value.into()),
-        ImmediateOp::Ori(value) => (Or, value.into()),
-        ImmediateOp::Oris(value) => (Or, i64::from(value) << 16),
-        ImmediateOp::Xori(value) => (Xor, value.into()),
-        ImmediateOp::Srawi(_) | ImmediateOp::Rlwinm { .. } | ImmediateOp::Rldicl { .. } => {
-            effects.read(source);
-            return effects.write(into);
-        }
-    };
-    effects.compute(into, op, Operand::Register(source), Term::constant(value), IntType::U64);
 }
 
 pub fn encode(mut ppc: Encoder, plan: &Plan, instruction: &Instruction) {

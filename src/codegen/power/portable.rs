@@ -5,10 +5,10 @@
 
 use super::ADDRESS;
 use super::encode::{Cr, Encoder, Hint, Place, R0};
-use crate::codegen::analysis;
 use crate::codegen::plan::{Plan, Reg};
 use crate::program::power::{BinaryOp as Alu, Condition, Fence, ImmediateOp};
 use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width};
+use crate::semantics::portable::combination;
 
 const FIRST: Reg = Reg(10);
 const SECOND: Reg = Reg(11);
@@ -159,7 +159,7 @@ impl Lowering<'_> {
         self.fence(leading_fence(ordering));
         let retry = self.ppc.0.here();
         self.ppc.load_reserve(ty.width, OLD, R0, pointer);
-        let new = analysis::arithmetic(op).map_or(value, |op| {
+        let new = combination(op).map_or(value, |op| {
             self.apply(SECOND, op, OLD, value, ty);
             SECOND
         });

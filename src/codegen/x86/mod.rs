@@ -4,7 +4,6 @@ mod encode;
 mod native;
 mod portable;
 
-use super::analysis::{Access, Effects};
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
@@ -12,6 +11,7 @@ use super::{CompileError, Frame, Target};
 use crate::program::Op;
 use crate::program::Width::{self, W8, W16, W32, W64};
 use crate::program::x86::{BinaryOp, Condition, Instruction, UnaryOp};
+use crate::semantics::Footprint;
 use encode::{Encoder, Rm};
 
 /// Scratch in a portable thread. In a native one it belongs to the test.
@@ -36,10 +36,6 @@ pub struct X86;
 
 impl Backend for X86 {
     type Native = Instruction;
-
-    fn effects(instruction: &Instruction) -> Effects {
-        native::effects(instruction)
-    }
 
     fn pool(source: Source<Instruction>) -> Pool {
         let (rax_is_free, accumulator) = match source {
@@ -135,7 +131,7 @@ impl Backend for X86 {
         native::encode(Encoder(code), plan, instruction);
     }
 
-    fn guard(code: &mut Code, plan: &Plan, access: &Access, allowed: &[Bounds], strayed: Mark) {
+    fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark) {
         let Some(base) = plan.holder(access.base) else { return Self::jump(code, strayed) };
         let index = access.index.and_then(|index| {
             let scale: [Width; 4] = [W8, W16, W32, W64];

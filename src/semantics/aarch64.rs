@@ -3,21 +3,26 @@
 //! `LDAR` waits for an earlier `STLR` and `LDAPR` does not. A pair is two accesses. A barrier for
 //! the non-shareable domain orders nothing between cores.
 
-use super::code::{Builder, Input, ZERO, signed, unsigned};
 use super::flags::Flags;
-use super::order::{Order, Pairs};
+use super::{Builder, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
 use crate::program::aarch64::{
     self, Accesses, Addend, AtomicOp, Condition, Domain, Extend, Indexing, Instruction, LogicOp,
     Mask, Offset, OrderedLoad, Pair, Reg, SelectOp, Shift, Size,
 };
-use crate::program::{IntType, RegisterId, Width};
+use crate::program::{BinaryOp, IntType, Operand, RegisterId, Width};
+
+impl From<Reg> for Operand {
+    fn from(register: Reg) -> Self {
+        match register {
+            Reg::Zero => Self::Constant(0),
+            Reg::General(register) => Self::Register(register),
+        }
+    }
+}
 
 impl From<Reg> for Input {
     fn from(register: Reg) -> Self {
-        match register {
-            Reg::Zero => ZERO,
-            Reg::General(register) => register.into(),
-        }
+        Operand::from(register).into()
     }
 }
 
@@ -28,37 +33,39 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
 }
 
 /// Writes a result, cut to the register's size.
-fn write<const N: usize>(
-    code: &mut Builder,
-    (into, size): (Reg, Size),
-    inputs: [Input; N],
-    function: impl Fn([i64; N]) -> i64 + 'static,
-) {
+fn write(code: &mut Builder, (into, size): (Reg, Size), value: Input) {
     if let Reg::General(into) = into {
-        code.set(into, inputs, move |values| unsigned(size.width(), function(values)));
+        code.extend(into, value, IntType::unsigned(size.width()));
     }
 }
 
 fn receive(code: &mut Builder, into: Reg, value: Input) {
-    write(code, (into, Size::X), [value], |[value]| value);
+    write(code, (into, Size::X), value);
 }
 
 fn ordered(acquire: bool, release: bool) -> Order {
-    Order { acquire, release, sequential: acquire || release }
+    Order { acquire, release, sequential: acquire || release, ..Order::RELAXED }
 }
 
 /// An atomic whose result is thrown away does not acquire.
 fn atomic_order(order: aarch64::Order, into: Reg) -> Order {
-    ordered(order.acquire && into != Reg::Zero, order.release)
+    let discards = into == Reg::Zero;
+    Order { discards, ..ordered(order.acquire && !discards, order.release) }
 }
 
 fn memory(code: &mut Builder, instruction: Instruction) {
+    let bare = |code: &mut Builder, base, width| code.touch(Footprint::at_register(base, width));
     match instruction {
         Instruction::Load { width, sign_extend, into, base, offset } => {
             let value =
                 single(code, base, offset, width, |code, at| code.load(at, width, Order::RELAXED));
-            let ty = IntType { width, signed: sign_extend.is_some() };
-            write(code, (into, sign_extend.unwrap_or(Size::X)), [value], move |[v]| ty.wrap(v));
+            match sign_extend {
+                None => receive(code, into, value),
+                Some(size) => {
+                    let value = code.scale(value, IntType { width, signed: true }, 0);
+                    write(code, (into, size), value);
+                }
+            }
         }
         Instruction::Store { width, value, base, offset } => {
             single(code, base, offset, width, |code, at| {
@@ -76,7 +83,7 @@ fn memory(code: &mut Builder, instruction: Instruction) {
             both(code, pair, |code, at, value| code.store(at, value.into(), width, Order::RELAXED));
         }
         Instruction::LoadOrdered { kind, width, into, base } => {
-            let (at, acquire) = (base.into(), ordered(true, false));
+            let (at, acquire) = (bare(code, base, width), ordered(true, false));
             let value = match kind {
                 OrderedLoad::Ldar => code.load(at, width, acquire),
                 OrderedLoad::Ldapr => code.load(at, width, Order { sequential: false, ..acquire }),
@@ -86,26 +93,28 @@ fn memory(code: &mut Builder, instruction: Instruction) {
             receive(code, into, value);
         }
         Instruction::StoreRelease { width, value, base } => {
-            code.store(base.into(), value.into(), width, ordered(false, true));
+            let at = bare(code, base, width);
+            code.store(at, value.into(), width, ordered(false, true));
         }
         Instruction::StoreExclusive { release, width, status, value, base } => {
-            let stored =
-                code.store_conditional(base.into(), value.into(), width, ordered(false, release));
-            write(code, (status, Size::W), [stored], |[stored]| 1 - stored);
+            let at = bare(code, base, width);
+            let stored = code.store_conditional(at, value.into(), width, ordered(false, release));
+            let failed = code.arithmetic(BinaryOp::Equal, IntType::U64, [stored, ZERO]);
+            receive(code, status, failed);
         }
         Instruction::ClearExclusive => code.copy(code.monitor, ZERO),
         Instruction::Atomic { op, order, width, value, into, base } => {
-            let update = move |old, [value, _]: [i64; 2]| atomic(op, width, old, value);
-            let old = code.update(
-                [base.into(), value.into(), ZERO],
-                width,
-                atomic_order(order, into),
-                update,
-            );
+            let (at, order) = (bare(code, base, width), atomic_order(order, into));
+            let old = match op {
+                AtomicOp::Swap => code.exchange(at, value.into(), width, order),
+                _ => code.update([at, value.into()], width, order, move |old, value| {
+                    atomic(op, width, old, value)
+                }),
+            };
             receive(code, into, old);
         }
         Instruction::Cas { order, width, expected, new, base } => {
-            let inputs = [base.into(), expected.into(), new.into()];
+            let inputs = [bare(code, base, width), expected.into(), new.into()];
             let old = code.compare_exchange(inputs, width, atomic_order(order, expected));
             receive(code, expected, old);
         }
@@ -113,16 +122,18 @@ fn memory(code: &mut Builder, instruction: Instruction) {
     }
 }
 
-/// Performs an access at a constant offset, and writes the base back if it is indexed.
-fn at_offset<T>(
+/// Performs an access, and writes the base back if it is indexed.
+fn indexed<T>(
     code: &mut Builder,
     base: RegisterId,
-    (offset, indexing): (i64, Indexing),
+    (footprint, indexing): (Footprint, Indexing),
     perform: impl FnOnce(&mut Builder, Input) -> T,
 ) -> T {
-    let moved = code.offset(base.into(), offset);
-    let result = perform(code, if indexing == Indexing::Post { base.into() } else { moved });
+    let offset = if indexing == Indexing::Post { 0 } else { footprint.offset };
+    let at = code.touch(Footprint { offset, ..footprint });
+    let result = perform(code, at);
     if indexing != Indexing::Offset {
+        let moved = code.address(footprint);
         code.copy(base, moved);
     }
     result
@@ -135,20 +146,22 @@ fn single<T>(
     width: Width,
     perform: impl FnOnce(&mut Builder, Input) -> T,
 ) -> T {
-    let (offset, indexing) = match offset {
-        Offset::Scaled(units) => (units.get() << width as u32, Indexing::Offset),
-        Offset::Unscaled(bytes) => (bytes.get(), Indexing::Offset),
-        Offset::PreIndex(bytes) => (bytes.get(), Indexing::Pre),
-        Offset::PostIndex(bytes) => (bytes.get(), Indexing::Post),
+    let (index, offset, indexing) = match offset {
+        Offset::Scaled(units) => (None, units.get() << width as u32, Indexing::Offset),
+        Offset::Unscaled(bytes) => (None, bytes.get(), Indexing::Offset),
+        Offset::PreIndex(bytes) => (None, bytes.get(), Indexing::Pre),
+        Offset::PostIndex(bytes) => (None, bytes.get(), Indexing::Post),
         Offset::Register { index, extend, scaled } => {
-            let amount = if scaled { width as u32 } else { 0 };
-            let address = code.compute([base.into(), index.into()], move |[base, index]| {
-                base.wrapping_add(extended(extend, index) << amount)
-            });
-            return perform(code, address);
+            let shift = u8::from(scaled) * width as u8;
+            (
+                Some(Index { operand: index.into(), ty: extension(extend), shift }),
+                0,
+                Indexing::Offset,
+            )
         }
     };
-    at_offset(code, base, (offset.into(), indexing), perform)
+    let footprint = Footprint { index, offset, ..Footprint::at_register(base, width) };
+    indexed(code, base, (footprint, indexing), perform)
 }
 
 fn both<T>(
@@ -156,9 +169,11 @@ fn both<T>(
     pair: Pair,
     perform: impl Fn(&mut Builder, Input, Reg) -> T,
 ) -> [T; 2] {
-    let bytes = pair.size.width().bytes() as i64;
-    at_offset(code, pair.base, (i64::from(pair.offset.get()) * bytes, pair.indexing), |code, at| {
-        let next = code.offset(at, bytes);
+    let width = pair.size.width();
+    let offset = pair.offset.get() << width as u32;
+    let footprint = Footprint { offset, elements: 2, ..Footprint::at_register(pair.base, width) };
+    indexed(code, pair.base, (footprint, pair.indexing), |code, at| {
+        let next = code.offset(at, width.bytes() as i64);
         [perform(code, at, pair.first), perform(code, next, pair.second)]
     })
 }
@@ -176,27 +191,26 @@ fn atomic(op: AtomicOp, width: Width, old: i64, value: i64) -> i64 {
     }
 }
 
-fn extended(extend: Extend, value: i64) -> i64 {
-    IntType { width: Width::ALL[extend as usize % 4], signed: extend as usize >= 4 }.wrap(value)
+fn extension(extend: Extend) -> IntType {
+    IntType { width: Width::ALL[extend as usize % 4], signed: extend as usize >= 4 }
 }
 
-fn shifted(shift: Shift, size: Size, value: i64, amount: u32) -> i64 {
-    match shift {
-        Shift::Lsl => value << amount,
-        Shift::Lsr => (unsigned(size.width(), value) as u64 >> amount) as i64,
-        Shift::Asr => signed(size.width(), value) >> amount,
-    }
+fn shifted(code: &mut Builder, value: Reg, shift: Shift, size: Size, amount: Input) -> Input {
+    let op = if shift == Shift::Lsl { BinaryOp::ShiftLeft } else { BinaryOp::ShiftRight };
+    let ty = IntType { width: size.width(), signed: shift == Shift::Asr };
+    if amount == ZERO { value.into() } else { code.arithmetic(op, ty, [value.into(), amount]) }
 }
 
 fn data(code: &mut Builder, instruction: Instruction) {
-    match instruction {
+    let sum = |subtract| if subtract { BinaryOp::Sub } else { BinaryOp::Add };
+    let (into, size, value) = match instruction {
         Instruction::MoveImmediate { into, value } => {
-            code.copy(into, Input::Constant(value as i64))
+            return code.copy(into, Input::Constant(value as i64));
         }
         Instruction::MoveKeep { size, into, value, shift } => {
             let insert =
                 move |[old]: [i64; 1]| old & !(0xFFFF << shift) | i64::from(value) << shift;
-            write(code, (Reg::General(into), size), [into.into()], insert);
+            (Reg::General(into), size, code.compute([into.into()], insert))
         }
         Instruction::AddSub { subtract, set_flags, size, into, left, right } => {
             let inputs = [left.into(), addend(code, size, right)];
@@ -206,43 +220,46 @@ fn data(code: &mut Builder, instruction: Instruction) {
                     Flags { carry: flags.carry != subtract, ..flags }.pack()
                 });
             }
-            write(code, (into, size), inputs, move |[left, right]| add(left, right, subtract));
+            (into, size, code.arithmetic(sum(subtract), IntType::U64, inputs))
         }
         Instruction::Logic { op, size, into, left, right } => {
-            logic(code, op, (into, size), left, right)
+            (into, size, logic(code, op, size, left, right))
         }
         Instruction::Bitfield { signed, size, into, source, immr, imms } => {
-            let extract =
-                move |[value]: [i64; 1]| bitfield(signed, size, value, immr.into(), imms.into());
-            write(code, (into, size), [source.into()], extract);
+            let whole = Width::ALL.into_iter().find(|width| width.bits() == u32::from(imms) + 1);
+            let value = match whole {
+                Some(width) if immr == 0 => code.scale(source.into(), IntType { width, signed }, 0),
+                _ if !signed && imms + 1 == immr => {
+                    code.scale(source.into(), IntType::U64, size.bits() as u8 - immr)
+                }
+                _ => code.compute([source.into()], move |[value]| {
+                    bitfield(signed, size, value, immr.into(), imms.into())
+                }),
+            };
+            (into, size, value)
         }
         Instruction::ShiftBy { shift, size, into, source, amount } => {
-            write(code, (into, size), [source.into(), amount.into()], move |[value, amount]| {
-                shifted(shift, size, value, amount as u32 % size.bits())
-            });
+            let within = [amount.into(), Input::Constant((size.bits() - 1).into())];
+            let amount = code.arithmetic(BinaryOp::And, IntType::U64, within);
+            (into, size, shifted(code, source, shift, size, amount))
         }
         Instruction::MultiplyAdd { subtract, size, into, left, right, addend } => {
-            let inputs = [addend.into(), left.into(), right.into()];
-            write(code, (into, size), inputs, move |[sum, a, b]| {
-                add(sum, a.wrapping_mul(b), subtract)
-            });
+            let product = code.arithmetic(BinaryOp::Mul, IntType::U64, [left.into(), right.into()]);
+            (into, size, code.arithmetic(sum(subtract), IntType::U64, [addend.into(), product]))
         }
         Instruction::Select { op, size, into, chosen, other, condition } => {
-            let inputs = [test(code, condition), chosen.into(), other.into()];
-            write(code, (into, size), inputs, move |[holds, chosen, other]| match op {
-                _ if holds != 0 => chosen,
+            let other = code.compute([other.into()], move |[other]| match op {
                 SelectOp::Csel => other,
                 SelectOp::Csinc => other.wrapping_add(1),
                 SelectOp::Csinv => !other,
                 SelectOp::Csneg => other.wrapping_neg(),
             });
+            let holds = test(code, condition);
+            (into, size, code.select(holds, chosen.into(), other))
         }
-        _ => {}
-    }
-}
-
-fn add(left: i64, right: i64, subtract: bool) -> i64 {
-    if subtract { left.wrapping_sub(right) } else { left.wrapping_add(right) }
+        _ => return,
+    };
+    write(code, (into, size), value);
 }
 
 fn addend(code: &mut Builder, size: Size, addend: Addend) -> Input {
@@ -250,32 +267,35 @@ fn addend(code: &mut Builder, size: Size, addend: Addend) -> Input {
         Addend::Immediate { value, shifted } => {
             Input::Constant(i64::from(value.get()) << if shifted { 12 } else { 0 })
         }
-        Addend::Shifted { register, shift, amount } => code
-            .compute([register.into()], move |[value]| shifted(shift, size, value, amount.into())),
+        Addend::Shifted { register, shift, amount } => {
+            shifted(code, register, shift, size, Input::Constant(amount.into()))
+        }
         Addend::Extended { register, extend, amount } => {
-            code.compute([register.into()], move |[value]| extended(extend, value) << amount.get())
+            code.scale(register.into(), extension(extend), amount.get() as u8)
         }
     }
 }
 
-fn logic(code: &mut Builder, op: LogicOp, (into, size): (Reg, Size), left: Reg, right: Mask) {
+fn logic(code: &mut Builder, op: LogicOp, size: Size, left: Reg, right: Mask) -> Input {
     let right = match right {
         Mask::Immediate(mask) => Input::Constant(mask.value() as i64),
-        Mask::Shifted { register, shift, amount, inverted } => code
-            .compute([register.into()], move |[value]| {
-                shifted(shift, size, value, amount.into()) ^ -i64::from(inverted)
-            }),
+        Mask::Shifted { register, shift, amount, inverted } => {
+            let value = shifted(code, register, shift, size, Input::Constant(amount.into()));
+            if inverted { code.compute([value], |[value]| !value) } else { value }
+        }
     };
-    let result = move |[left, right]: [i64; 2]| match op {
-        LogicOp::And | LogicOp::Ands => left & right,
-        LogicOp::Orr => left | right,
-        LogicOp::Eor => left ^ right,
+    let combination = match op {
+        LogicOp::And | LogicOp::Ands => BinaryOp::And,
+        LogicOp::Orr => BinaryOp::Or,
+        LogicOp::Eor => BinaryOp::Xor,
     };
+    let result = code.arithmetic(combination, IntType::U64, [left.into(), right]);
     if op == LogicOp::Ands {
-        let flags = move |values| Flags::of_result(size.width(), result(values)).pack();
-        code.set(code.flags, [left.into(), right], flags);
+        code.set(code.flags, [result], move |[result]| {
+            Flags::of_result(size.width(), result).pack()
+        });
     }
-    write(code, (into, size), [left.into(), right], result);
+    result
 }
 
 /// Extends bits `imms` down to 0, then rotates them right by `immr` without wrapping round.

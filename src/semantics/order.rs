@@ -40,7 +40,7 @@ impl Pairs {
         if holds { self } else { Self::NONE }
     }
 
-    const fn meets(self, other: Self) -> bool {
+    pub const fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 
@@ -67,11 +67,17 @@ pub struct Order {
     pub acquire: bool,
     pub release: bool,
     pub sequential: bool,
+    /// A C store that the usual x86 mapping follows with a fence. The paper's WO alone lets later
+    /// accesses pass it.
+    pub drains: bool,
+    /// An AArch64 atomic that throws its result away, which a barrier for loads then does not order.
+    pub discards: bool,
 }
 
 impl Order {
-    pub const RELAXED: Self = Self { acquire: false, release: false, sequential: false };
-    pub const FULL: Self = Self { acquire: true, release: true, sequential: true };
+    pub const RELAXED: Self =
+        Self { acquire: false, release: false, sequential: false, drains: false, discards: false };
+    pub const FULL: Self = Self { acquire: true, release: true, sequential: true, ..Self::RELAXED };
 }
 
 /// All that ordering needs to know of an access.

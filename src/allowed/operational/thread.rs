@@ -7,18 +7,22 @@
 //! another turn of a loop.
 
 use std::cell::Cell;
+use std::hash::{Hash, Hasher};
 
+use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
-use super::Refusal;
-use super::code::{Action, Code, Effect, Input, Slot, Step};
-use super::memory::{Map, Span};
-use super::order::{Pairs, Role};
+use crate::allowed::Refusal;
+use crate::allowed::memory::{Map, Span};
+use crate::semantics::{Action, Code, Effect, Function, Input, Order, Pairs, Role, Slot, Step};
+use crate::vocabulary::MemoryModel;
 
 /// The steps that a thread may take between two of its accesses.
 const MOST_STEPS: usize = 200_000;
-/// How far beyond the length of its code a loop may fill the window.
+/// How far beyond the length of its code a loop may fill the window: one whose turns are all alike,
+/// and so has no bound of its own, and any other.
 const WINDOW_SLACK: usize = 32;
+const COUNTED_SLACK: usize = 1024;
 
 /// A value, or the place in the window of the step that will give it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -56,6 +60,8 @@ pub struct State {
     held: bool,
     slots: Vec<Term>,
     window: Vec<Pending>,
+    /// While the window is overfull, a hash of the known values at the last jump back.
+    last_turn: u64,
 }
 
 impl State {
@@ -92,9 +98,10 @@ pub type States = SmallVec<[State; 1]>;
 
 /// A thread's code under one model.
 pub struct Machine<'m> {
-    pub code: Code,
+    pub code: &'m Code,
     index: usize,
     map: &'m Map,
+    model: MemoryModel,
     kept: Pairs,
     /// For each slot, the step from which on nothing reads it.
     dead_from: Vec<usize>,
@@ -104,10 +111,43 @@ pub struct Machine<'m> {
 }
 
 impl<'m> Machine<'m> {
-    pub fn new(code: Code, index: usize, map: &'m Map, kept: Pairs, shown: &[Slot]) -> Self {
-        let dead_from = code.dead_from(shown);
+    pub fn new(
+        code: &'m Code,
+        index: usize,
+        map: &'m Map,
+        model: MemoryModel,
+        shown: &[Slot],
+    ) -> Self {
+        let (dead_from, kept) = (dead_from(code, shown), Pairs::kept_by(model));
         let (saw_address_as_data, work) = Default::default();
-        Self { code, index, map, kept, dead_from, saw_address_as_data, work }
+        Self { code, index, map, model, kept, dead_from, saw_address_as_data, work }
+    }
+
+    /// The address of each access, unless one of them is computed.
+    pub fn fixed_addresses(&self) -> Option<Vec<i64>> {
+        let steps = &self.code.steps;
+        let mut slots = self.initial_slots();
+        steps.iter().filter_map(|step| step.into).for_each(|slot| slots[slot.0] = Term::Awaited(0));
+        let accesses = steps.iter().filter(|step| matches!(step.action, Action::Access { .. }));
+        accesses.map(|step| self.term(&slots, step.inputs[0]).known()).collect()
+    }
+
+    fn initial_slots(&self) -> Vec<Term> {
+        self.code.initial.iter().map(|it| Term::Known(self.map.encode(*it, self.index))).collect()
+    }
+
+    fn term(&self, slots: &[Term], input: Input) -> Term {
+        match input {
+            Input::Slot(slot) => slots[slot.0],
+            Input::Constant(value) => Term::Known(value),
+            Input::Address(at, offset) => Term::Known(self.map.address(at, offset, self.index)),
+        }
+    }
+
+    /// An earlier access's role under this model.
+    fn as_earlier(&self, role: Role) -> Role {
+        let acquire = role.order.acquire || (role.order.drains && self.model != MemoryModel::Wo);
+        Role { order: Order { acquire, ..role.order }, ..role }
     }
 
     fn step(&self, pending: &Pending) -> &Step {
@@ -119,8 +159,8 @@ impl<'m> Machine<'m> {
     }
 
     pub fn start(&self) -> Result<States, Refusal> {
-        let slots = self.code.initial.iter().copied().map(Term::Known).collect();
-        self.issue(State { next: 0, held: false, slots, window: Vec::new() })
+        let slots = self.initial_slots();
+        self.issue(State { next: 0, held: false, slots, window: Vec::new(), last_turn: 0 })
     }
 
     pub fn is_finished(&self, state: &State) -> bool {
@@ -185,13 +225,9 @@ impl<'m> Machine<'m> {
         Ok(true)
     }
 
-    fn apply(
-        &self,
-        function: &dyn Fn([i64; 3]) -> Option<i64>,
-        values: [i64; 3],
-    ) -> Result<i64, Refusal> {
-        let result = function(values).ok_or(Refusal::Undefined { thread: self.index })?;
-        if !self.map.is_address(result) && values.iter().any(|bits| self.map.is_address(*bits)) {
+    fn apply(&self, function: &Function, values: [i64; 3]) -> Result<i64, Refusal> {
+        let result = function.apply(values).ok_or(Refusal::Undefined { thread: self.index })?;
+        if self.map.makes_data_of_address(&values, result) {
             self.saw_address_as_data.set(true);
         }
         Ok(result)
@@ -203,13 +239,20 @@ impl<'m> Machine<'m> {
         while let Some(mut state) = open.pop() {
             while self.may_issue(&mut state) {
                 issued += 1;
-                if issued > MOST_STEPS || state.window.len() > self.code.steps.len() + WINDOW_SLACK
+                if issued > MOST_STEPS || state.window.len() > self.code.steps.len() + COUNTED_SLACK
                 {
                     return Err(self.runaway(open.len() + ready.len()));
                 }
-                if let Some(other_way) = self.issue_one(&mut state)? {
+                let here = state.next;
+                if let Some(mut other_way) = self.issue_one(&mut state)? {
+                    if other_way.next <= here && self.repeats_while_overfull(&mut other_way) {
+                        return Err(self.runaway(open.len() + ready.len()));
+                    }
                     issued += other_way.size() / size_of::<Pending>();
                     open.push(other_way);
+                }
+                if state.next <= here && self.repeats_while_overfull(&mut state) {
+                    return Err(self.runaway(open.len() + ready.len()));
                 }
             }
             for (term, dead_from) in state.slots.iter_mut().zip(&self.dead_from) {
@@ -223,6 +266,19 @@ impl<'m> Machine<'m> {
         Ok(ready)
     }
 
+    /// Notes a jump back, and says whether the turn before it began with the same known values.
+    fn repeats_while_overfull(&self, state: &mut State) -> bool {
+        if state.window.len() <= self.code.steps.len() + WINDOW_SLACK {
+            state.last_turn = 0;
+            return false;
+        }
+        let mut hasher = FxHasher::default();
+        state.next.hash(&mut hasher);
+        state.slots.iter().for_each(|term| term.known().hash(&mut hasher));
+        let turn = hasher.finish() | 1;
+        std::mem::replace(&mut state.last_turn, turn) == turn
+    }
+
     fn runaway(&self, guesses: usize) -> Refusal {
         match guesses {
             0..WINDOW_SLACK => Refusal::EndlessLoop { thread: self.index },
@@ -233,7 +289,7 @@ impl<'m> Machine<'m> {
     fn may_issue(&self, state: &mut State) -> bool {
         state.held = state.held && state.window.iter().any(|pending| self.is_guess(pending));
         let is_blocked = state.window.last().is_some_and(|last| match self.step(last).action {
-            Action::Access { role, .. } => self.kept.hold_all_behind(role),
+            Action::Access { role, .. } => self.kept.hold_all_behind(self.as_earlier(role)),
             Action::Fence(pairs) => pairs == Pairs::ALL,
             _ => false,
         });
@@ -251,10 +307,7 @@ impl<'m> Machine<'m> {
     /// Returns the state that guesses that a branch is taken, while `state` guesses that it is not.
     fn issue_one(&self, state: &mut State) -> Result<Option<State>, Refusal> {
         let (here, step) = (state.next, &self.code.steps[state.next]);
-        let inputs = step.inputs.map(|input| match input {
-            Input::Slot(slot) => state.slots[slot.0],
-            Input::Constant(value) => Term::Known(value),
-        });
+        let inputs = step.inputs.map(|input| self.term(&state.slots, input));
         let pending = Pending { step: here, inputs, passed_by: Vec::new() };
         let jump = |state: &mut State, target| (state.next, state.held) = (target, target <= here);
         state.next += 1;
@@ -320,7 +373,9 @@ impl<'m> Machine<'m> {
             match &self.step(pending).action {
                 Action::Fence(pairs) => kept = kept.and(*pairs),
                 Action::Resolve => may_guess = false,
-                Action::Access { role: other, .. } if kept.hold(*other, role) => return None,
+                Action::Access { role: other, .. } if kept.hold(self.as_earlier(*other), role) => {
+                    return None;
+                }
                 Action::Access { effect, .. } => match self.span(pending) {
                     Some(Ok(other)) if other.overlaps(span) => {
                         let is_plain_load = !role.stores && !role.exclusive;
@@ -346,4 +401,24 @@ fn forward(bytes: &mut [Option<u8>; 8], load: Span, store: Span, value: Option<i
         }
     }
     Some(())
+}
+
+/// For each slot, the step from which on nothing reads it. `shown` are read at the end.
+fn dead_from(code: &Code, shown: &[Slot]) -> Vec<usize> {
+    // From each step, control can get back as far as `earliest`.
+    let mut earliest: Vec<_> = (0..=code.steps.len()).collect();
+    for (index, step) in code.steps.iter().enumerate().rev() {
+        let target = if let Action::Branch { target } = step.action { target } else { index };
+        earliest[index] = earliest[index + 1].min(target).min(index);
+    }
+    for index in 0..earliest.len() {
+        earliest[index] = earliest[earliest[index]];
+    }
+    let mut dead_from = vec![0; code.initial.len()];
+    for (index, step) in code.steps.iter().enumerate() {
+        let end = earliest.partition_point(|first| *first <= index);
+        step.reads().for_each(|slot| dead_from[slot.0] = end);
+    }
+    shown.iter().for_each(|slot| dead_from[slot.0] = usize::MAX);
+    dead_from
 }

@@ -1,21 +1,24 @@
-//! The search through every interleaving.
+//! The paper's four models as one machine, and the search through its every interleaving.
+//!
+//! There is one memory, so a store reaches all other threads at once. Each thread issues its steps into
+//! a window, and an access leaves the window when the model lets it pass everything before it.
 //!
 //! Each thread's states and each memory get a number once, and a thread's moves are worked out
 //! once, so that a state of the whole machine is a few numbers and a step is a few look-ups.
 
-use std::collections::BTreeSet;
+mod thread;
+
 use std::hash::Hash;
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::code::{Action, Builder, Effect, Slot};
-use super::memory::{Map, Memory, Placement};
-use super::order::Pairs;
-use super::thread::{Machine, Move, State, States};
-use super::{Refusal, aarch64, portable, power, x86};
-use crate::program::{Body, Observable, Program, Value};
+use self::thread::{Machine, Move, State, States};
+use super::memory::{Map, Memory};
+use super::{Found, Query, Refusal};
+use crate::program::{Observable, Program, Value};
+use crate::semantics::{Action, Effect, Lowered, unsigned};
 use crate::vocabulary::MemoryModel;
 
 pub const MOST_STATES: usize = 1_000_000;
@@ -24,32 +27,36 @@ pub const MOST_BYTES: usize = 256 << 20;
 /// What a unit of a machine's work counts as.
 const BYTES_PER_STEP: usize = 4;
 
+/// What is built, or how many states are seen, between two looks at the clock.
+const BYTES_UNWATCHED: usize = 1 << 16;
+const STATES_UNWATCHED: usize = 256;
+
 type Id = u32;
 /// Each thread's state, then the memory.
 type Global = SmallVec<[Id; 6]>;
 type Ids = SmallVec<[Id; 2]>;
 
-pub struct Exploration {
-    pub states: BTreeSet<Vec<Value>>,
-    pub saw_address_as_data: bool,
-}
-
-pub fn explore(
-    program: &Program,
+/// Adds to what is `found` already.
+pub fn search(
+    lowered: &Lowered,
+    map: &Map,
     model: MemoryModel,
-    placement: Placement,
-) -> Result<Exploration, Refusal> {
-    let map = Map::new(program, placement);
-    let mut search = Search::new(program, model, &map);
-    search.start()?;
-    let mut states = BTreeSet::new();
-    while let Some(global) = search.open.pop() {
-        search.expand(&global)?;
-        states.extend(search.final_state(&global));
-    }
-    let saw_address_as_data = search.saw_address_as_data
+    query: &Query,
+    mut found: Found,
+) -> Found {
+    let mut search = Search::new(lowered, model, map, query);
+    let mut explore = || {
+        search.start()?;
+        while let Some(global) = search.open.pop().filter(|_| !query.is_answered_by(&found)) {
+            search.expand(&global)?;
+            found.states.extend(search.final_state(&global).filter(|state| query.wants(state)));
+        }
+        Ok(())
+    };
+    found.gave_up = explore().err();
+    found.saw_address_as_data = search.saw_address_as_data
         || search.threads.iter().any(|thread| thread.machine.saw_address_as_data.get());
-    Ok(Exploration { states, saw_address_as_data })
+    found
 }
 
 /// Gives equal values the same number.
@@ -119,6 +126,7 @@ impl Graph<'_> {
 struct Search<'m> {
     program: &'m Program,
     map: &'m Map,
+    query: &'m Query<'m>,
     inspected: Vec<Observable>,
     /// In the filter and the condition, which each final state goes through.
     comparisons: usize,
@@ -133,18 +141,23 @@ struct Search<'m> {
 }
 
 impl<'m> Search<'m> {
-    fn new(program: &'m Program, model: MemoryModel, map: &'m Map) -> Self {
-        let inspected = program.inspected();
+    fn new(lowered: &'m Lowered, model: MemoryModel, map: &'m Map, query: &'m Query) -> Self {
+        let (program, inspected) = (&lowered.program, lowered.program.inspected());
         let threads: Vec<_> = (0..program.threads.len())
             .map(|thread| Graph {
-                machine: machine(program, thread, model, map, &inspected),
+                machine: Machine::new(
+                    &lowered.codes[thread],
+                    thread,
+                    map,
+                    model,
+                    &super::shown_slots(&inspected, thread),
+                ),
                 states: Numbered::new(),
                 moves: FxHashMap::default(),
                 successors: FxHashMap::default(),
                 bytes: 0,
             })
             .collect();
-        let mut initial = program.locations.iter().flat_map(|location| &location.initial);
         let mut comparisons = 0;
         for proposition in program.filter.iter().chain([&program.condition.proposition]) {
             proposition.for_each_observable(&mut |_| comparisons += 1);
@@ -152,6 +165,7 @@ impl<'m> Search<'m> {
         Self {
             program,
             map,
+            query,
             inspected,
             comparisons,
             is_local: local_blocks(&threads, map).unwrap_or_else(|| vec![false; map.block_count()]),
@@ -160,7 +174,7 @@ impl<'m> Search<'m> {
             seen: FxHashSet::default(),
             open: Vec::new(),
             bytes: 0,
-            saw_address_as_data: initial.any(|value| matches!(value, Value::Address { .. })),
+            saw_address_as_data: map.has_addresses_in_memory(),
         }
     }
 
@@ -187,6 +201,9 @@ impl<'m> Search<'m> {
     }
 
     fn charge(&mut self, bytes: usize) -> Result<(), Refusal> {
+        if self.bytes / BYTES_UNWATCHED != (self.bytes + bytes) / BYTES_UNWATCHED {
+            self.query.may_go_on()?;
+        }
         self.bytes += bytes;
         if self.bytes > MOST_BYTES { Err(Refusal::TooLarge) } else { Ok(()) }
     }
@@ -197,6 +214,9 @@ impl<'m> Search<'m> {
         }
         if self.seen.insert(global.clone()) {
             self.open.push(global);
+            if self.seen.len().is_multiple_of(STATES_UNWATCHED) {
+                self.query.may_go_on()?;
+            }
         }
         if self.seen.len() > MOST_STATES { Err(Refusal::TooManyStates) } else { Ok(()) }
     }
@@ -238,7 +258,7 @@ impl<'m> Search<'m> {
         let Action::Access { effect, .. } = &step.action else {
             unreachable!("moves are accesses")
         };
-        let (span, [value, armed]) = (access.span, access.operands);
+        let (span, [value, second]) = (access.span, access.operands);
         let old = self.memories.get(id).read(span);
         let mut outcomes = SmallVec::new();
         if matches!(effect, Effect::Load) {
@@ -251,14 +271,19 @@ impl<'m> Search<'m> {
         let mut result = old;
         match effect {
             Effect::Load | Effect::Reserve => memory.reserve(span, thread),
-            Effect::Update(update) => memory.write(span, update(old, access.operands), thread),
+            Effect::Update(update) => memory.write(span, update(old, value), thread),
+            Effect::Exchange => memory.write(span, value, thread),
+            Effect::CompareExchange => {
+                let matches = old == unsigned(span.width, value);
+                memory.write(span, if matches { second } else { old }, thread);
+            }
             Effect::Store => {
                 result = 0;
                 memory.write(span, value, thread);
             }
             Effect::StoreIfReserved => {
                 result = 0;
-                if memory.release(thread) == Some(span) && armed != 0 {
+                if memory.release(thread) == Some(span) && second != 0 {
                     let mut stored = memory.clone();
                     stored.write(span, value, thread);
                     outcomes.push((1, self.memories.id(stored)));
@@ -293,32 +318,8 @@ impl<'m> Search<'m> {
             values.push(value);
         }
         self.bytes += size_of_val(&values[..]) + self.comparisons * BYTES_PER_STEP;
-        let filter = self.program.filter.as_ref();
-        let passes = filter.is_none_or(|filter| filter.holds_in(&self.inspected, &values));
-        values.truncate(self.program.observed.len());
-        passes.then_some(values)
+        super::filtered(self.program, &self.inspected, values)
     }
-}
-
-fn machine<'m>(
-    program: &Program,
-    index: usize,
-    model: MemoryModel,
-    map: &'m Map,
-    inspected: &[Observable],
-) -> Machine<'m> {
-    let builder = Builder::new(map, index, &program.threads[index]);
-    let code = match &program.threads[index].body {
-        Body::Portable(ops) => builder.build(ops, |code, op| portable::lower(code, op, model)),
-        Body::X86(instructions) => builder.build(instructions, x86::lower),
-        Body::AArch64(instructions) => builder.build(instructions, aarch64::lower),
-        Body::Power(instructions) => builder.build(instructions, power::lower),
-    };
-    let shown = inspected.iter().filter_map(|part| match *part {
-        Observable::Register { thread, register } if thread == index => Some(Slot::from(register)),
-        _ => None,
-    });
-    Machine::new(code, index, map, Pairs::kept_by(model), &shown.collect::<Vec<_>>())
 }
 
 /// Which blocks at most one thread touches, if the code shows that.
@@ -326,7 +327,7 @@ fn local_blocks(threads: &[Graph], map: &Map) -> Option<Vec<bool>> {
     let mut last_user = vec![None; map.block_count()];
     let mut is_local = vec![true; map.block_count()];
     for (thread, graph) in threads.iter().enumerate() {
-        for address in graph.machine.code.fixed_addresses()? {
+        for address in graph.machine.fixed_addresses()? {
             let (block, _) = map.locate(address)?;
             is_local[block] &= last_user[block].replace(thread).is_none_or(|user| user == thread);
         }

@@ -1,12 +1,12 @@
 //! x86 instructions as steps. A locked instruction is a full fence in every model.
 
-use super::code::{Builder, Input, ZERO, signed, unsigned};
+use super::builder::Shareable;
 use super::flags::Flags;
-use super::order::{Order, Pairs};
+use super::{Builder, Footprint, Index, Input, Order, Pairs, ZERO, signed, unsigned};
 use crate::program::x86::{
     BinaryOp, Condition, Fence, Instruction, Memory, Operands, Place, ShiftOp, UnaryOp,
 };
-use crate::program::{IntType, RegisterId, Width};
+use crate::program::{self, IntType, Operand, RegisterId, Width};
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     match instruction {
@@ -14,29 +14,31 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
             binary(code, op, width, operands, lock)
         }
         Instruction::Unary { op, width, place, lock } => unary(code, op, width, place, lock),
-        Instruction::Shift { op, width, place, count } => {
-            let old = modify(code, place, width, false, ZERO, move |old, _| {
-                shift(op, width, old, count).0
-            });
-            code.set(code.flags, [old], move |[old]| shift(op, width, old, count).1.pack());
-        }
+        Instruction::Shift { op, width, place, count } => shift(code, op, width, place, count),
         Instruction::MoveWide { into, value } => code.copy(into, Input::Constant(value)),
         Instruction::Extend { into, source, from, to, signed } => {
             let value = read(code, source, from);
-            let value =
-                code.compute([value], move |[value]| IntType { width: from, signed }.wrap(value));
+            let value = code.scale(value, IntType { width: from, signed }, 0);
             write_register(code, into, to, value);
         }
         Instruction::LoadAddress { into, address: memory } => {
-            let value = address(code, memory);
+            let value = code.address(footprint(memory, Width::W8));
             code.copy(into, value);
         }
         Instruction::Exchange { width, place, register } => {
-            let old = modify(code, place, width, true, register.into(), |_, new| new);
+            let old = match place {
+                Place::Memory(memory) => {
+                    let at = code.touch(footprint(memory, width));
+                    code.exchange(at, register.into(), width, Order::FULL)
+                }
+                Place::Register(_) => {
+                    modify(code, place, width, false, register.into(), |_, new| new)
+                }
+            };
             write_register(code, register, width, old);
         }
         Instruction::ExchangeAdd { width, place, register, lock } => {
-            let addend = code.compute([register.into()], |[value]| value);
+            let addend = code.keep(register.into());
             let old = modify(code, place, width, lock, addend, i64::wrapping_add);
             code.set(code.flags, [old, addend], move |[a, b]| {
                 Flags::of_sum(width, a, b, false).pack()
@@ -62,7 +64,8 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
         Instruction::Fence(Fence::Mfence) => code.fence(Pairs::ALL),
         Instruction::Fence(Fence::Lfence) => code.fence(Pairs::AFTER_LOADS),
         Instruction::Fence(Fence::Sfence) => code.fence(Pairs::STORE_STORE),
-        Instruction::Flush(_) | Instruction::Nop | Instruction::Pause => {}
+        Instruction::Flush(memory) => _ = code.touch(footprint(memory, Width::W8)),
+        Instruction::Nop | Instruction::Pause => {}
         Instruction::Label(label) => code.label(label),
         Instruction::Jump { condition: None, target } => code.jump(target),
         Instruction::Jump { condition: Some(condition), target } => {
@@ -72,14 +75,15 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
     }
 }
 
-fn address(code: &mut Builder, memory: Memory) -> Input {
+fn footprint(memory: Memory, width: Width) -> Footprint {
     match memory {
-        Memory::Location { location, offset } => code.address_of(location, offset.into()),
-        Memory::Indirect { base, index: None, offset } => code.offset(base.into(), offset.into()),
-        Memory::Indirect { base, index: Some((index, scale)), offset } => {
-            code.compute([base.into(), index.into()], move |[base, index]| {
-                base.wrapping_add(index << scale as u32).wrapping_add(offset.into())
-            })
+        Memory::Location { location, offset } => Footprint {
+            offset: offset.into(),
+            ..Footprint::at(Operand::AddressOf(location), width)
+        },
+        Memory::Indirect { base, index, offset } => {
+            let index = index.map(|(index, scale)| Index { shift: scale as u8, ..index.into() });
+            Footprint { index, offset, ..Footprint::at_register(base, width) }
         }
     }
 }
@@ -88,7 +92,7 @@ fn read(code: &mut Builder, place: Place, width: Width) -> Input {
     match place {
         Place::Register(register) => register.into(),
         Place::Memory(memory) => {
-            let address = address(code, memory);
+            let address = code.touch(footprint(memory, width));
             code.load(address, width, Order::RELAXED)
         }
     }
@@ -98,7 +102,7 @@ fn write(code: &mut Builder, place: Place, width: Width, value: Input) {
     match place {
         Place::Register(register) => write_register(code, register, width, value),
         Place::Memory(memory) => {
-            let address = address(code, memory);
+            let address = code.touch(footprint(memory, width));
             code.store(address, value, width, Order::RELAXED);
         }
     }
@@ -111,8 +115,11 @@ fn merged(width: Width, old: i64, new: i64) -> i64 {
 }
 
 fn write_register(code: &mut Builder, register: RegisterId, width: Width, value: Input) {
-    let old = if width < Width::W32 { register.into() } else { ZERO };
-    code.set(register, [old, value], move |[old, new]| merged(width, old, new));
+    if width < Width::W32 {
+        code.set(register, [register.into(), value], move |[old, new]| merged(width, old, new));
+    } else {
+        code.extend(register, value, IntType::unsigned(width));
+    }
 }
 
 /// Replaces what `place` holds, and returns the old value. Without a lock, that takes two accesses.
@@ -122,15 +129,14 @@ fn modify(
     width: Width,
     lock: bool,
     operand: Input,
-    function: impl Fn(i64, i64) -> i64 + 'static,
+    function: impl Fn(i64, i64) -> i64 + Shareable,
 ) -> Input {
     if let (Place::Memory(memory), true) = (place, lock) {
-        let inputs = [address(code, memory), operand, ZERO];
-        return code
-            .update(inputs, width, Order::FULL, move |old, [value, _]| function(old, value));
+        let inputs = [code.touch(footprint(memory, width)), operand];
+        return code.update(inputs, width, Order::FULL, function);
     }
     let current = read(code, place, width);
-    let old = code.compute([current], |[value]| value);
+    let old = code.keep(current);
     let new = code.compute([old, operand], move |[old, operand]| function(old, operand));
     write(code, place, width, new);
     old
@@ -138,30 +144,35 @@ fn modify(
 
 fn binary(code: &mut Builder, op: BinaryOp, width: Width, operands: Operands, lock: bool) {
     let (place, source) = match operands {
-        Operands::FromRegister(place, source) => (place, code.compute([source.into()], |[v]| v)),
+        Operands::FromRegister(place, source) => (place, source.into()),
         Operands::FromImmediate(place, value) => (place, Input::Constant(value.into())),
         Operands::FromMemory(into, memory) => {
             (Place::Register(into), read(code, Place::Memory(memory), width))
         }
     };
-    let result = move |left: i64, right: i64| match op {
-        BinaryOp::Mov => right,
-        BinaryOp::Add => left.wrapping_add(right),
-        BinaryOp::Sub | BinaryOp::Cmp => left.wrapping_sub(right),
-        BinaryOp::And | BinaryOp::Test => left & right,
-        BinaryOp::Or => left | right,
-        BinaryOp::Xor => left ^ right,
-    };
-    let old = match op {
+    let combination = match op {
         BinaryOp::Mov => return write(code, place, width, source),
-        BinaryOp::Cmp | BinaryOp::Test => read(code, place, width),
-        _ => modify(code, place, width, lock, source, result),
+        BinaryOp::Add => program::BinaryOp::Add,
+        BinaryOp::Sub | BinaryOp::Cmp => program::BinaryOp::Sub,
+        BinaryOp::And | BinaryOp::Test => program::BinaryOp::And,
+        BinaryOp::Or => program::BinaryOp::Or,
+        BinaryOp::Xor => program::BinaryOp::Xor,
+    };
+    let result = move |left, right| super::arithmetic(combination, IntType::U64, left, right);
+    let old = if lock {
+        modify(code, place, width, lock, source, result)
+    } else {
+        read(code, place, width)
     };
     code.set(code.flags, [old, source], move |[left, right]| match op {
         BinaryOp::Add => Flags::of_sum(width, left, right, false).pack(),
         BinaryOp::Sub | BinaryOp::Cmp => Flags::of_sum(width, left, right, true).pack(),
         _ => Flags::of_result(width, result(left, right)).pack(),
     });
+    if !lock && !matches!(op, BinaryOp::Cmp | BinaryOp::Test) {
+        let new = code.arithmetic(combination, IntType::U64, [old, source]);
+        write(code, place, width, new);
+    }
 }
 
 fn unary(code: &mut Builder, op: UnaryOp, width: Width, place: Place, lock: bool) {
@@ -185,16 +196,21 @@ fn unary(code: &mut Builder, op: UnaryOp, width: Width, place: Place, lock: bool
     }
 }
 
-fn shift(op: ShiftOp, width: Width, old: i64, count: u8) -> (i64, Flags) {
-    let count = u32::from(count);
-    let (result, last_out) = match op {
-        ShiftOp::Shl => (old << count, width.bits() - count),
-        ShiftOp::Shr => ((unsigned(width, old) as u64 >> count) as i64, count - 1),
-        ShiftOp::Sar => (signed(width, old) >> count, count - 1),
+fn shift(code: &mut Builder, op: ShiftOp, width: Width, place: Place, count: u8) {
+    let (direction, last_out) = match op {
+        ShiftOp::Shl => (program::BinaryOp::ShiftLeft, width.bits().saturating_sub(count.into())),
+        ShiftOp::Shr | ShiftOp::Sar => {
+            (program::BinaryOp::ShiftRight, count.saturating_sub(1).into())
+        }
     };
-    let sign_changed = (signed(width, old) < 0) != (signed(width, result) < 0);
-    let (carry, overflow) = (old >> last_out & 1 == 1, (count == 1).then_some(sign_changed));
-    (result, Flags { carry, overflow, ..Flags::of_result(width, result) })
+    let (old, ty) = (read(code, place, width), IntType { width, signed: op == ShiftOp::Sar });
+    let new = code.arithmetic(direction, ty, [old, Input::Constant(count.into())]);
+    code.set(code.flags, [old, new], move |[old, new]| {
+        let sign_changed = (signed(width, old) < 0) != (signed(width, new) < 0);
+        let (carry, overflow) = (old >> last_out & 1 == 1, (count == 1).then_some(sign_changed));
+        Flags { carry, overflow, ..Flags::of_result(width, new) }.pack()
+    });
+    write(code, place, width, new);
 }
 
 fn compare_exchange(
@@ -205,15 +221,15 @@ fn compare_exchange(
     lock: bool,
 ) {
     let same = move |left, right| unsigned(width, left) == unsigned(width, right);
-    let hoped = code.compute([accumulator.into()], |[value]| value);
+    let hoped = code.keep(accumulator.into());
     let old = match place {
         Place::Memory(memory) if lock => {
-            let inputs = [address(code, memory), hoped, new.into()];
+            let inputs = [code.touch(footprint(memory, width)), hoped, new.into()];
             code.compare_exchange(inputs, width, Order::FULL)
         }
         _ => {
             let current = read(code, place, width);
-            let old = code.compute([current], |[value]| value);
+            let old = code.keep(current);
             // A failure writes the old value back to memory, and leaves a register whole.
             let value = code.compute([old, hoped, new.into()], move |[old, hoped, new]| {
                 if same(old, hoped) { merged(width, old, new) } else { old }

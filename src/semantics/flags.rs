@@ -1,6 +1,6 @@
 //! The condition flags that x86 and AArch64 have in common.
 
-use super::code::{signed, unsigned};
+use super::step::{signed, unsigned};
 use crate::program::Width;
 
 /// The flags of one operation, which travel through a slot as bits.

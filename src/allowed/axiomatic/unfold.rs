@@ -1,0 +1,449 @@
+//! Every path through one thread, by running its steps with what it reads left open.
+//!
+//! The run forks wherever an unknown value decides what the events are: at a branch, a select, a
+//! compare-exchange and a computed address. A store-conditional may also fail for no reason.
+
+use std::collections::BTreeSet;
+
+use super::MOST_EVENTS;
+use super::path::{Atomicity, End, Event, Kind, Node, Path, Sources, Term};
+use crate::allowed::memory::{Map, Memory, Span};
+use crate::allowed::models::{Model, Reservation};
+use crate::allowed::{Query, Refusal};
+use crate::program::{BinaryOp, IntType, Width};
+use crate::semantics::{Action, Code, Effect, Function, Input, Order, Slot, Step, arithmetic};
+
+/// The steps of all paths of one thread.
+const MOST_STEPS: usize = 2_000_000;
+/// Events and nodes in all paths of one thread, which bounds their memory.
+const MOST_SIZE: usize = 400_000;
+
+pub struct Unfolding<'a> {
+    pub code: &'a Code,
+    pub thread: usize,
+    pub map: &'a Map,
+    pub initial: &'a Memory,
+    pub model: &'a Model,
+    /// The slots that the final state reads.
+    pub shown: &'a [Slot],
+    /// The turns that a loop gets, if it forks.
+    pub turns: usize,
+    /// Steps, each with an address that it is known to take.
+    pub addresses: &'a BTreeSet<(usize, i64)>,
+    pub saw_address_as_data: bool,
+}
+
+/// The last time that a run was at the head of a loop.
+#[derive(Clone)]
+struct Visit {
+    live: Vec<Term>,
+    events: usize,
+    forks: usize,
+    turns: usize,
+}
+
+/// A path in the making.
+#[derive(Clone)]
+struct Run {
+    path: Path,
+    sources: Vec<Sources>,
+    next: usize,
+    instruction: usize,
+    control: Sources,
+    reserved: Option<usize>,
+    forks: usize,
+    /// For each loop.
+    visits: Vec<Option<Visit>>,
+}
+
+/// Runs that have forked off and wait their turn, or have ended.
+type Others = Vec<(Run, Option<End>)>;
+
+impl Run {
+    fn node(&mut self, node: Node) -> Term {
+        self.path.nodes.push(node);
+        Term::Node(self.path.nodes.len() - 1)
+    }
+
+    /// Folds what is known, so that a false dependency leaves no address open.
+    fn arithmetic(&mut self, op: BinaryOp, ty: IntType, [left, right]: [Term; 2]) -> Term {
+        use {BinaryOp::*, Term::Known};
+        match (op, left, right) {
+            (_, Known(left), Known(right)) => Known(arithmetic(op, ty, left, right)),
+            (Xor | Sub | NotEqual, ..) if left == right => Known(0),
+            (And | Mul, Known(0), _) | (And | Mul, _, Known(0)) => Known(0),
+            (Add, _, Known(0)) if ty.width == Width::W64 => left,
+            _ => self.node(Node::Arithmetic(op, ty, [left, right])),
+        }
+    }
+
+    /// Goes on only where `term` is 0 or, with `holds`, where it is not. Says whether that can be.
+    fn assume(&mut self, term: Term, holds: bool) -> bool {
+        match term {
+            Term::Known(value) => (value != 0) == holds,
+            Term::Node(node) => {
+                self.path.conditions.push((node, holds));
+                true
+            }
+        }
+    }
+
+    fn fork(&mut self) -> Self {
+        self.forks += 1;
+        self.clone()
+    }
+
+    /// Takes both ways if `term` is open, and returns the other run, in which it is 0.
+    fn decide(&mut self, term: Term) -> (bool, Option<Self>) {
+        if let Term::Known(value) = term {
+            return (value != 0, None);
+        }
+        let mut other = self.fork();
+        other.assume(term, false);
+        (self.assume(term, true), Some(other))
+    }
+
+    fn give(&mut self, step: &Step, value: Term, sources: Sources) {
+        if let Some(Slot(slot)) = step.into {
+            (self.path.slots[slot], self.sources[slot]) = (value, sources);
+        }
+    }
+
+    fn sources_of(&self, input: Input) -> Sources {
+        match input {
+            Input::Slot(slot) => self.sources[slot.0].clone(),
+            Input::Constant(_) | Input::Address(..) => Sources::default(),
+        }
+    }
+
+    fn event(&self, kind: Kind) -> Event {
+        Event {
+            kind,
+            value: Term::Known(0),
+            order: Order::RELAXED,
+            atomicity: Atomicity::None,
+            paired: None,
+            instruction: self.instruction,
+            address: Sources::default(),
+            data: Sources::default(),
+            control: self.control.clone(),
+        }
+    }
+
+    fn push(&mut self, event: Event) -> usize {
+        self.path.events.push(event);
+        self.path.events.len() - 1
+    }
+
+    /// Not 0 if the turn since `visit` changed a live value, or memory.
+    fn progress_since(&mut self, visit: &Visit, live: &[Term]) -> Term {
+        let mut changes: Vec<_> =
+            visit.live.iter().zip(live).map(|(old, new)| (Width::W64, [*old, *new])).collect();
+        for write in self.path.events[visit.events..].iter().filter(|event| event.writes()) {
+            let read = write.paired.map(|read| &self.path.events[read]);
+            match (write.span(), read) {
+                (Some(span), Some(read)) if read.span() == Some(span) => {
+                    changes.push((span.width, [read.value, write.value]));
+                }
+                _ => return Term::Known(1),
+            }
+        }
+        changes.into_iter().fold(Term::Known(0), |any, (width, values)| {
+            match (any, self.arithmetic(BinaryOp::NotEqual, IntType::unsigned(width), values)) {
+                (Term::Known(1), _) | (_, Term::Known(1)) => Term::Known(1),
+                (_, differs) => self.arithmetic(BinaryOp::Or, IntType::U64, [any, differs]),
+            }
+        })
+    }
+}
+
+impl Unfolding<'_> {
+    pub fn paths(&mut self, query: &Query) -> Result<Vec<Path>, Refusal> {
+        let code = self.code;
+        let loops = self.loops();
+        let mut starts_instruction = vec![false; code.steps.len() + 1];
+        code.instructions.iter().for_each(|it| starts_instruction[it.steps.start] = true);
+        let slots = code.initial.iter().map(|it| Term::Known(self.map.encode(*it, self.thread)));
+        let (events, nodes, conditions) = Default::default();
+        let start = Run {
+            path: Path { events, nodes, conditions, slots: slots.collect(), end: End::Finished },
+            sources: vec![Sources::default(); code.initial.len()],
+            next: 0,
+            instruction: 0,
+            control: Sources::default(),
+            reserved: None,
+            forks: 0,
+            visits: vec![None; loops.len()],
+        };
+        let (mut open, mut paths, mut steps, mut size) = (vec![(start, None)], Vec::new(), 0, 0);
+        while let Some((mut run, mut end)) = open.pop() {
+            while end.is_none() && run.next < code.steps.len() {
+                steps += 1;
+                if steps % 1024 == 0 {
+                    query.may_go_on()?;
+                }
+                if run.path.events.len() > MOST_EVENTS || steps > MOST_STEPS {
+                    let in_loop = run.visits.iter().any(Option::is_some);
+                    let endless = Refusal::EndlessLoop { thread: self.thread };
+                    return Err(if in_loop { endless } else { Refusal::TooManyEvents });
+                }
+                if (open.len() * (run.path.events.len() + run.path.nodes.len())) > MOST_SIZE {
+                    return Err(Refusal::TooManyExecutions);
+                }
+                let head = loops.iter().position(|(head, _)| *head == run.next);
+                end = head.and_then(|head| self.turn(&mut run, head, &loops[head].1, &mut open));
+                run.instruction += usize::from(starts_instruction[run.next]);
+                end = end.or_else(|| self.step(&mut run, &mut open));
+            }
+            size += 1 + run.path.events.len() + run.path.nodes.len();
+            if size > MOST_SIZE {
+                return Err(Refusal::TooManyExecutions);
+            }
+            paths.push(Path { end: end.unwrap_or(End::Finished), ..run.path });
+        }
+        Ok(paths)
+    }
+
+    /// The head of each loop, with the slots that are live there.
+    fn loops(&self) -> Vec<(usize, Vec<Slot>)> {
+        let heads = self.code.steps.iter().enumerate().filter_map(|(at, step)| match step.action {
+            Action::Branch { target } if target <= at => Some(target),
+            _ => None,
+        });
+        let live = |head| {
+            let slots = (0..=self.code.monitor().0).map(Slot);
+            slots.filter(|slot| self.code.is_live(*slot, head, self.shown)).collect()
+        };
+        heads.collect::<BTreeSet<_>>().into_iter().map(|head| (head, live(head))).collect()
+    }
+
+    /// At the head of a loop, goes on only if the last turn changed something.
+    fn turn(&self, run: &mut Run, head: usize, live: &[Slot], others: &mut Others) -> Option<End> {
+        let live: Vec<_> = live.iter().map(|slot| run.path.slots[slot.0]).collect();
+        let mut turns = 0;
+        if let Some(visit) = run.visits[head].take() {
+            let progress = run.progress_since(&visit, &live);
+            let (goes_on, stuck) = run.decide(progress);
+            others.extend(stuck.map(|stuck| (stuck, Some(End::Spinning))));
+            turns = visit.turns + usize::from(run.forks > visit.forks);
+            if !goes_on || turns > self.turns {
+                return Some(if goes_on { End::Cut } else { End::Spinning });
+            }
+        }
+        run.visits[head] =
+            Some(Visit { live, events: run.path.events.len(), forks: run.forks, turns });
+        None
+    }
+
+    fn term(&self, run: &Run, input: Input) -> Term {
+        match input {
+            Input::Slot(slot) => run.path.slots[slot.0],
+            Input::Constant(value) => Term::Known(value),
+            Input::Address(location, offset) => {
+                Term::Known(self.map.address(location, offset, self.thread))
+            }
+        }
+    }
+
+    fn step(&mut self, run: &mut Run, others: &mut Others) -> Option<End> {
+        let (here, step) = (run.next, &self.code.steps[run.next]);
+        let inputs = step.inputs.map(|input| self.term(run, input));
+        run.next += 1;
+        match &step.action {
+            Action::Compute(Function::Select) => {
+                let (holds, other) = run.decide(inputs[0]);
+                let pick = |run: &mut Run, choice: usize| {
+                    let mut sources = run.sources_of(step.inputs[choice]);
+                    sources.add_picking(&run.sources_of(step.inputs[0]));
+                    run.give(step, inputs[choice], sources);
+                };
+                pick(run, if holds { 1 } else { 2 });
+                if let Some(mut other) = other {
+                    pick(&mut other, 2);
+                    others.push((other, None));
+                }
+            }
+            Action::Compute(function) => return self.compute(run, here, function, inputs),
+            Action::Fence(pairs) => _ = run.push(run.event(Kind::Fence(*pairs))),
+            Action::Resolve => _ = run.push(run.event(Kind::Resolve)),
+            Action::Branch { target } => {
+                let sources = run.sources_of(step.inputs[0]);
+                run.control.add(&sources);
+                // A branch to the next step is there for its dependency alone.
+                if *target != run.next {
+                    let (taken, other) = run.decide(inputs[0]);
+                    others.extend(other.map(|other| (other, None)));
+                    run.next = if taken { *target } else { run.next };
+                }
+            }
+            Action::Access { .. } => {
+                let Term::Known(address) = inputs[0] else {
+                    let known = self.addresses.range((here, i64::MIN)..=(here, i64::MAX));
+                    for &(_, address) in known {
+                        let (mut other, sides) = (run.fork(), [inputs[0], Term::Known(address)]);
+                        let differs = other.arithmetic(BinaryOp::NotEqual, IntType::U64, sides);
+                        other.assume(differs, false);
+                        let end = self.access(&mut other, here, address, inputs, others);
+                        others.push((other, end));
+                    }
+                    return Some(End::NewAddress { step: here, address: inputs[0] });
+                };
+                return self.access(run, here, address, inputs, others);
+            }
+        }
+        None
+    }
+
+    fn compute(
+        &mut self,
+        run: &mut Run,
+        here: usize,
+        function: &Function,
+        inputs: [Term; 3],
+    ) -> Option<End> {
+        let step = &self.code.steps[here];
+        let value = match (function, inputs) {
+            (_, [Term::Known(a), Term::Known(b), Term::Known(c)]) => {
+                let Some(value) = function.apply([a, b, c]) else {
+                    return Some(End::Fault(Refusal::Undefined { thread: self.thread }));
+                };
+                self.saw_address_as_data |= self.map.makes_data_of_address(&[a, b, c], value);
+                Term::Known(value)
+            }
+            (Function::Arithmetic(op, ty), [left, right, _]) => {
+                run.arithmetic(*op, *ty, [left, right])
+            }
+            _ => run.node(Node::Step(here, inputs)),
+        };
+        let mut sources = Sources::default();
+        step.reads().for_each(|slot| sources.add(&run.sources[slot.0]));
+        run.give(step, value, sources);
+        None
+    }
+
+    fn access(
+        &mut self,
+        run: &mut Run,
+        here: usize,
+        address: i64,
+        [_, first, second]: [Term; 3],
+        others: &mut Others,
+    ) -> Option<End> {
+        let step = &self.code.steps[here];
+        let Action::Access { effect, width, role } = &step.action else { return None };
+        let span = match self.map.span(address, *width, self.thread) {
+            Ok(span) => span,
+            Err(refusal) => return Some(End::Fault(refusal)),
+        };
+        let atomicity = match role.exclusive {
+            true => Atomicity::Exclusive,
+            false if role.loads && role.stores => Atomicity::Instruction,
+            false => Atomicity::None,
+        };
+        let (address, operand) = (run.sources_of(step.inputs[0]), run.sources_of(step.inputs[1]));
+        let access = Event { order: role.order, atomicity, address, ..run.event(Kind::Read(span)) };
+        let write = |value, data, paired| Event {
+            kind: Kind::Write(span),
+            value,
+            data,
+            paired,
+            ..access.clone()
+        };
+        match effect {
+            Effect::Store => {
+                run.push(write(first, operand, None));
+                return None;
+            }
+            Effect::StoreIfReserved => {
+                let held = run.reserved.take().filter(|_| second != Term::Known(0));
+                let same = held.filter(|read| run.path.events[*read].span() == Some(span));
+                if same.is_some()
+                    || (held.is_some() && self.model.reservation == Reservation::Loose)
+                {
+                    let mut stored = run.fork();
+                    let event = stored.push(write(first, operand, same));
+                    stored.give(step, Term::Known(1), Sources::of(event));
+                    others.push((stored, None));
+                }
+                run.give(step, Term::Known(0), Sources::default());
+                return None;
+            }
+            _ => {}
+        }
+        let read = run.path.events.len();
+        let old = self.own_value(run, span).unwrap_or_else(|| run.node(Node::Read(read)));
+        run.push(Event { value: old, ..access.clone() });
+        run.give(step, old, Sources::of(read));
+        match effect {
+            Effect::Load | Effect::Store | Effect::StoreIfReserved => {}
+            Effect::Reserve => run.reserved = Some(read),
+            Effect::Exchange => _ = run.push(write(first, operand, Some(read))),
+            Effect::Update(_) => {
+                let (new, mut data) = (run.node(Node::Step(here, [old, first, second])), operand);
+                data.add(&Sources::of(read));
+                run.push(write(new, data, Some(read)));
+            }
+            Effect::CompareExchange => {
+                let same = run.arithmetic(BinaryOp::Equal, IntType::unsigned(*width), [old, first]);
+                let mut comparison = Sources::default();
+                comparison.add_picking(&operand);
+                comparison.add_picking(&Sources::of(read));
+                let mut data = run.sources_of(step.inputs[2]);
+                data.add(&comparison);
+                let writes = [write(second, data, Some(read)), write(old, comparison, Some(read))];
+                self.compare_exchange(run, step, same, writes, operand, others);
+            }
+        }
+        None
+    }
+
+    /// Finishes a compare-exchange that has read, with the write of a success or of a failure.
+    fn compare_exchange(
+        &self,
+        run: &mut Run,
+        step: &Step,
+        same: Term,
+        [success, failure]: [Event; 2],
+        mut expected: Sources,
+        others: &mut Others,
+    ) {
+        let fail = |run: &mut Run, others: &mut Others| {
+            if self.model.speculates_exchanges {
+                others.push((run.fork(), None));
+            }
+            run.push(failure.clone());
+        };
+        let (succeeds, other) = run.decide(same);
+        if let Some(mut other) = other {
+            fail(&mut other, others);
+            others.push((other, None));
+        }
+        if !succeeds {
+            return fail(run, others);
+        }
+        let read = success.paired.unwrap_or_default();
+        run.push(success);
+        if self.model.speculates_exchanges {
+            // The result may come from the expected value. If that has no sources, it orders least.
+            if !expected.is_empty() {
+                others.push((run.fork(), None));
+            }
+            expected.add_picking(&Sources::of(read));
+            run.give(step, run.path.events[read].value, expected);
+        }
+    }
+
+    /// What a read of memory that no other thread has must give.
+    fn own_value(&self, run: &mut Run, span: Span) -> Option<Term> {
+        if !self.map.is_private(span) {
+            return None;
+        }
+        let overlaps =
+            |event: &&Event| event.writes() && event.span().is_some_and(|it| it.overlaps(span));
+        let Some(last) = run.path.events.iter().rfind(overlaps) else {
+            return Some(Term::Known(self.initial.read(span)));
+        };
+        let value = (last.span() == Some(span)).then_some(last.value)?;
+        Some(run.arithmetic(BinaryOp::Add, IntType::unsigned(span.width), [value, Term::Known(0)]))
+    }
+}

@@ -1,0 +1,151 @@
+//! The values of a candidate execution, as far as its reads have been given writes.
+
+use super::events::Parts;
+use super::path::{Node, Path, Term};
+use crate::allowed::Refusal;
+use crate::allowed::memory::{Map, Memory};
+use crate::semantics::{Action, Code, Effect, arithmetic};
+
+/// Where a read of a cell, or the final state, takes its bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Undecided,
+    Initial,
+    Write(usize),
+}
+
+pub struct Values<'a> {
+    paths: &'a [&'a Path],
+    codes: &'a [Code],
+    parts: &'a Parts<'a>,
+    map: &'a Map,
+    initial: &'a Memory,
+    /// For each part that reads.
+    pub sources: Vec<Source>,
+    /// For each thread and node.
+    known: Vec<Vec<Option<i64>>>,
+    /// The nodes that are known, in order, and whether each was undefined.
+    trail: Vec<(usize, usize, bool)>,
+    pub saw_address_as_data: bool,
+}
+
+impl<'a> Values<'a> {
+    pub fn new(
+        paths: &'a [&'a Path],
+        codes: &'a [Code],
+        parts: &'a Parts<'a>,
+        map: &'a Map,
+        initial: &'a Memory,
+    ) -> Self {
+        let sources = vec![Source::Undecided; parts.all.len()];
+        let known = paths.iter().map(|path| vec![None; path.nodes.len()]).collect();
+        Self {
+            paths,
+            codes,
+            parts,
+            map,
+            initial,
+            sources,
+            known,
+            trail: Vec::new(),
+            saw_address_as_data: false,
+        }
+    }
+
+    pub fn of(&self, thread: usize, term: Term) -> Option<i64> {
+        match term {
+            Term::Known(value) => Some(value),
+            Term::Node(node) => self.known[thread][node],
+        }
+    }
+
+    /// One byte of memory, from a source that covers it.
+    pub fn byte(&self, source: Source, at: usize) -> Option<u8> {
+        match source {
+            Source::Undecided => None,
+            Source::Initial => Some(self.initial.byte(at)),
+            Source::Write(write) => {
+                let part = self.parts.all[write];
+                let offset = at - part.event.span()?.bytes().start;
+                Some(self.of(part.thread, part.event.value)?.to_le_bytes()[offset])
+            }
+        }
+    }
+
+    fn read(&self, thread: usize, event: usize) -> Option<i64> {
+        let mut value = 0;
+        for read in self.parts.of_event(thread, event).rev() {
+            for at in self.parts.cells[self.parts.all[read].cell?].clone().rev() {
+                value = value << 8 | i64::from(self.byte(self.sources[read], at)?);
+            }
+        }
+        Some(value)
+    }
+
+    /// `None` while an input is unknown, and `Some(None)` for an undefined result.
+    fn evaluate(&mut self, thread: usize, node: Node) -> Option<Option<i64>> {
+        let of = |term| self.of(thread, term);
+        let (inputs, result) = match node {
+            Node::Read(event) => return self.read(thread, event).map(Some),
+            Node::Arithmetic(op, ty, [left, right]) => {
+                let (left, right) = (of(left)?, of(right)?);
+                ([left, right, 0], Some(arithmetic(op, ty, left, right)))
+            }
+            Node::Step(step, [first, second, third]) => {
+                let inputs = [of(first)?, of(second)?, of(third)?];
+                let result = match &self.codes[thread].steps[step].action {
+                    Action::Compute(function) => function.apply(inputs),
+                    Action::Access { effect: Effect::Update(update), .. } => {
+                        Some(update(inputs[0], inputs[1]))
+                    }
+                    _ => None,
+                };
+                (inputs, result)
+            }
+        };
+        self.saw_address_as_data |=
+            result.is_some_and(|it| self.map.makes_data_of_address(&inputs, it));
+        Some(result)
+    }
+
+    /// Works out all that can be, and says whether every path's conditions still stand.
+    pub fn propagate(&mut self) -> bool {
+        let mut before = usize::MAX;
+        while std::mem::replace(&mut before, self.trail.len()) != self.trail.len() {
+            for (thread, path) in self.paths.iter().enumerate() {
+                for (index, node) in path.nodes.iter().enumerate() {
+                    if self.known[thread][index].is_none()
+                        && let Some(result) = self.evaluate(thread, *node)
+                    {
+                        self.known[thread][index] = Some(result.unwrap_or(0));
+                        self.trail.push((thread, index, result.is_none()));
+                    }
+                }
+            }
+        }
+        self.paths.iter().zip(&self.known).all(|(path, known)| {
+            let stands =
+                |&(node, holds): &(usize, bool)| known[node].is_none_or(|it| (it != 0) == holds);
+            path.conditions.iter().all(stands)
+        })
+    }
+
+    pub fn mark(&self) -> usize {
+        self.trail.len()
+    }
+
+    /// Forgets what was worked out since `mark`.
+    pub fn undo(&mut self, mark: usize) {
+        self.trail.drain(mark..).for_each(|(thread, node, _)| self.known[thread][node] = None);
+    }
+
+    /// A value that stays unknown once every read has a write would have come out of thin air.
+    pub fn are_all_known(&self) -> bool {
+        self.trail.len() == self.known.iter().map(Vec::len).sum::<usize>()
+    }
+
+    pub fn undefined(&self) -> Option<Refusal> {
+        let first = self.trail.iter().find(|(.., undefined)| *undefined);
+        first.map(|&(thread, ..)| Refusal::Undefined { thread })
+    }
+}

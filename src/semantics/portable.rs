@@ -1,0 +1,93 @@
+//! C's operations as steps.
+//!
+//! Under TSO they mean what the usual x86 mapping makes of them: a `seq_cst` store or fence drains
+//! the store buffer, and other orderings add nothing. PSO keeps that drain. Under WO a `seq_cst`
+//! store is a release that only later `seq_cst` accesses wait for.
+
+use super::{Builder, Footprint, Input, Order, Pairs, arithmetic};
+use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RmwOp};
+
+pub fn lower(code: &mut Builder, op: Op) {
+    let (into, ty, value) = match op {
+        Op::Load { into, address, ty, ordering } => {
+            let at = place(code, address, ty);
+            (Some(into), ty, code.load(at, ty.width, Order { release: false, ..order(ordering) }))
+        }
+        Op::Store { value, address, ty, ordering } => {
+            let (at, drains) = (place(code, address, ty), ordering == Ordering::SeqCst);
+            let order = Order { acquire: false, drains, ..order(ordering) };
+            return code.store(at, value.into(), ty.width, order);
+        }
+        Op::Rmw { into, op, value, address, ty, ordering } => {
+            let (at, order) = (place(code, address, ty), order(ordering));
+            let old = match combination(op) {
+                None => code.exchange(at, value.into(), ty.width, order),
+                Some(op) => code.update([at, value.into()], ty.width, order, move |old, value| {
+                    arithmetic(op, ty, old, value)
+                }),
+            };
+            (into, ty, old)
+        }
+        Op::CompareExchange { into, expected, new, address, ty, success, .. } => {
+            let inputs = [place(code, address, ty), expected.into(), new.into()];
+            (Some(into), ty, code.compare_exchange(inputs, ty.width, order(success)))
+        }
+        Op::Move { into, value, ty } => (Some(into), ty, value.into()),
+        Op::Compute { into, op, left, right, ty } => {
+            return code.assign(into, op, ty, [left.into(), right.into()]);
+        }
+        Op::SquareRoots { into, from, count } => {
+            let root = |bits: i64, _| f64::from_bits(bits as u64).sqrt().to_bits() as i64;
+            return code.set(into, [from.into()], move |[bits]| (0..count).fold(bits, root));
+        }
+        Op::Fence(ordering) => return code.fence(fence(ordering)),
+        Op::Label(label) => return code.label(label),
+        Op::Jump(target) => return code.jump(target),
+        Op::JumpIfZero { test, target } => {
+            let taken = code.arithmetic(BinaryOp::Equal, IntType::U64, [test.into(), super::ZERO]);
+            return code.branch(taken, target);
+        }
+    };
+    if let Some(into) = into {
+        code.extend(into, value, ty);
+    }
+}
+
+/// How a read-modify-write combines the old value with its operand, unless it just replaces it.
+pub fn combination(op: RmwOp) -> Option<BinaryOp> {
+    match op {
+        RmwOp::Exchange => None,
+        RmwOp::Add => Some(BinaryOp::Add),
+        RmwOp::Sub => Some(BinaryOp::Sub),
+        RmwOp::And => Some(BinaryOp::And),
+        RmwOp::Or => Some(BinaryOp::Or),
+        RmwOp::Xor => Some(BinaryOp::Xor),
+    }
+}
+
+fn place(code: &mut Builder, address: Address, ty: IntType) -> Input {
+    let base = match address {
+        Address::Location(location) => Operand::AddressOf(location),
+        Address::Register(register) => Operand::Register(register),
+    };
+    code.touch(Footprint::at(base, ty.width))
+}
+
+fn order(ordering: Ordering) -> Order {
+    Order {
+        acquire: matches!(ordering, Ordering::Acquire | Ordering::AcqRel | Ordering::SeqCst),
+        release: matches!(ordering, Ordering::Release | Ordering::AcqRel | Ordering::SeqCst),
+        sequential: ordering == Ordering::SeqCst,
+        ..Order::RELAXED
+    }
+}
+
+fn fence(ordering: Ordering) -> Pairs {
+    match ordering {
+        Ordering::Plain | Ordering::Relaxed => Pairs::NONE,
+        Ordering::Acquire => Pairs::AFTER_LOADS,
+        Ordering::Release => Pairs::BEFORE_STORES,
+        Ordering::AcqRel => Pairs::ALL_BUT_STORE_LOAD,
+        Ordering::SeqCst => Pairs::ALL,
+    }
+}

@@ -1,0 +1,212 @@
+//! POWER instructions as steps.
+
+use std::cmp::Ordering;
+
+use super::{Builder, Footprint, Input, Order, Pairs, ZERO, signed, unsigned};
+use crate::program::power::{
+    BinaryOp, Comparand, Condition, Fence, ImmediateOp, Indexed, Instruction, Memory, UnaryOp,
+};
+use crate::program::{self, IntType, RegisterId, Width};
+
+/// The bits of the condition field.
+const LESS: i64 = 4;
+const GREATER: i64 = 2;
+const EQUAL: i64 = 1;
+
+pub fn lower(code: &mut Builder, instruction: Instruction) {
+    match instruction {
+        Instruction::Load { width, signed, update, into, address } => {
+            let value = access(code, address, width, update, |code, at| {
+                code.load(at, width, Order::RELAXED)
+            });
+            code.extend(into, value, IntType { width, signed });
+        }
+        Instruction::Store { width, update, value, address } => {
+            access(code, address, width, update, |code, at| {
+                code.store(at, value.into(), width, Order::RELAXED)
+            });
+        }
+        Instruction::LoadReserve { width, into, address } => {
+            let at = code.touch(indexed(address, width));
+            let value = code.load_reserve(at, width, Order::RELAXED);
+            code.copy(into, value);
+        }
+        Instruction::StoreConditional { width, value, address } => {
+            let at = code.touch(indexed(address, width));
+            let stored = code.store_conditional(at, value.into(), width, Order::RELAXED);
+            code.set(code.flags, [stored], |[stored]| stored * EQUAL);
+        }
+        Instruction::LoadImmediate { into, value, shifted } => {
+            code.copy(into, Input::Constant(i64::from(value) << if shifted { 16 } else { 0 }));
+        }
+        Instruction::Binary { op, record, into, left, right } => {
+            binary(code, op, into, [left.into(), right.into()]);
+            record_result(code, record, into);
+        }
+        Instruction::Unary { op, record, into, source } => {
+            unary(code, op, into, source.into());
+            record_result(code, record, into);
+        }
+        Instruction::Immediate { op, into, source } => {
+            immediate(code, op, into, source.into());
+            record_result(code, matches!(op, ImmediateOp::Andi(_)), into);
+        }
+        Instruction::Compare { wide, signed, left, right } => {
+            let width = if wide { Width::W64 } else { Width::W32 };
+            compare(code, IntType { width, signed }, left, right);
+        }
+        Instruction::Fence(Fence::Sync) => code.fence(Pairs::ALL),
+        Instruction::Fence(Fence::Lwsync) => code.fence(Pairs::ALL_BUT_STORE_LOAD),
+        Instruction::Fence(Fence::Eieio) => code.fence(Pairs::STORE_STORE),
+        Instruction::Fence(Fence::Isync) => code.resolve(),
+        Instruction::Flush(address) => _ = code.touch(indexed(address, Width::W8)),
+        Instruction::Nop => {}
+        Instruction::Label(label) => code.label(label),
+        Instruction::Branch { condition: None, target } => code.jump(target),
+        Instruction::Branch { condition: Some(condition), target } => {
+            let taken =
+                code.compute([code.flags.into()], move |[field]| holds(condition, field).into());
+            code.branch(taken, target);
+        }
+    }
+}
+
+fn indexed(Indexed { base, index }: Indexed, width: Width) -> Footprint {
+    match base {
+        Some(base) => {
+            Footprint { index: Some(index.into()), ..Footprint::at_register(base, width) }
+        }
+        None => Footprint::at_register(index, width),
+    }
+}
+
+fn access<T>(
+    code: &mut Builder,
+    memory: Memory,
+    width: Width,
+    update: bool,
+    perform: impl FnOnce(&mut Builder, Input) -> T,
+) -> T {
+    let (base, footprint) = match memory {
+        Memory::Displaced { base, offset } => {
+            (Some(base), Footprint { offset: offset.into(), ..Footprint::at_register(base, width) })
+        }
+        Memory::Indexed(address) => (address.base, indexed(address, width)),
+    };
+    let address = code.touch(footprint);
+    let result = perform(code, address);
+    if let Some(base) = base.filter(|_| update) {
+        code.copy(base, address);
+    }
+    result
+}
+
+fn field(order: Ordering) -> i64 {
+    match order {
+        Ordering::Less => LESS,
+        Ordering::Greater => GREATER,
+        Ordering::Equal => EQUAL,
+    }
+}
+
+fn record_result(code: &mut Builder, record: bool, result: RegisterId) {
+    if record {
+        code.set(code.flags, [result.into()], |[result]| field(result.cmp(&0)));
+    }
+}
+
+fn compare(code: &mut Builder, ty: IntType, left: RegisterId, right: Comparand) {
+    let right = match right {
+        Comparand::Register(register) => register.into(),
+        Comparand::Immediate(bits) => {
+            Input::Constant(IntType { width: Width::W16, ..ty }.wrap(bits.into()))
+        }
+    };
+    code.set(code.flags, [left.into(), right], move |values| {
+        field(ty.compare(values[0], values[1]))
+    });
+}
+
+fn holds(condition: Condition, field: i64) -> bool {
+    match condition {
+        Condition::Lt => field == LESS,
+        Condition::Ge => field != LESS,
+        Condition::Gt => field == GREATER,
+        Condition::Le => field != GREATER,
+        Condition::Eq => field == EQUAL,
+        Condition::Ne => field != EQUAL,
+    }
+}
+
+fn binary(code: &mut Builder, op: BinaryOp, into: RegisterId, [left, right]: [Input; 2]) {
+    use program::BinaryOp::{Add, And, Mul, Or, Sub, Xor};
+    let mut plain = |op, inputs| code.assign(into, op, IntType::U64, inputs);
+    let function: fn(i64, i64) -> Option<i64> = match op {
+        BinaryOp::Add => return plain(Add, [left, right]),
+        BinaryOp::Subf => return plain(Sub, [right, left]),
+        BinaryOp::Mulld => return plain(Mul, [left, right]),
+        BinaryOp::And => return plain(And, [left, right]),
+        BinaryOp::Or => return plain(Or, [left, right]),
+        BinaryOp::Xor => return plain(Xor, [left, right]),
+        BinaryOp::Mullw => |a, b| Some(signed(Width::W32, a) * signed(Width::W32, b)),
+        BinaryOp::Divw => |a, b| (a as i32).checked_div(b as i32).map(i64::from),
+        BinaryOp::Andc => |a, b| Some(a & !b),
+        BinaryOp::Nor => |a, b| Some(!(a | b)),
+        BinaryOp::Slw => |a, b| Some(unsigned(Width::W32, a << (b & 63))),
+        BinaryOp::Srw => |a, b| Some(unsigned(Width::W32, a) >> (b & 63)),
+        BinaryOp::Sraw => |a, b| Some(signed(Width::W32, a) >> (b & 63)),
+        BinaryOp::Sld => |a, b| Some(a.unbounded_shl(b as u32 % 128)),
+        BinaryOp::Srd => |a, b| Some((a as u64).unbounded_shr(b as u32 % 128) as i64),
+    };
+    code.try_set(into, [left, right], move |[a, b]| function(a, b));
+}
+
+fn unary(code: &mut Builder, op: UnaryOp, into: RegisterId, value: Input) {
+    let width = match op {
+        UnaryOp::Neg => {
+            return code.assign(into, program::BinaryOp::Sub, IntType::U64, [ZERO, value]);
+        }
+        UnaryOp::Extsb => Width::W8,
+        UnaryOp::Extsh => Width::W16,
+        UnaryOp::Extsw => Width::W32,
+    };
+    code.extend(into, value, IntType { width, signed: true });
+}
+
+fn immediate(code: &mut Builder, op: ImmediateOp, into: RegisterId, value: Input) {
+    use program::BinaryOp::{Add, And, Mul, Or, ShiftRight, Xor};
+    let (op, constant) = match op {
+        ImmediateOp::Addi(constant) => (Add, constant.into()),
+        ImmediateOp::Addis(constant) => (Add, i64::from(constant) << 16),
+        ImmediateOp::Mulli(constant) => (Mul, constant.into()),
+        ImmediateOp::Andi(constant) => (And, constant.into()),
+        ImmediateOp::Ori(constant) => (Or, constant.into()),
+        ImmediateOp::Oris(constant) => (Or, i64::from(constant) << 16),
+        ImmediateOp::Xori(constant) => (Xor, constant.into()),
+        ImmediateOp::Srawi(count) => {
+            return code.assign(
+                into,
+                ShiftRight,
+                IntType::I32,
+                [value, Input::Constant(count.into())],
+            );
+        }
+        ImmediateOp::Rlwinm { shift, begin, end } => {
+            return code.set(into, [value], move |[value]| {
+                let rotated = i64::from((value as u32).rotate_left(shift.into()));
+                (rotated << 32 | rotated) & mask(begin + 32, end + 32)
+            });
+        }
+        ImmediateOp::Rldicl { shift, begin } => {
+            let rotate = move |[value]: [i64; 1]| value.rotate_left(shift.into()) & mask(begin, 63);
+            return code.set(into, [value], rotate);
+        }
+    };
+    code.assign(into, op, IntType::U64, [value, Input::Constant(constant)]);
+}
+
+/// Ones from bit `begin` to bit `end`, counted from the top, wrapping round.
+fn mask(begin: u8, end: u8) -> i64 {
+    let (from_begin, to_end) = ((u64::MAX >> begin) as i64, -1 << (63 - end));
+    if begin <= end { from_begin & to_end } else { from_begin | to_end }
+}
