@@ -85,7 +85,7 @@ pub fn listing(kernel: &Kernel) -> String {
 }
 
 /// Each instruction's length and text. Branch targets are offsets in the kernel.
-fn disassemble(arch: Arch, bytes: &[u8]) -> Vec<(usize, String)> {
+pub fn disassemble(arch: Arch, bytes: &[u8]) -> Vec<(usize, String)> {
     let words = |decode: fn(u32, i64) -> String| {
         let words = bytes.as_chunks().0.iter().zip((0..).step_by(4));
         words.map(|(word, at)| (4, decode(u32::from_le_bytes(*word), at))).collect()
@@ -115,11 +115,23 @@ fn x86(bytes: &[u8]) -> Vec<(usize, String)> {
 }
 
 fn aarch64(word: u32, at: i64) -> String {
-    use yaxpeax_arm::armv8::a64::{InstDecoder, Operand};
-    let Ok(instruction) = InstDecoder::default().decode(&mut U8Reader::new(&word.to_le_bytes()))
+    use yaxpeax_arm::armv8::a64::{InstDecoder, Operand, ShiftStyle, SizeCode};
+    let Ok(mut instruction) =
+        InstDecoder::default().decode(&mut U8Reader::new(&word.to_le_bytes()))
     else {
         return format!(".inst {word:#010x}");
     };
+    // The disassembler calls `uxtw` a shift even in a 64-bit sum, where the two differ.
+    if let [
+        _,
+        Operand::RegisterOrSP(SizeCode::X, _),
+        Operand::RegShift(style, _, SizeCode::W, _),
+        _,
+    ] = &mut instruction.operands
+        && *style == ShiftStyle::LSL
+    {
+        *style = ShiftStyle::UXTW;
+    }
     let text = instruction.to_string();
     let distance = instruction.operands.iter().find_map(|operand| match operand {
         Operand::PCOffset(distance) => Some(*distance),

@@ -1,13 +1,14 @@
 //! IR to machine code. Every back end builds on every host.
 //!
 //! A thread is analysed ([`analysis`]), given registers ([`plan`]) and written out inside its
-//! trial loop ([`backend`]), by the folder of its architecture.
+//! trial loop ([`backend`]), by the folder of its architecture. [`lift`] reads the bytes back.
 
 mod aarch64;
 mod analysis;
 mod backend;
 mod code;
 mod frame;
+mod lift;
 mod listing;
 mod plan;
 mod power;
@@ -17,6 +18,7 @@ mod x86;
 mod tests;
 
 pub use frame::{Frame, Halt, Layout};
+pub use lift::{LiftError, lift};
 pub use listing::listing;
 
 use crate::program::{Body, Program};

@@ -5,6 +5,7 @@ mod c;
 mod condition;
 mod cursor;
 mod dialect;
+mod disassembly;
 mod discover;
 mod error;
 mod expectations;
@@ -24,7 +25,9 @@ mod tests;
 
 use std::path::Path;
 
+pub use cursor::parse_integer;
 pub use dialect::Dialect;
+pub use disassembly::{Reader, Spelt};
 pub use discover::{Source, discover};
 pub use error::{Error, ErrorKind};
 pub use expectations::{Expectation, Expectations};

@@ -243,7 +243,9 @@ fn with_registers(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
 fn with_constant(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     use ImmediateOp::{Rldicl, Rlwinm};
     let op: fn(&mut Cell) -> Parsed<ImmediateOp> = match name {
-        "li" | "lis" | "addi" | "addis" | "subi" => return addition(cell, name).map(Some),
+        "li" | "lis" | "addi" | "addis" | "subi" | "subis" => {
+            return addition(cell, name).map(Some);
+        }
         "mulli" => |cell| signed(cell).map(ImmediateOp::Mulli),
         "andi." => |cell| unsigned(cell).map(ImmediateOp::Andi),
         "ori" => |cell| unsigned(cell).map(ImmediateOp::Ori),
@@ -258,6 +260,25 @@ fn with_constant(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
             |cell| below(cell, 32).map(|n| Rlwinm { shift: (32 - n) % 32, begin: n, end: 31 })
         }
         "clrlwi" => |cell| below(cell, 32).map(|begin| Rlwinm { shift: 0, begin, end: 31 }),
+        "clrrwi" => |cell| below(cell, 32).map(|n| Rlwinm { shift: 0, begin: 0, end: 31 - n }),
+        "rotlwi" => |cell| below(cell, 32).map(|shift| Rlwinm { shift, begin: 0, end: 31 }),
+        "rotrwi" => {
+            |cell| below(cell, 32).map(|n| Rlwinm { shift: (32 - n) % 32, begin: 0, end: 31 })
+        }
+        "extlwi" => |cell| {
+            let length = constant(cell, 1, 32)? as u8;
+            Ok(Rlwinm { shift: below(cell, 32)?, begin: 0, end: length - 1 })
+        },
+        "extrwi" => |cell| {
+            let length = constant(cell, 1, 32)? as u8;
+            let first = below(cell, 33 - length)?;
+            Ok(Rlwinm { shift: (first + length) % 32, begin: 32 - length, end: 31 })
+        },
+        "clrlslwi" => |cell| {
+            let cleared = constant(cell, 0, 62)?;
+            let shift = constant(cell, (cleared - 31).max(0), cleared.min(31))? as u8;
+            Ok(Rlwinm { shift, begin: cleared as u8 - shift, end: 31 - shift })
+        },
         "rldicl" => |cell| Ok(Rldicl { shift: below(cell, 64)?, begin: below(cell, 64)? }),
         "srdi" => |cell| below(cell, 64).map(|n| Rldicl { shift: (64 - n) % 64, begin: n }),
         "clrldi" => |cell| below(cell, 64).map(|begin| Rldicl { shift: 0, begin }),
@@ -272,7 +293,7 @@ fn addition(cell: &mut Cell, name: &str) -> Parsed<Instruction> {
     let source = if name.starts_with("li") { None } else { cell.then(register_or_zero)? };
     let shifted = name.ends_with('s');
     let value = match name {
-        "subi" => -constant(cell, -0x7FFF, 0x8000)? as i16,
+        "subi" | "subis" => -constant(cell, -0x7FFF, 0x8000)? as i16,
         _ if shifted => upper_half(cell)?,
         _ => signed(cell)?,
     };

@@ -73,6 +73,17 @@ impl Symbols {
         }
     }
 
+    /// One thread, whose first registers are `unnamed` to the code.
+    pub fn of_one_thread(dialect: Dialect, unnamed: Vec<Register>) -> Self {
+        let ranks = vec![usize::MAX; unnamed.len()];
+        let thread = Registers { list: unnamed, ranks, ids: FxHashMap::default() };
+        Self { threads: vec![thread], ..Self::new(dialect) }
+    }
+
+    pub fn into_registers(mut self, thread: usize) -> Vec<Register> {
+        self.threads.swap_remove(thread).list
+    }
+
     pub fn find_location(&self, name: &str) -> Option<LocationId> {
         self.location_ids.get(name).copied()
     }

@@ -31,6 +31,8 @@ struct Labels<'a> {
     ids: FxHashMap<&'a str, Label>,
     /// Each label's first mention, and whether it has been placed.
     mentions: Vec<(Word<'a>, bool)>,
+    /// A disassembler gives a branch's target as an offset in the code.
+    are_offsets: bool,
 }
 
 /// The label after a thread's last instruction, where a return goes.
@@ -59,6 +61,9 @@ impl Cell<'_, '_> {
     }
 
     pub fn target(&mut self) -> Parsed<Label> {
+        if self.labels.are_offsets {
+            return Ok(Label(self.cursor.number_in(0, i32::MAX.into())? as usize));
+        }
         let name = self.cursor.expect_word("a label")?;
         if name.text == "." {
             return Err(Fault::unsupported(name.at, "branching by an offset; use a label"));
@@ -114,6 +119,15 @@ pub fn parse<A: Assembly>(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<
         }
     }
     columns.into_iter().map(|(code, labels)| finish::<A>(code, &labels)).collect()
+}
+
+/// Reads a disassembler's line, all of it, as an instruction of the first thread.
+pub fn disassembled<A: Assembly>(text: &str, symbols: &mut Symbols) -> Option<A::Instruction> {
+    let cursor = &mut Cursor::new(text);
+    let labels = &mut Labels { are_offsets: true, ..Labels::default() };
+    let mnemonic = cursor.word()?;
+    let instruction = A::instruction(&mut Cell { cursor, symbols, thread: 0, labels }, mnemonic);
+    instruction.ok().filter(|_| cursor.rest().is_empty())
 }
 
 fn read_cell<A: Assembly>(cell: &mut Cell, code: &mut Vec<A::Instruction>) -> Parsed<()> {

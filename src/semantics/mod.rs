@@ -13,6 +13,7 @@ mod step;
 pub mod x86;
 
 pub use builder::Builder;
+pub use flags::Flags;
 pub use order::{Order, Pairs, Role};
 pub use step::{
     Action, Code, Effect, Extent, Flow, Footprint, Function, Index, Input, Slot, Step, ZERO,

@@ -3,6 +3,7 @@
 //! It never names `x18`, which belongs to the platform, nor the frame pointer or link register.
 
 mod encode;
+mod lift;
 mod native;
 mod portable;
 

@@ -5,6 +5,7 @@
 //! The count register counts trials.
 
 mod encode;
+mod lift;
 mod native;
 mod portable;
 

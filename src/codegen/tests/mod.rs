@@ -1,13 +1,22 @@
 //! Kernels as the disassemblers read them. `tests/instructions.rs` runs them.
 
 mod corpus;
+mod emitted;
+mod lifted;
+mod mappings;
 mod orderings;
 mod safety;
 
+use std::collections::BTreeSet;
+
 use super::*;
+use crate::allowed::{self, Query, Refusal, State};
+use crate::litmus::Test;
 use crate::program::{
     Address, IntType, Location, LocationId, Op, Register, RegisterId, Sharing, Thread, Value,
 };
+use crate::semantics::Lowered;
+use crate::vocabulary::MemoryModel;
 
 const X86_64: Target = Target { arch: Arch::X86_64, lse: false, rcpc: false };
 const ARMV8_0: Target = Target { arch: Arch::AArch64, lse: false, rcpc: false };
@@ -57,4 +66,51 @@ fn part<'a>(listing: &'a str, heading: &str) -> Vec<&'a str> {
         }
     }
     instructions
+}
+
+/// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.
+fn corpus(folders: &[&str]) -> Option<Vec<Test>> {
+    let paths: Option<Vec<_>> = folders.iter().map(|folder| corpus_path(folder)).collect();
+    Some(load(&paths?))
+}
+
+fn corpus_path(within: &str) -> Option<std::path::PathBuf> {
+    let Some(corpus) = std::env::var_os("RACEMETER_CORPUS") else {
+        eprintln!("skipped: RACEMETER_CORPUS is not set");
+        return None;
+    };
+    Some(std::path::Path::new(&corpus).join(within))
+}
+
+/// No paths give the built-in suite.
+fn load(paths: &[std::path::PathBuf]) -> Vec<Test> {
+    let sources = crate::litmus::discover(paths).into_iter();
+    sources.map(|source| source.and_then(|source| source.load()).unwrap()).collect()
+}
+
+fn built_in(name: &str) -> Program {
+    load(&[]).into_iter().find(|test| test.program.name == name).expect(name).program
+}
+
+fn parsed(text: &str) -> Program {
+    crate::litmus::parse(text, "t").unwrap_or_else(|error| panic!("{error}")).program
+}
+
+/// The target that has every instruction of `arch`.
+fn fullest(arch: Arch) -> Target {
+    TARGETS.into_iter().rfind(|target| target.arch == arch).unwrap()
+}
+
+fn states(lowered: &Lowered, arch: Arch) -> Result<BTreeSet<State>, Refusal> {
+    allowed::under_architecture(lowered, arch, &Query::default()).complete()
+}
+
+/// What the architecture's model allows of the code that `target` gets.
+fn emitted_states(program: &Program, target: Target) -> Result<BTreeSet<State>, Refusal> {
+    let lifted = lift(program, target).unwrap_or_else(|error| panic!("{}: {error}", program.name));
+    states(&lifted, target.arch)
+}
+
+fn sequential_states(program: &Program) -> BTreeSet<State> {
+    allowed::final_states(program, MemoryModel::Sc).unwrap()
 }

@@ -1,6 +1,7 @@
 //! The x86-64 back end, for the System V calling convention.
 
 mod encode;
+mod lift;
 mod native;
 mod portable;
 

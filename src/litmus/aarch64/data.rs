@@ -168,14 +168,16 @@ fn bitfields(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
         "sxtb" | "uxtb" => 7,
         "sxth" | "uxth" => 15,
         "sxtw" | "uxtw" => 31,
-        "sbfm" | "ubfm" | "sbfx" | "ubfx" => {
+        "sbfm" | "ubfm" | "sbfx" | "ubfx" | "sbfiz" | "ubfiz" => {
             let (size, into, source) = leading(cell, false, false)?;
-            let immr = bit_number(cell, size)?;
-            let room = i64::from(size.bits()) - i64::from(immr);
-            let imms = cell.then(|cell| match name.ends_with('m') {
-                true => bit_number(cell, size),
-                false => Ok(immr + operand::immediate_in(cell, 1, room)? as u8 - 1),
-            })?;
+            let (first, bits) = (bit_number(cell, size)?, size.bits() as u8);
+            cell.cursor.expect(",")?;
+            let mut length = || operand::immediate_in(cell, 1, (bits - first).into());
+            let (immr, imms) = match &name[3..] {
+                "x" => (first, first + length()? as u8 - 1),
+                "iz" => ((bits - first) % bits, length()? as u8 - 1),
+                _ => (first, bit_number(cell, size)?),
+            };
             return Ok(Some(Instruction::Bitfield { signed, size, into, source, immr, imms }));
         }
         _ => return Ok(None),

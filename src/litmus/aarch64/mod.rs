@@ -42,7 +42,13 @@ impl Assembly for AArch64 {
 fn control(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     Ok(Some(match name {
         "nop" | "yield" => Instruction::Nop,
-        "clrex" => Instruction::ClearExclusive,
+        "clrex" => {
+            // The processor ignores this operand.
+            if operand::sees_immediate(cell) {
+                operand::immediate_in(cell, 0, 15)?;
+            }
+            Instruction::ClearExclusive
+        }
         "isb" => {
             cell.cursor.eat_keyword("sy");
             Instruction::Isb

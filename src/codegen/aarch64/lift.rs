@@ -1,0 +1,27 @@
+//! The instructions of an AArch64 kernel that no test can write.
+
+use super::AArch64;
+use crate::codegen::lift::{Lift, Lifter};
+use crate::program::aarch64::Instruction;
+use crate::semantics::{self, Builder};
+
+impl Lift for AArch64 {
+    type Native = Instruction;
+
+    const ARGUMENT: &str = "x0";
+    const RESULT: &str = "x0";
+    /// A test cannot name `sp`, so a symbolic register stands in.
+    const STACK: &str = "%sp";
+
+    fn lower(code: &mut Builder, instruction: Instruction) {
+        semantics::aarch64::lower(code, instruction);
+    }
+
+    fn lift(lifter: &mut Lifter, text: &str) -> Option<()> {
+        match text {
+            "ret" => lifter.leave(),
+            _ if text.contains("[sp") => lifter.ordinary::<Self>(&text.replace("[sp", "[%sp")),
+            _ => lifter.ordinary::<Self>(text),
+        }
+    }
+}
