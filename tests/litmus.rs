@@ -43,6 +43,20 @@ fn states(test: &Value) -> Value {
         .collect()
 }
 
+/// Some versions of qemu let LDAR pass an earlier STLR.
+fn meets_qemus_fault(test: &Value) -> bool {
+    let code = test["listings"].to_string().to_lowercase();
+    common::emulated() && code.contains("stlr") && code.contains("ldar")
+}
+
+fn host_model() -> &'static str {
+    match std::env::consts::ARCH {
+        "x86_64" => "x86-tso",
+        "aarch64" => "armv8",
+        _ => "power",
+    }
+}
+
 #[test]
 fn every_trial_starts_fresh_and_is_counted_once_under_every_tuning() {
     let _turn = take_turn();
@@ -96,7 +110,7 @@ fn a_filter_leaves_trials_out() {
 }
 
 #[test]
-fn a_state_that_is_not_expected_fails_the_run_on_silicon() {
+fn a_state_that_is_not_expected_fails_the_run_on_silicon_or_a_judged_emulator() {
     let _turn = take_turn();
     let store = "C one\n{}\nP0(int* x) { *x = 1; }\nexists (x=1)";
     for (expect, fails) in [
@@ -107,6 +121,11 @@ fn a_state_that_is_not_expected_fails_the_run_on_silicon() {
         let finished = litmus("--trials 100", &[store], expect);
         assert_eq!(finished.status, Some(i32::from(fails && !common::emulated())), "{finished:?}");
         assert_eq!(tests(&finished)[0]["states"][0]["forbidden_by"] == "expect", fails);
+
+        let judged = litmus("--trials 100 --judge-emulator", &[store], expect);
+        assert_eq!(judged.status, Some(i32::from(fails)), "{judged:?}");
+        assert_eq!(tests(&judged)[0]["verdict"], if fails { "forbidden" } else { "passed" });
+        assert_eq!(judged.stderr.contains("forbids (emulated)"), fails && common::emulated());
     }
 }
 
@@ -126,15 +145,66 @@ fn the_suite_goes_on_past_tests_that_cannot_run() {
 }
 
 #[test]
-fn the_built_in_suite_shows_nothing_forbidden() {
+fn the_built_in_suite_passes_under_the_hosts_model() {
     let _turn = take_turn();
-    let finished = run("litmus --trials 5k --oversubscribe --format json");
-    assert_eq!(finished.status, Some(0), "{}", finished.stderr);
+    let finished = run("litmus --trials 5k --oversubscribe --judge-emulator --format json");
     let tests = tests(&finished);
-    assert!(
-        tests.len() >= 20
-            && tests.iter().all(|test| test["status"] == "ran" && test["trials"] == 5000)
+    assert!(tests.len() >= 20);
+    for test in &tests {
+        let facts = json!([test["status"], test["trials"], test["judged_by"]]);
+        assert_eq!(facts, json!(["ran", 5000, host_model()]));
+        let caught = test["verdict"] == "forbidden" && meets_qemus_fault(test);
+        assert!(test["verdict"] == "passed" || caught, "{test}");
+    }
+    let failed = tests.iter().any(|test| test["verdict"] == "forbidden");
+    assert_eq!(finished.status, Some(i32::from(failed)), "{}", finished.stderr);
+}
+
+#[test]
+fn one_trial_leaves_the_other_allowed_states_unseen() {
+    let _turn = take_turn();
+    let test = &tests(&litmus("--trials 1 --oversubscribe", &[STORE_BUFFERING], ""))[0];
+    let unseen = test["coverage"]["unseen"].as_array().unwrap();
+    assert_eq!((&test["coverage"]["allowed"], unseen.len()), (&4.into(), 3), "{test}");
+    assert!(!unseen.contains(&test["states"][0]["state"]));
+    assert_eq!(test["verdict"], if common::emulated() { "none" } else { "passed" });
+}
+
+#[test]
+fn a_test_that_is_too_long_to_judge_says_so_and_fails_nothing() {
+    let _turn = take_turn();
+    let body = "(volatile int* n) { for (int i = 0; i < 2000000; i++) { *n = *n + 1; } }";
+    let counting = format!("C count\n{{}}\nP0{body}\nP1{body}\nexists (n=2)");
+    let finished = litmus("--trials 1 --oversubscribe --judge-emulator", &[&counting], "");
+    let test = &tests(&finished)[0];
+    assert_eq!(
+        json!([finished.status, test["verdict"], test["coverage"]]),
+        json!([0, "none", null])
     );
+    assert!(test["given_up"].is_string() && test["states"][0]["forbidden_by"].is_null(), "{test}");
+    assert!(finished.stderr.contains("on count was given up"), "{}", finished.stderr);
+}
+
+#[test]
+fn allowed_lists_a_c_test_as_compiled_and_a_native_one_as_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let native = "PPC one\n{ 0:r2=x; }\nP0;\nli r1,1;\nstw r1,0(r2);\nexists (x=1)";
+    fs::write(folder.path().join("one.litmus"), native).unwrap();
+    let message_passing = concat!(env!("CARGO_MANIFEST_DIR"), "/litmus/MP.litmus").as_ref();
+    let listed = |flags: &str| {
+        let line = format!("allowed --model arch --format json {flags}");
+        let listing = run_on(&line, &[message_passing, folder.path()]).json();
+        let [c, native] = [0, 1].map(|place| &listing["tests"][place]);
+        assert_eq!(json!([listing["model"], native["model"]]), json!(["arch", "power"]));
+        json!([c["model"], c["condition_holds"]])
+    };
+    assert_eq!(listed("--arch x86_64"), json!(["x86-tso", false]));
+    assert_eq!(listed("--arch arm64 --features lse"), json!(["armv8", true]));
+    assert_eq!(listed("--arch ppc64le"), json!(["power", true]));
+    assert_eq!(listed("")[0], host_model());
+    run("allowed --arch aarch64").refused_with("are for --model arch");
+    run("allowed --model arch --arch power --features lse").refused_with("is for aarch64");
+    run("allowed --model arc").refused_with("did you mean `arch`");
 }
 
 #[test]
@@ -162,13 +232,10 @@ fn the_corpus_shows_no_state_outside_its_architectures_model() {
         assert_eq!(finished.status, Some(0), "{}", finished.stderr);
         for test in tests(&finished) {
             assert_eq!(test["status"], "ran", "{test}");
-            // qemu lets LDAR pass an earlier STLR.
-            let code = test["listings"].to_string().to_lowercase();
-            let emulators_fault =
-                common::emulated() && code.contains("stlr") && code.contains("ldar");
             let states = test["states"].as_array().unwrap();
             assert!(
-                emulators_fault || states.iter().all(|state| state["forbidden_by"].is_null()),
+                meets_qemus_fault(&test)
+                    || states.iter().all(|state| state["forbidden_by"].is_null()),
                 "{test}"
             );
         }

@@ -10,39 +10,24 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Status;
 use super::output::{Format, Formats, OutputArgs};
+use super::target::TargetFlags;
 use crate::codegen::{self, Layout, Target};
 use crate::experiment::config::{DEFAULT_SEED, MAX_PREFIX, MAX_WORK};
 use crate::experiment::offered::FIRST_STEP;
+use crate::litmus;
 use crate::model::{self, Draw, Parameters, Probability, Recipe, SwapProb};
 use crate::program::Program;
-use crate::vocabulary::{
-    Access, Arch, MemoryModel, Overlap, Schedule, Strength, Variant, named_enum,
-};
-use crate::{litmus, machine};
+use crate::vocabulary::{Access, MemoryModel, Overlap, Schedule, Strength, Variant};
 
 const COLUMNS: usize = 80;
-
-named_enum! {
-    /// An optional part of AArch64.
-    enum Feature as "feature" {
-        Lse = "lse",
-        Rcpc = "rcpc" | "lrcpc" | "ldapr",
-        None = "none",
-    }
-}
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A .litmus file [default: a generated program]
     #[arg(conflicts_with = "Generated")]
     file: Option<PathBuf>,
-    /// x86_64, aarch64 or ppc64le [default: the file's, else this machine's]
-    #[arg(long)]
-    arch: Option<Arch>,
-    /// AArch64 features to use: lse, rcpc or none [default: this machine's on AArch64; elsewhere
-    /// only those that the file's own instructions need]
-    #[arg(long, value_delimiter = ',', value_name = "LIST")]
-    features: Vec<Feature>,
+    #[command(flatten)]
+    target: TargetFlags,
     #[command(flatten)]
     generated: Generated,
     #[command(flatten)]
@@ -116,35 +101,16 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         }
         (None, Format::Litmus) => args.generated.as_litmus()?,
         (Some(path), _) => args.list_file(path)?,
-        (None, _) => args.generated.list(args.target(None)?)?,
+        (None, _) => args.generated.list(args.target.choose(None)?)?,
     };
     output.write(&text)?;
     Ok(Status::Done)
 }
 
 impl Args {
-    /// `native` is the architecture that the program is written for, if any.
-    fn target(&self, native: Option<Arch>) -> anyhow::Result<Target> {
-        let arch = (self.arch.or(native).or(Arch::HOST))
-            .context("this machine has no back end; choose one with --arch")?;
-        let [lse, rcpc] = match &self.features[..] {
-            [] if arch == Arch::AArch64 && Arch::HOST == Some(arch) => {
-                let host = machine::features();
-                [host.lse, host.rcpc]
-            }
-            [] => [native == Some(Arch::AArch64); 2],
-            _ if arch != Arch::AArch64 => bail!("--features is for aarch64, not {arch}"),
-            [_, _, ..] if self.features.contains(&Feature::None) => {
-                bail!("--features none must stand alone")
-            }
-            chosen => [Feature::Lse, Feature::Rcpc].map(|feature| chosen.contains(&feature)),
-        };
-        Ok(Target { arch, lse, rcpc })
-    }
-
     fn list_file(&self, path: &Path) -> anyhow::Result<String> {
         let program = litmus::read(path)?.program;
-        let target = self.target(program.arch())?;
+        let target = self.target.choose(program.arch())?;
         let mut text = format!("; {} on {}\n", program.name, describe(target));
         for thread in 0..program.threads.len() {
             let listing = list(&program, thread, target)

@@ -9,6 +9,7 @@ use super::flags::{CommonFlags, JobFlags, TuningFlags};
 use super::job::{Identity, Job};
 use super::output::{Format, Formats, OutputArgs};
 use super::{Status, terminal};
+use crate::experiment::conditions::standing_warnings;
 use crate::experiment::config::DEFAULT_SEED;
 use crate::experiment::suite::{Outcome, Ready, Suite, SuiteConfig};
 use crate::experiment::sweep::add_warnings;
@@ -26,9 +27,12 @@ pub struct Args {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     common: CommonFlags,
-    /// A herd7 log or a kinds file; a state that it forbids is status 1
+    /// A herd7 log or a kinds file; a state that it or the host's model forbids is status 1
     #[arg(long, value_name = "LOG")]
     expect: Option<PathBuf>,
+    /// Give verdicts under an emulator too, so that a forbidden state is status 1
+    #[arg(long)]
+    judge_emulator: bool,
     /// distinct-cores, same-core, same-cache, across-caches or across-sockets
     #[arg(long, default_value_t = Placement::DistinctCores)]
     placement: Placement,
@@ -81,6 +85,9 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     let mut stored_config = serde_json::to_value(&config)?;
     stored_config["tests"] = fingerprint(&sources).into();
     stored_config["expect"] = args.expect.as_deref().map(file_name).into();
+    if args.judge_emulator {
+        stored_config["judge_emulator"] = true.into();
+    }
     let identity = Identity {
         command: Command::Litmus,
         config: stored_config,
@@ -89,13 +96,12 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         size: sources.len(),
     };
     let mut job = Job::begin(identity, &args.job, &args.output)?;
-    let emulated = job.record.machine.emulated;
     let suite = Suite {
         config: &config,
         topology: &topology,
         expectations: expectations.as_ref(),
         seed,
-        emulated,
+        withhold_verdicts: job.record.withholds_verdicts(),
     };
     run_pending(&suite, &sources, &mut job, &Monitor::new(interrupt, |_| {}));
 
@@ -111,8 +117,13 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
 fn run_pending(suite: &Suite, sources: &[Found], job: &mut Job, monitor: &Monitor) {
     let pending = std::mem::take(&mut job.pending);
     let bar = terminal::progress_bar(pending.len() as u64);
-    let run_wave = |wave: &mut Vec<Ready>, job: &mut Job| {
+    let mut seatings = Vec::new();
+    let mut run_wave = |wave: &mut Vec<Ready>, job: &mut Job| {
         if let Some(first) = wave.first().filter(|_| !monitor.interrupted()) {
+            if !seatings.contains(first.seats()) {
+                add_warnings(&mut job.record, standing_warnings(first.seats()));
+                seatings.push(first.seats().clone());
+            }
             bar.set_message(crate::report::escape::line(first.name()).to_string());
             suite
                 .run(std::mem::take(wave), monitor)

@@ -13,6 +13,7 @@ mod predict;
 mod report;
 mod run;
 mod settings;
+mod target;
 mod terminal;
 
 use std::ffi::OsString;

@@ -54,6 +54,10 @@ impl<'a> Monitor<'a> {
         })
     }
 
+    pub fn interrupt_flag(&self) -> &AtomicBool {
+        &self.interrupt
+    }
+
     pub fn interrupted(&self) -> bool {
         self.interrupt.load(Relaxed)
     }

@@ -12,7 +12,7 @@ use crate::results::{
 use crate::vocabulary::MemoryModel;
 
 /// These follow all others, so that a script which counts columns finds those in their places.
-const LAST_HEADINGS: [&str; 14] = [
+const LAST_HEADINGS: [&str; 18] = [
     "held",
     "offer",
     "expected",
@@ -27,6 +27,10 @@ const LAST_HEADINGS: [&str; 14] = [
     "seen",
     "depth",
     "depth_tried",
+    "judged_by",
+    "given_up",
+    "allowed_states",
+    "unseen_states",
 ];
 
 /// Cells by heading. Lines of one kind always have the same headings, empty or not.
@@ -220,6 +224,10 @@ fn states(line: Line, record: &Record, test: &LitmusResult) -> Vec<Line> {
             .with("targets", test.targets)
             .number("ruled_out", test.ruled_out)
             .with("verdict", test.verdict)
+            .maybe("judged_by", test.judged_by)
+            .maybe("given_up", test.given_up.as_ref())
+            .maybe("allowed_states", test.coverage.as_ref().map(|it| it.allowed))
+            .maybe("unseen_states", test.coverage.as_ref().map(|it| it.unseen.len()))
             .maybe("reason", test.reason.as_ref().or(test.enumeration_note.as_ref()))
             .number("seconds", Some(test.seconds))
             .with("origin", &test.origin)

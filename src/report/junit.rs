@@ -9,7 +9,7 @@ use super::marks::{Mark, describe, describe_row};
 use super::sections::{self, checks, litmus, rates, reordering};
 use super::{Report, block, escape};
 use crate::results::{
-    Baseline, Command, ControlOutcome, LitmusResult, LitmusStatus, Record, Row, Run,
+    Baseline, Command, ControlOutcome, LitmusResult, LitmusStatus, LitmusVerdict, Record, Row, Run,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -174,7 +174,8 @@ fn row_case(record: &Record, row: &Row) -> Case {
 
 fn test_case(name: String, record: &Record, test: &LitmusResult) -> Case {
     let by_status = match test.status {
-        LitmusStatus::Ran => None,
+        LitmusStatus::Ran if test.verdict == LitmusVerdict::Passed => None,
+        LitmusStatus::Ran => litmus::given_up(test).map(|reason| (Flaw::Skipped, reason)),
         LitmusStatus::Skipped => Some((Flaw::Skipped, litmus::why_not(test))),
         LitmusStatus::Invalid | LitmusStatus::Stopped => Some((Flaw::Error, litmus::why_not(test))),
     };

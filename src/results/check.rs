@@ -48,6 +48,8 @@ fn check_window(curve: &WindowCurve) -> Result<(), String> {
 }
 
 fn check_test(test: &LitmusResult) -> Result<(), String> {
+    let fits = test.coverage.as_ref().is_none_or(|it| it.unseen.len() <= it.allowed);
+    require(fits, "more states are unseen than allowed")?;
     let counts = test.states.iter().map(|state| state.count);
     require(adds_up(counts, test.trials), "the states do not add up to the trials")
 }

@@ -4,11 +4,18 @@ use super::{Control, ControlOutcome, LitmusResult, LitmusVerdict, Record, Row, W
 use crate::vocabulary::Variant;
 
 impl Record {
+    /// Whether litmus tests go without a verdict, because an emulator ran them unjudged.
+    pub fn withholds_verdicts(&self) -> bool {
+        self.machine.emulated && self.config["judge_emulator"] != true
+    }
+
     /// A sentence for each forbidden outcome, loss in a correct increment and failed control.
     pub fn failures(&self) -> Vec<String> {
         let rows = self.rows.iter().filter_map(Row::failure);
         let curves = self.windows.iter().filter_map(WindowCurve::failure);
-        rows.chain(curves).chain(self.litmus.iter().filter_map(LitmusResult::failure)).collect()
+        let mark = if self.machine.emulated { " (emulated)" } else { "" };
+        let tests = self.litmus.iter().filter_map(|test| Some(test.failure()? + mark));
+        rows.chain(curves).chain(tests).collect()
     }
 }
 

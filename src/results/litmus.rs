@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Seating;
-use crate::vocabulary::{MemoryModel, named_enum};
+use crate::vocabulary::{Arch, MemoryModel, named_enum};
 
 /// One test of a suite, whether or not it ran. The default is a skipped test with no findings.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -41,8 +41,14 @@ pub struct LitmusResult {
     pub states: Vec<SeenState>,
     /// States that one of the four models allows and no trial ended in.
     pub unseen: Vec<UnseenState>,
-    /// Why the allowed states are unknown. With it, a state's `model` of `None` says nothing.
+    /// Why those are unknown. With it, a state's `model` of `None` says nothing.
     pub enumeration_note: Option<String>,
+    /// The architecture's model that the states were held against.
+    pub judged_by: Option<Authority>,
+    /// Why that model gave no answer on some state.
+    pub given_up: Option<String>,
+    /// All that it allows, if there was time to list it.
+    pub coverage: Option<Coverage>,
     /// Trials in which the proposition held or, under `forall`, did not.
     pub targets: u64,
     /// When no target was seen: the rate per trial above which one would have been, at 95%.
@@ -88,7 +94,7 @@ named_enum! {
     pub enum LitmusVerdict as "test verdict" {
         Passed = "passed",
         Forbidden = "forbidden",
-        /// Nothing says which states are forbidden here, or the test ran under emulation.
+        /// No trial was counted, judging was given up, or an emulator ran the test unjudged.
         #[default]
         Undecided = "none",
     }
@@ -98,6 +104,8 @@ named_enum! {
     /// What forbids a state.
     pub enum Authority as "authority" {
         X86Tso = "x86-tso",
+        Armv8 = "armv8",
+        Power = "power",
         /// The log or kinds file given to `--expect`.
         Expect = "expect",
     }
@@ -113,7 +121,7 @@ pub struct SeenState {
     pub satisfies: bool,
     /// The strongest of the four models that allows it.
     pub model: Option<MemoryModel>,
-    /// Set under emulation too, where it is no failure.
+    /// Set under emulation too, where it is a failure only with `--judge-emulator`.
     pub forbidden_by: Option<Authority>,
 }
 
@@ -123,6 +131,15 @@ pub struct UnseenState {
     pub state: String,
     /// The strongest of the four models that allows it.
     pub model: MemoryModel,
+}
+
+/// How much of what the architecture allows was seen.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Coverage {
+    /// How many final states its model allows.
+    pub allowed: usize,
+    /// Those that no trial ended in.
+    pub unseen: Vec<String>,
 }
 
 /// What one choice of harness settings found.
@@ -146,10 +163,21 @@ impl LitmusResult {
 }
 
 impl Authority {
+    /// The architecture's own model.
+    pub fn of(arch: Arch) -> Self {
+        match arch {
+            Arch::X86_64 => Self::X86Tso,
+            Arch::AArch64 => Self::Armv8,
+            Arch::Power => Self::Power,
+        }
+    }
+
     /// The spelling in prose.
     pub fn label(self) -> &'static str {
         match self {
             Self::X86Tso => "x86-TSO",
+            Self::Armv8 => "Armv8",
+            Self::Power => "POWER",
             Self::Expect => "the --expect file",
         }
     }

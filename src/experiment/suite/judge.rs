@@ -4,15 +4,14 @@ use std::collections::BTreeMap;
 
 use md5::{Digest, Md5};
 
+use super::models::Answers;
+use crate::allowed::State;
 use crate::litmus::{Expectation, Expectations, Test};
-use crate::program::{Program, Quantifier, Value};
+use crate::program::Quantifier;
 use crate::results::{
-    self, Authority, LitmusResult, LitmusVerdict, SeenState, UnseenState, Warning,
+    self, Authority, Coverage, LitmusResult, LitmusVerdict, SeenState, UnseenState, Warning,
 };
-use crate::vocabulary::{Arch, MemoryModel};
-use crate::{allowed, stats};
-
-type State = Vec<Value>;
+use crate::stats;
 
 /// What is known of a test before it runs.
 pub fn describe(place: usize, origin: String, test: &Test) -> LitmusResult {
@@ -52,51 +51,25 @@ pub fn look_up(
     };
     warnings.push(Warning {
         code: code.into(),
-        message: format!("{problem}; it gives no verdict on that test, nor on others like it"),
+        message: format!(
+            "{problem}; it adds nothing to the verdict on that test, nor on others like it"
+        ),
     });
     None
-}
-
-/// The strongest model that allows each state, as far as the models could be enumerated.
-struct Allowed {
-    strongest: BTreeMap<State, MemoryModel>,
-    /// The first model that could not, and why.
-    refused: Option<(MemoryModel, String)>,
-}
-
-impl Allowed {
-    fn of(program: &Program) -> Self {
-        let mut strongest = BTreeMap::new();
-        for &model in MemoryModel::ALL {
-            match allowed::final_states(program, model) {
-                Ok(states) => {
-                    states.into_iter().for_each(|state| _ = strongest.entry(state).or_insert(model))
-                }
-                Err(error) => return Self { strongest, refused: Some((model, error.to_string())) },
-            }
-        }
-        Self { strongest, refused: None }
-    }
-
-    fn knows(&self, model: MemoryModel) -> bool {
-        self.refused.as_ref().is_none_or(|(refused, _)| *refused > model)
-    }
 }
 
 pub fn explain(
     result: &mut LitmusResult,
     test: &Test,
     seen: &BTreeMap<State, u64>,
+    answers: Answers,
     expected: Option<&Expectation>,
-    emulated: bool,
 ) {
     let program = &test.program;
-    let allowed = Allowed::of(program);
-    let tso_rules = Arch::HOST == Some(Arch::X86_64) && allowed.knows(MemoryModel::Tso);
+    let Answers { authority, forbidden, allowed, paper } = answers;
     let explain = |(state, count): (&State, &u64)| {
-        let model = allowed.strongest.get(state).copied();
-        let forbidden_by = if tso_rules && model.is_none_or(|model| model > MemoryModel::Tso) {
-            Some(Authority::X86Tso)
+        let forbidden_by = if forbidden.as_ref().is_ok_and(|states| states.contains(state)) {
+            Some(authority)
         } else {
             expected.filter(|expected| expected.forbids(program, state)).map(|_| Authority::Expect)
         };
@@ -104,31 +77,50 @@ pub fn explain(
             state: test.format_state(state),
             count: *count,
             satisfies: program.matches(state),
-            model,
+            model: paper.strongest.get(state).copied(),
             forbidden_by,
         }
     };
     result.states = seen.iter().map(explain).collect();
-    let unseen = allowed.strongest.iter().filter(|(state, _)| !seen.contains_key(*state));
-    result.unseen = unseen
+    let is_unseen = |state: &State| !seen.contains_key(state);
+    result.unseen = (paper.strongest.iter().filter(|(state, _)| is_unseen(state)))
         .map(|(state, model)| UnseenState { state: test.format_state(state), model: *model })
         .collect();
     result.enumeration_note =
-        allowed.refused.map(|(model, reason)| format!("under {}: {reason}", model.label()));
+        paper.refused.map(|(model, reason)| format!("under {}: {reason}", model.label()));
+    result.judged_by = Some(authority);
+    result.given_up = forbidden.err().map(|reason| reason.to_string());
+    result.coverage = allowed.map(|states| Coverage {
+        allowed: states.len(),
+        unseen: states.iter().filter(|it| is_unseen(it)).map(|it| test.format_state(it)).collect(),
+    });
     result.trials = seen.values().sum();
     result.targets =
         result.states.iter().filter(|state| result.is_target(state)).map(|state| state.count).sum();
     result.ruled_out =
         (result.targets == 0 && result.trials > 0).then(|| stats::rate_ruled_out(result.trials));
-    let judged = tso_rules
-        || expected.is_some_and(|expected| {
-            !matches!(expected, Expectation::Undefined | Expectation::Incomplete)
-        });
-    result.verdict = if emulated || !judged || result.trials == 0 {
+    let judged = result.given_up.is_none()
+        || matches!(
+            expected,
+            Some(Expectation::States(_) | Expectation::Forbidden | Expectation::Required)
+        );
+    result.verdict = if !judged || result.trials == 0 {
         LitmusVerdict::Undecided
     } else if result.forbidden_states().next().is_some() {
         LitmusVerdict::Forbidden
     } else {
         LitmusVerdict::Passed
     };
+}
+
+/// A suite in which a verdict was given up must not be taken for one that passed in full.
+pub fn given_up_warning(result: &LitmusResult) -> Option<Warning> {
+    let (model, reason) = (result.judged_by?.label(), result.given_up.as_ref()?);
+    Some(Warning {
+        code: "verdict-given-up".into(),
+        message: format!(
+            "the verdict of {model} on {} was given up: {reason}. The results name each such test",
+            result.name
+        ),
+    })
 }

@@ -1,6 +1,7 @@
 //! Runs litmus tests, as many at once as the CPUs allow.
 
 mod judge;
+mod models;
 
 use std::panic::resume_unwind;
 use std::thread;
@@ -8,16 +9,18 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::conditions::standing_warnings;
+pub use models::machine_code;
+
 use super::config::as_seconds;
 use super::point::{pin_warning, seating};
 use crate::codegen::CompileError::{NeedsLse, NeedsRcpc, OtherArchitecture};
 use crate::harness::batch::{self, Counts, Fixed, LineState};
-use crate::harness::{Budget, Fault, Monitor, SetupError};
+use crate::harness::{Budget, Fault, Monitor, SetupError, host_target};
 use crate::litmus::{self, ErrorKind, Expectations, Source, Test};
 use crate::machine::{CpuList, SeatRequest, Seats, Topology, check_flush};
-use crate::results::{LitmusResult, LitmusStatus, Warning};
+use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Warning};
 use crate::vocabulary::Placement;
+use models::Answers;
 
 /// What a test gets when there is no budget.
 const USUAL_TIME: Duration = Duration::from_millis(200);
@@ -42,7 +45,8 @@ pub struct Suite<'a> {
     pub topology: &'a Topology,
     pub expectations: Option<&'a Expectations>,
     pub seed: u64,
-    pub emulated: bool,
+    /// Under an emulator that is not itself being tested.
+    pub withhold_verdicts: bool,
 }
 
 /// A test that can run here.
@@ -72,6 +76,11 @@ impl Ready {
 
     pub fn fills(wave: &[Self]) -> bool {
         wave.first().is_some_and(|first| wave.len() == first.teams.len())
+    }
+
+    /// The first team, which the others are like.
+    pub fn seats(&self) -> &Seats {
+        &self.teams[0]
     }
 
     pub fn name(&self) -> &str {
@@ -144,19 +153,7 @@ impl Suite<'_> {
         let run = |(turn, seats, budget, seed): &(usize, Seats, Budget, u64)| {
             wave[*turn].compiled.run(&seats.cpus, self.config.fixed, *budget, *seed, monitor)
         };
-        let counts: Vec<_> = thread::scope(|scope| {
-            let others: Vec<_> =
-                instances.iter().skip(1).map(|instance| scope.spawn(|| run(instance))).collect();
-            let first = instances.first().map(run);
-            first
-                .into_iter()
-                .chain(
-                    others
-                        .into_iter()
-                        .map(|other| other.join().unwrap_or_else(|panic| resume_unwind(panic))),
-                )
-                .collect()
-        });
+        let counts = side_by_side(&instances, run);
         let mut by_test: Vec<Vec<_>> = wave.iter().map(|_| Vec::new()).collect();
         for ((turn, seats, ..), counts) in instances.into_iter().zip(counts) {
             by_test[turn].push(counts.map(|counts| (seats, counts)));
@@ -165,19 +162,20 @@ impl Suite<'_> {
             let outcome = instances
                 .into_iter()
                 .collect::<Result<_, _>>()
-                .and_then(|instances| self.conclude(&ready, instances));
+                .and_then(|instances| self.conclude(&ready, instances, monitor));
             let outcome = outcome.unwrap_or_else(|error| {
                 *refusal(ready.result, LitmusStatus::Stopped, error.to_string())
             });
             Outcome { finished: !monitor.interrupted(), ..outcome }
         };
-        wave.into_iter().zip(by_test).map(conclude).collect()
+        side_by_side(wave.into_iter().zip(by_test), conclude)
     }
 
     fn conclude(
         &self,
         ready: &Ready,
         instances: Vec<(Seats, Counts)>,
+        monitor: &Monitor,
     ) -> Result<Outcome, SetupError> {
         let (seats, copies) = (instances[0].0.clone(), instances.len());
         let counts = instances
@@ -198,14 +196,37 @@ impl Suite<'_> {
             listings: ready.compiled.listings()?,
             ..ready.result.clone()
         };
-        let mut warnings = standing_warnings(&seats);
-        warnings.extend(pin_warning(&counts.ending));
+        let mut warnings = Vec::from_iter(pin_warning(&counts.ending));
         let expected = self
             .expectations
             .and_then(|expectations| judge::look_up(expectations, &ready.test, &mut warnings));
-        judge::explain(&mut result, &ready.test, &counts.states, expected.as_ref(), self.emulated);
+        let seen = counts.states.keys().cloned().collect();
+        let answers =
+            Answers::seek(&ready.test.program, host_target()?, seen, monitor.interrupt_flag());
+        judge::explain(&mut result, &ready.test, &counts.states, answers, expected.as_ref());
+        if self.withhold_verdicts {
+            result.verdict = LitmusVerdict::Undecided;
+        }
+        // An interrupted test is run again by `--resume`, which would keep the warning.
+        warnings.extend(judge::given_up_warning(&result).filter(|_| !monitor.interrupted()));
         Ok(Outcome { result, warnings, complaint: None, finished: true })
     }
+}
+
+/// Does the first job on this thread, and each other on one of its own.
+fn side_by_side<T: Send, R: Send>(
+    jobs: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    let (mut jobs, work) = (jobs.into_iter(), &work);
+    let first = jobs.next();
+    thread::scope(|scope| {
+        let others: Vec<_> = jobs.map(|job| scope.spawn(move || work(job))).collect();
+        let others = others
+            .into_iter()
+            .map(|other| other.join().unwrap_or_else(|panic| resume_unwind(panic)));
+        first.map(work).into_iter().chain(others).collect()
+    })
 }
 
 fn unread(place: usize, origin: String, error: &litmus::Error) -> Box<Outcome> {

@@ -115,6 +115,7 @@ fn suite(run: &Run) -> Option<String> {
         (having(|_, test| test.targets > 0), "showed the outcome asked about"),
         (having(|_, test| test.verdict == LitmusVerdict::Forbidden), "showed a forbidden one"),
         (having(litmus::is_excused), "showed a forbidden one that only the emulator answers for"),
+        (having(|_, test| test.given_up.is_some()), "had the model's verdict given up"),
         (having(|_, test| test.status == LitmusStatus::Invalid), "could not be read"),
         (having(|_, test| test.status == LitmusStatus::Stopped), "had to be stopped"),
     ];

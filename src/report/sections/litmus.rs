@@ -8,7 +8,7 @@ use crate::report::figures::{and_list, compact, count, counted, rate, rounded};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, marked};
 use crate::results::{
-    LitmusResult, LitmusStatus, LitmusVerdict, Quantifier, Record, Run, SeenState, groups,
+    Coverage, LitmusResult, LitmusStatus, LitmusVerdict, Quantifier, Record, Run, SeenState, groups,
 };
 
 /// The JSON record has the rest.
@@ -16,7 +16,7 @@ const MAX_UNSEEN: usize = 32;
 
 pub const MEANING: &str = "Each test's final states, with how many trials ended in each. \"model\" \
     is the strongest that allows the state: SC reorders nothing, TSO and PSO more, WO most. The \
-    target is the outcome that the test asks about.";
+    target is the outcome that the test asks about. Verdicts are by the architecture's own model.";
 
 pub const SEARCHED: &str = "Counts were taken under a search for the settings that show the target \
     most, so they belong to no one setting.";
@@ -106,18 +106,37 @@ pub fn outcome(record: &Record, test: &LitmusResult) -> String {
         text += &format!(" The filter left out {} trials.", count(test.filtered));
     }
     if let Some(note) = &test.enumeration_note {
-        text += &format!(" Allowed states are unknown: {}.", note.trim_end_matches('.'));
+        text += &format!(" Allowed states are unknown {}.", note.trim_end_matches('.'));
+    }
+    for sentence in [coverage(test), given_up(test)].into_iter().flatten() {
+        text += &format!(" {sentence}");
     }
     match test.verdict {
+        LitmusVerdict::Passed if test.given_up.is_some() => text + " Passed by --expect alone.",
         LitmusVerdict::Passed => text + " Passed: no forbidden state.",
-        LitmusVerdict::Undecided if !record.machine.emulated => text + " No verdict.",
+        LitmusVerdict::Undecided if !record.withholds_verdicts() => text + " No verdict.",
         _ => text,
     }
 }
 
+fn coverage(test: &LitmusResult) -> Option<String> {
+    let (model, Coverage { allowed, unseen }) = (test.judged_by?.label(), test.coverage.as_ref()?);
+    Some(format!(
+        "Saw {} of the {} that {model} allows.",
+        allowed - unseen.len(),
+        counted(*allowed, "state")
+    ))
+}
+
+pub fn given_up(test: &LitmusResult) -> Option<String> {
+    let (model, reason) = (test.judged_by?.label(), test.given_up.as_ref()?);
+    Some(format!("The verdict of {model} was given up: {reason}."))
+}
+
 pub fn alert(record: &Record, test: &LitmusResult) -> Option<String> {
     if test.verdict == LitmusVerdict::Forbidden {
-        Some(format!("FAILED: {}.", test.forbidden_summary()))
+        let place = if record.machine.emulated { " under emulation" } else { "" };
+        Some(format!("FAILED{place}: {}.", test.forbidden_summary()))
     } else if is_excused(record, test) {
         Some(format!(
             "Seen under emulation: {}. That is no verdict on hardware.",
@@ -130,7 +149,7 @@ pub fn alert(record: &Record, test: &LitmusResult) -> Option<String> {
 
 /// Whether a forbidden state was seen that only the emulator answers for.
 pub fn is_excused(record: &Record, test: &LitmusResult) -> bool {
-    record.machine.emulated && test.forbidden_states().next().is_some()
+    record.withholds_verdicts() && test.forbidden_states().next().is_some()
 }
 
 pub fn why_not(test: &LitmusResult) -> String {
@@ -161,15 +180,24 @@ fn summary(run: &Run) -> Vec<Block> {
     if tests.len() > 1 && !hits.is_empty() {
         items.insert(0, format!("{} showed the target", names(&hits)));
     }
+    let hard: Vec<_> =
+        tests.iter().map(|(_, test)| *test).filter(|it| it.given_up.is_some()).collect();
+    if !hard.is_empty() {
+        items.push(format!("the model's verdict was given up on {}", names(&hard)));
+    }
     if !items.is_empty() {
         blocks.push(Block::List(items));
     }
     if tests.iter().any(|(_, test)| test.searched) {
         blocks.push(Block::text(SEARCHED));
     }
-    let could_expect = !run.machine().emulated && run.records[0].config["expect"].is_null();
-    if could_expect && tests.iter().any(|(_, test)| lacks_verdict(test) && test.trials > 0) {
-        blocks.push(Block::text("For a verdict, give --expect a herd7 log or a kinds file."));
+    if tests.iter().any(|(_, test)| lacks_verdict(test) && test.trials > 0) {
+        if run.records[0].withholds_verdicts() {
+            blocks
+                .push(Block::text("For a verdict on the emulator itself, give --judge-emulator."));
+        } else if run.records[0].config["expect"].is_null() {
+            blocks.push(Block::text("For a verdict, give --expect a herd7 log or a kinds file."));
+        }
     }
     blocks.push(Block::Text(tally(run)));
     blocks
@@ -239,6 +267,7 @@ pub fn glance(record: &Record, test: &LitmusResult) -> String {
     let text = match test.status {
         _ if test.verdict == LitmusVerdict::Forbidden => format!("FORBIDDEN: {seen}"),
         _ if is_excused(record, test) => format!("{seen}, forbidden but emulated"),
+        LitmusStatus::Ran if test.given_up.is_some() => format!("{seen}, verdict given up"),
         LitmusStatus::Ran => seen,
         status => status.to_string(),
     };

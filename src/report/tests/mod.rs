@@ -184,6 +184,25 @@ fn a_forbidden_state_fails_on_hardware_and_is_only_reported_under_emulation() {
     (record.machine.emulated, record.litmus[0].verdict) = (true, LitmusVerdict::Undecided);
     assert!(record.failures().is_empty());
     assert!(render(&record, Format::Table).contains("! Seen under emulation: 100 of 1000"));
+
+    record.config["judge_emulator"] = true.into();
+    record.litmus[0].verdict = LitmusVerdict::Forbidden;
+    assert_eq!(record.failures(), [format!("{failure} (emulated)")]);
+    let table = render(&record, Format::Table);
+    assert!(table.contains("! FAILED under emulation: 100 of 1000"), "{table}");
+    assert!(!table.contains("Seen under emulation"), "{table}");
+}
+
+#[test]
+fn a_verdict_that_was_given_up_is_named_and_is_no_pass() {
+    let mut record = samples::litmus();
+    let test = &mut record.litmus[0];
+    (test.judged_by, test.given_up) = (Some(Authority::Armv8), Some("overdue".into()));
+    test.verdict = LitmusVerdict::Undecided;
+    for format in [Format::Table, Format::Markdown, Format::Html, Format::Csv, Format::Junit] {
+        assert!(render(&record, format).contains("overdue"), "{format:?}");
+    }
+    assert!(render(&record, Format::Junit).contains(r#"failures="0" errors="0" skipped="2""#));
 }
 
 #[test]

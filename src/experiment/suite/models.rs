@@ -1,0 +1,164 @@
+//! Asks the models about a test's states, most pressing question first, within a fixed time.
+
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use crate::allowed::{Query, Refusal, State, under_architecture, under_paper};
+use crate::codegen::{self, LiftError, Target};
+use crate::program::Program;
+use crate::results::Authority;
+use crate::semantics::Lowered;
+use crate::vocabulary::MemoryModel;
+
+/// For all questions on one test. It leaves room within half a second to wind a search up.
+const TIME: Duration = Duration::from_millis(400);
+/// SC is only a short cut to the verdict, so it must leave most of the time to the architecture.
+const SC_TIME: Duration = Duration::from_millis(100);
+
+/// Why an architecture's model gives no answer.
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum NoAnswer {
+    #[error(transparent)]
+    Lift(#[from] LiftError),
+    #[error(transparent)]
+    Search(#[from] Refusal),
+}
+
+/// What an architecture's model judges: a native test as written, and a C test as compiled.
+pub fn machine_code(program: &Program, target: Target) -> Result<Lowered, NoAnswer> {
+    match program.arch() {
+        Some(_) => Ok(Lowered::of(program)),
+        None => Ok(codegen::lift(program, target)?),
+    }
+}
+
+pub struct Answers {
+    /// The architecture's model.
+    pub authority: Authority,
+    /// The seen states that a complete search under it did not find.
+    pub forbidden: Result<BTreeSet<State>, NoAnswer>,
+    /// All that it allows, if there was time.
+    pub allowed: Option<BTreeSet<State>>,
+    pub paper: Paper,
+}
+
+/// What the paper's four models allow.
+#[derive(Default)]
+pub struct Paper {
+    pub strongest: BTreeMap<State, MemoryModel>,
+    /// The first model whose search was not complete, and why.
+    pub refused: Option<(MemoryModel, Refusal)>,
+}
+
+impl Answers {
+    pub fn seek(
+        program: &Program,
+        target: Target,
+        seen: BTreeSet<State>,
+        interrupt: &AtomicBool,
+    ) -> Self {
+        let start = Instant::now();
+        let all = Query { wanted: None, deadline: Some(start + TIME), interrupt: Some(interrupt) };
+        let code = LazyCell::new(|| machine_code(program, target));
+        let search = |query: &Query| {
+            code.as_ref()
+                .map_err(Clone::clone)
+                .map(|code| under_architecture(code, target.arch, query))
+        };
+
+        // Every architecture allows what SC does.
+        let (mut paper, mut unnamed) = (Paper::default(), seen);
+        let briefly = Query { deadline: Some(start + SC_TIME), ..all };
+        paper.name(program, MemoryModel::Sc, &mut unnamed, &briefly);
+        let forbidden = if unnamed.is_empty() {
+            Ok(BTreeSet::new())
+        } else {
+            search(&Query { wanted: Some(&unnamed), ..all }).and_then(|found| {
+                let missing = &unnamed - &found.states;
+                match found.gave_up {
+                    Some(refusal) if !missing.is_empty() => Err(refusal.into()),
+                    _ => Ok(missing),
+                }
+            })
+        };
+
+        // If SC ran out of its short time, it may now have the rest.
+        let answered = usize::from(paper.refused.take().is_none());
+        for &model in &MemoryModel::ALL[answered..] {
+            paper.name(program, model, &mut unnamed, &all);
+        }
+        // Where a few states were too hard to check, all of them are too hard to list.
+        let listing = forbidden.as_ref().ok().and_then(|_| search(&all).ok());
+        paper.list(program, &all);
+        let allowed = listing.and_then(|found| found.complete().ok());
+        Self { authority: Authority::of(target.arch), forbidden, allowed, paper }
+    }
+}
+
+impl Paper {
+    /// Takes what `model` allows out of `unnamed`. The stronger models must have been asked.
+    fn name(
+        &mut self,
+        program: &Program,
+        model: MemoryModel,
+        unnamed: &mut BTreeSet<State>,
+        limits: &Query,
+    ) {
+        if unnamed.is_empty() || self.refused.is_some() {
+            return;
+        }
+        let found = under_paper(program, model, &Query { wanted: Some(unnamed), ..*limits });
+        let named = found.states.into_iter().filter(|state| unnamed.remove(state));
+        self.strongest.extend(named.map(|state| (state, model)));
+        self.refused = found.gave_up.filter(|_| !unnamed.is_empty()).map(|why| (model, why));
+    }
+
+    fn list(&mut self, program: &Program, limits: &Query) {
+        let first_refused = self.refused.map(|(model, _)| model);
+        for &model in MemoryModel::ALL.iter().take_while(|model| Some(**model) != first_refused) {
+            match under_paper(program, model, limits).complete() {
+                Ok(states) => {
+                    states.into_iter().for_each(|it| _ = self.strongest.entry(it).or_insert(model));
+                }
+                Err(refusal) => return self.refused = Some((model, refusal)),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::allowed::final_states;
+    use crate::litmus;
+    use crate::vocabulary::Arch;
+
+    /// The answers on a built-in test, had it shown every state that WO allows.
+    fn answers(name: &str, arch: Arch, interrupted: bool) -> Answers {
+        let mut tests = litmus::discover(&[]).into_iter().map(|it| it.unwrap().load().unwrap());
+        let program = tests.find(|test| test.program.name == name).unwrap().program;
+        let seen = final_states(&program, MemoryModel::Wo).unwrap();
+        let target = Target { arch, lse: false, rcpc: false };
+        Answers::seek(&program, target, seen, &AtomicBool::new(interrupted))
+    }
+
+    #[test]
+    fn a_stale_message_is_forbidden_on_x86_alone_and_put_down_to_pso_everywhere() {
+        for (arch, forbidden) in [(Arch::X86_64, 1), (Arch::AArch64, 0), (Arch::Power, 0)] {
+            let answers = answers("MP", arch, false);
+            assert_eq!(answers.forbidden.unwrap().len(), forbidden, "{arch}");
+            assert_eq!(answers.allowed.unwrap().len(), 4 - forbidden, "{arch}");
+            let weakest = answers.paper.strongest.values().max();
+            assert_eq!(weakest, Some(&MemoryModel::Pso));
+        }
+    }
+
+    #[test]
+    fn a_search_that_was_cut_short_forbids_nothing() {
+        let answers = answers("MP", Arch::X86_64, true);
+        assert!(matches!(answers.forbidden, Err(NoAnswer::Search(Refusal::Interrupted))));
+        assert_eq!(answers.allowed, None);
+    }
+}
