@@ -50,6 +50,20 @@ jobs:
           sudo apt-get install -y qemu-user parallel gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
       - run: .ci/cross "$TARGET" test
 
+  # No hosted runner has two sockets. The kernel that is booted is Debian's.
+  boot:
+    runs-on: ubuntu-24.04
+    container: debian:12
+    timeout-minutes: 30
+    steps:
+      - run: |
+          apt-get update
+          apt-get install -y --no-install-recommends ca-certificates gcc libc6-dev \
+            rustc-web cargo-web rust-web-src gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
+            qemu-system-arm debian-installer-12-netboot-arm64 cpio jq
+      - uses: actions/checkout@v6
+      - run: .ci/boot-arm64
+
   measure:
     name: test and measure (${{ matrix.label }})
     strategy:
