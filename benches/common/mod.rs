@@ -1,5 +1,10 @@
 //! Timing whole processes, and summing up repeated measurements.
 
+// Each benchmark uses its own part of this.
+#![allow(dead_code)]
+
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -19,6 +24,14 @@ pub fn timed(command: &mut Command) -> (String, f64) {
     let seconds = start.elapsed().as_secs_f64();
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     (String::from_utf8_lossy(&output.stdout).into_owned(), seconds)
+}
+
+pub fn litmus_files(folder: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> =
+        paths.filter(|path| path.extension().is_some_and(|end| end == "litmus")).collect();
+    files.sort();
+    files
 }
 
 pub fn median(values: &[f64]) -> f64 {

@@ -11,7 +11,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::{median, racemeter, spread, timed};
+use common::{litmus_files, median, racemeter, spread, timed};
 use peer::{BUILDS, Build, Setup};
 
 const PAIRS: usize = 5;
@@ -140,14 +140,6 @@ fn rates(tests: &[PathBuf]) {
         );
     }
     println!("geometric mean of the ratios: {:.1}", (log_sum / tests.len() as f64).exp());
-}
-
-fn litmus_files(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> =
-        paths.filter(|path| path.extension().is_some_and(|end| end == "litmus")).collect();
-    files.sort();
-    files
 }
 
 fn suite(folder: &Path) {
