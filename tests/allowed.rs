@@ -59,7 +59,7 @@ fn a_test_with_too_many_states_is_refused() {
     let threads: String =
         (0..5).map(|n| format!("P{n}(int* x) {{ {} }}", "*x;".repeat(20))).collect();
     fs::write(&file, format!("C t\n{{}}\n{threads}")).unwrap();
-    run_on("allowed", &[file.path()]).refused_with("past the limit of 1000000 explored states");
+    run_on("allowed --model pso", &[file.path()]).refused_with("past the limit of 1000000 explored states");
 }
 
 /// For each test: its heading, its states, its verdict and its condition.
@@ -76,7 +76,7 @@ fn entries(log: &str) -> BTreeMap<String, BTreeSet<String>> {
 }
 
 fn folders_with_logs(folder: &Path) -> Vec<PathBuf> {
-    if folder.join("herd-sc.log").exists() {
+    if folder.join("herd-arch.log").exists() {
         // The largest folders add little but time under emulation.
         let is_slow = common::emulated() && fs::read_dir(folder).unwrap().count() > 200;
         return if is_slow { vec![] } else { vec![folder.to_owned()] };
@@ -111,6 +111,23 @@ fn the_corpus_agrees_with_herd7() {
         }
         if folder.strip_prefix(&corpus).unwrap().to_string_lossy().starts_with("x86") {
             assert!(ours("tso") == architecture, "TSO differs in {}", folder.display());
+        }
+    }
+    assert!(compared > 300, "only {compared} tests in {}", corpus.display());
+}
+
+#[test]
+fn the_architectures_models_agree_with_herd7() {
+    let Some(corpus) = common::corpus() else { return };
+    let folders = ["aarch64", "aarch64-wide", "aarch64-mixed", "ppc", "ppc-wide", "x86", "x86_64"];
+    let mut compared = 0;
+    for folder in folders.iter().flat_map(|folder| folders_with_logs(&corpus.join(folder))) {
+        let herd = entries(&fs::read_to_string(folder.join("herd-arch.log")).unwrap());
+        let ours = entries(&run_on("allowed --model arch", &[&folder]).success());
+        assert_eq!(ours.len(), herd.len(), "in {}", folder.display());
+        for (name, lines) in herd {
+            assert_eq!(ours[&name], lines, "{name} in {}", folder.display());
+            compared += 1;
         }
     }
     assert!(compared > 300, "only {compared} tests in {}", corpus.display());
