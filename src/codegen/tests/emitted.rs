@@ -6,9 +6,6 @@ use crate::program::Observable;
 const NATIVE: [&str; 7] =
     ["x86", "x86_64", "aarch64", "aarch64-wide", "aarch64-mixed", "ppc", "ppc-wide"];
 
-/// The corpus's tests in which a guard hides a state. docs/back-ends.md names them.
-const HIDDEN_BY_A_GUARD: [&str; 0] = [];
-
 #[test]
 fn kernels_allow_exactly_what_the_corpus_tests_do() {
     let Some(tests) = corpus(&NATIVE) else { return };
@@ -22,7 +19,24 @@ fn kernels_allow_exactly_what_the_corpus_tests_do() {
         }
     }
     assert!(wrong.is_empty(), "{} tests\n{}", wrong.len(), wrong.join("\n"));
-    assert_eq!(hiding, HIDDEN_BY_A_GUARD, "the kernels of these tests hide a state");
+    assert!(hiding.is_empty(), "the kernels of {hiding:?} hide a state");
+}
+
+/// The guard's branch turns an address dependency into a control dependency, which `isync` extends
+/// to later loads. Armv8 gives both the same force before an `ISB`.
+#[test]
+fn a_guard_before_isync_hides_a_state_on_power() {
+    let is_weak_as_written_and_emitted = |address: &str| {
+        let program = parsed(&format!(
+            "PPC t\n{{ int z[2]; 0:r1=x; 0:r2=y; 1:r1=x; 1:r2=y; 1:r3=z; }}\nP0 | P1;
+             li r4, 1 | lwz r4, 0(r2); stw r4, 0(r1) | {address}; sync | lwzx r6, r3, r5;
+             stw r4, 0(r2) | isync; | lwz r7, 0(r1);\nexists (1:r4=1 /\\ 1:r7=0)"
+        ));
+        [states(&Lowered::of(&program), Arch::Power), emitted_states(&program, POWER8)]
+            .map(|states| states.unwrap().iter().any(|state| program.matches(state)))
+    };
+    assert_eq!(is_weak_as_written_and_emitted("xor r5, r4, r4"), [true, true]);
+    assert_eq!(is_weak_as_written_and_emitted("slwi r5, r4, 2"), [true, false]);
 }
 
 fn kernels(program: &Program, layout: &Layout, target: Target) -> Vec<Kernel> {
