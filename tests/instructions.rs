@@ -1,6 +1,6 @@
 //! Every instruction family: read back by a disassembler on any host, and run on its own.
 //!
-//! The reference for a run is `allowed`, whose interpreter shares no code with the back ends.
+//! The reference for a run is `allowed`, which computes from the semantics and never from the bytes.
 
 mod common;
 
