@@ -59,7 +59,8 @@ fn a_test_with_too_many_states_is_refused() {
     let threads: String =
         (0..5).map(|n| format!("P{n}(int* x) {{ {} }}", "*x;".repeat(20))).collect();
     fs::write(&file, format!("C t\n{{}}\n{threads}")).unwrap();
-    run_on("allowed --model pso", &[file.path()]).refused_with("past the limit of 1000000 explored states");
+    run_on("allowed --model pso", &[file.path()])
+        .refused_with("past the limit of 1000000 explored states");
 }
 
 /// For each test: its heading, its states, its verdict and its condition.

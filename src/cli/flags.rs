@@ -116,6 +116,7 @@ impl TuningFlags {
             jitter: self.jitter.or(earlier.jitter),
             pauses: self.pauses.or(earlier.pauses),
             stress: self.stress.or(earlier.stress),
+            gaps: earlier.gaps,
         }
     }
 }

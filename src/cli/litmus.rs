@@ -41,6 +41,9 @@ pub struct Args {
     instances: Option<std::num::NonZeroUsize>,
     #[command(flatten)]
     tuning: TuningFlags,
+    /// The most loop turns that a thread idles before each access, at random
+    #[arg(long, value_name = "TURNS")]
+    gaps: Option<u16>,
     #[command(flatten)]
     job: JobFlags,
     #[command(flatten)]
@@ -70,7 +73,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         placement: args.placement,
         oversubscribe: args.common.oversubscribe.unwrap_or(false),
         instances: args.instances.map(usize::from),
-        fixed: args.tuning.over(Fixed::default()),
+        fixed: args.tuning.over(Fixed { gaps: args.gaps, ..Fixed::default() }),
     };
     let topology = Topology::detect();
     topology.usable(config.cpus.as_ref())?;

@@ -4,9 +4,9 @@ use super::analysis::{self, Facts, Verdict};
 use super::code::{Code, Mark};
 use super::listing::{Annotations, Part};
 use super::plan::{Job, Plan, Pool, Reg};
-use super::{CompileError, Halt, Kernel, Target};
+use super::{CompileError, Frame, Halt, Kernel, Target};
 use crate::program::{Address, LocationId, Op, RegisterId, Value};
-use crate::semantics::{self, Extent, Footprint};
+use crate::semantics::{self, Footprint};
 
 /// Guards can make code grow as accesses times locations.
 const MAX_BYTES: usize = 1 << 20;
@@ -59,6 +59,9 @@ pub trait Backend {
     /// Goes to `strayed` unless `access` is aligned and starts within one of `allowed`.
     /// It keeps the test's registers and flags, and touches no memory.
     fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark);
+    /// Runs an empty loop for as many turns as the frame holds at `field`. It keeps the test's
+    /// registers and flags, and waits for none of them.
+    fn idle(code: &mut Code, field: i32);
     /// Goes to `stopped` if the stop flag is raised, and otherwise to `resume`.
     /// It keeps the test's registers and flags.
     fn poll(code: &mut Code, resume: Mark, stopped: Mark);
@@ -85,7 +88,7 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
     writer.enter::<B>();
     let top = writer.code.here();
     writer.set_up::<B>(&facts);
-    writer.test::<B>(source, &meaning.instructions, &facts, strayed)?;
+    writer.test::<B>(source, &meaning, &facts, strayed)?;
     writer.end_trial::<B>(top);
     writer.leave::<B>(strayed);
     Ok(Kernel {
@@ -160,7 +163,7 @@ impl Writer<'_> {
     fn test<B: Backend>(
         &mut self,
         source: Source<B::Native>,
-        instructions: &[Extent],
+        meaning: &semantics::Code,
         facts: &Facts,
         strayed: Mark,
     ) -> Result<(), CompileError> {
@@ -169,8 +172,17 @@ impl Writer<'_> {
             Source::Portable(ops) => analysis::extensions(job.thread(), ops, job.outputs()),
             Source::Native(_) => Vec::new(),
         };
-        for (index, (instruction, verdict)) in instructions.iter().zip(&facts.verdicts).enumerate()
-        {
+        let reserves = meaning.steps.iter().any(|step| step.into == Some(meaning.monitor()));
+        let mut gaps = (Frame::GAPS..).step_by(8).take(Frame::GAP_COUNT).cycle();
+        let instructions = meaning.instructions.iter().zip(&facts.verdicts);
+        for (index, (instruction, verdict)) in instructions.enumerate() {
+            // The frame's load could cost an exclusive pair its reservation every time.
+            let is_reserved =
+                || reserves && meaning.is_live(meaning.monitor(), instruction.steps.start, &[]);
+            if job.layout.gaps && *verdict != Verdict::NoAccess && !is_reserved() {
+                self.begin(Part::Gap);
+                B::idle(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
+            }
             match (*verdict, &instruction.footprint) {
                 (Verdict::Strays, _) => {
                     self.begin(Part::Guard);

@@ -36,10 +36,13 @@ pub struct Frame {
     pub pause: u64,
     /// Read at each backward branch of the program; the kernel gives up when it is not 0.
     pub stop: *const AtomicU32,
+    /// Under [`Layout::gaps`], turns of an empty loop before each access in turn. The list repeats.
+    pub gaps: [u64; Self::GAP_COUNT],
 }
 
 /// Where each field is, for the back ends.
 impl Frame {
+    pub const GAP_COUNT: usize = 8;
     pub(super) const TRIALS: i32 = 0;
     pub(super) const SHARED: i32 = 8;
     pub(super) const TRIAL_STRIDE: i32 = 16;
@@ -47,6 +50,7 @@ impl Frame {
     pub(super) const OUTPUT: i32 = 32;
     pub(super) const PAUSE: i32 = 40;
     pub(super) const STOP: i32 = 48;
+    pub(super) const GAPS: i32 = 56;
 }
 
 // A 32-bit host lists the code of 64-bit targets and never runs it.
@@ -58,7 +62,8 @@ const _: () = assert!(
             && offset_of!(Frame, private) == Frame::PRIVATE as usize
             && offset_of!(Frame, output) == Frame::OUTPUT as usize
             && offset_of!(Frame, pause) == Frame::PAUSE as usize
-            && offset_of!(Frame, stop) == Frame::STOP as usize)
+            && offset_of!(Frame, stop) == Frame::STOP as usize
+            && offset_of!(Frame, gaps) == Frame::GAPS as usize)
 );
 
 /// Why a kernel returned before its last trial ended.
@@ -90,6 +95,8 @@ pub struct Layout {
     pub outputs: Vec<Vec<RegisterId>>,
     /// The length of one register's column of output: the most trials in one call.
     pub output_rows: u32,
+    /// Whether the thread can be held up before each access, by [`Frame::gaps`].
+    pub gaps: bool,
 }
 
 impl Layout {
@@ -112,7 +119,7 @@ impl Layout {
                 outputs[thread].push(register);
             }
         }
-        Self { offsets: offsets.collect(), outputs, output_rows: 1 }
+        Self { offsets: offsets.collect(), outputs, output_rows: 1, gaps: false }
     }
 
     pub(super) fn check(&self, program: &Program) -> Result<(), &'static str> {

@@ -33,12 +33,19 @@ impl Kernels {
         programs: impl IntoIterator<Item = impl Borrow<Program>>,
         layout: &Layout,
     ) -> Result<Self, SetupError> {
+        Self::load_each(programs.into_iter().map(|program| (program, layout)))
+    }
+
+    /// The layouts may differ in their outputs alone.
+    pub fn load_each(
+        programs: impl Iterator<Item = (impl Borrow<Program>, impl Borrow<Layout>)>,
+    ) -> Result<Self, SetupError> {
         let target = host_target()?;
         let mut kernels: Vec<Kernel> = Vec::new();
         let mut compiled: FxHashMap<(Vec<Op>, Vec<Value>), usize> = FxHashMap::default();
         let mut places = Vec::new();
-        for program in programs {
-            let program = program.borrow();
+        for (program, layout) in programs {
+            let (program, layout) = (program.borrow(), layout.borrow());
             let mut threads = Vec::new();
             for thread in 0..program.threads.len() {
                 let Thread { body, registers } = &program.threads[thread];

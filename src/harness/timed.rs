@@ -161,6 +161,7 @@ impl Track {
             offsets: [0].into_iter().chain((0..prefix).map(|line| (line * LINE) as u32)).collect(),
             outputs: vec![Vec::new(); threads],
             output_rows: 1,
+            gaps: false,
         };
         Ok(Self {
             sets: Vec::new(),
@@ -225,6 +226,7 @@ impl Track {
             output: std::ptr::null_mut(),
             pause: 0,
             stop: member.stop_loops(),
+            gaps: Default::default(),
         }
     }
 

@@ -147,6 +147,9 @@ pub struct Coverage {
 pub struct TuningTally {
     /// By flag name, without the dashes.
     pub flags: BTreeMap<String, String>,
+    /// Which threads took turns on each core, in a folded run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub folding: Option<String>,
     pub trials: u64,
     pub targets: u64,
 }

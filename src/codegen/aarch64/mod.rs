@@ -63,6 +63,15 @@ impl Encoder<'_> {
         self.transfer(transfer, width, data, base, Mode::Scaled(offset >> width as u32));
     }
 
+    /// Goes to `next` after as many turns of an empty loop as the frame holds at `field`.
+    fn idle_then(&mut self, field: i32, next: Mark) {
+        self.read_frame(VALUE, field);
+        let turn = self.0.here();
+        self.branch_on_zero(true, Size::X, VALUE, next);
+        self.add_constant(VALUE, VALUE, -1);
+        self.branch(None, turn);
+    }
+
     fn read_frame(&mut self, into: Reg, field: i32) {
         self.transfer_at(Transfer::Load, W64, into, FRAME, field);
     }
@@ -128,11 +137,7 @@ impl Backend for AArch64 {
         a64.sum(Sum::Add, Size::X, SHARED, SHARED, STRIDE.into());
         a64.sum(Sum::Subs, Size::X, TRIALS_LEFT, TRIALS_LEFT, Summand::Immediate(1, false));
         a64.branch(Some(Condition::Eq), done);
-        a64.read_frame(VALUE, Frame::PAUSE);
-        let pause = a64.0.here();
-        a64.branch_on_zero(true, Size::X, VALUE, top);
-        a64.add_constant(VALUE, VALUE, -1);
-        a64.branch(None, pause);
+        a64.idle_then(Frame::PAUSE, top);
         code.place(done);
     }
 
@@ -206,6 +211,12 @@ impl Backend for AArch64 {
         }
         a64.branch(None, strayed);
         code.place(inside);
+    }
+
+    fn idle(code: &mut Code, field: i32) {
+        let done = code.mark();
+        Encoder(code).idle_then(field, done);
+        code.place(done);
     }
 
     fn poll(code: &mut Code, resume: Mark, stopped: Mark) {

@@ -45,7 +45,8 @@ impl Call {
             (Frame::STOP, start(add("stop", Width::W32, vec![ZERO]))),
         ];
         fields.sort_unstable();
-        let frame = add("frame", Width::W64, fields.map(|(_, value)| value).into());
+        let gaps = [Value::Int(1); Frame::GAP_COUNT];
+        let frame = add("frame", Width::W64, [&fields.map(|(_, value)| value)[..], &gaps].concat());
         let top = Value::Address { location: stack, offset: STACK_BYTES as i64 };
         Self { frame: start(frame), stack: top, output }
     }

@@ -57,6 +57,16 @@ impl Encoder<'_> {
         Place::Displaced(ADDRESS, near)
     }
 
+    /// Goes to `next` after as many turns of an empty loop as the frame holds at `field`.
+    fn idle_then(&mut self, field: i32, next: Mark) {
+        self.read_frame(ADDRESS, field);
+        let turn = self.0.here();
+        self.compare_immediate(Cr::Seven, IntType::U64, ADDRESS, 0);
+        self.branch(Cr::Seven, Condition::Eq, Hint::None, next);
+        self.add_constant(ADDRESS, ADDRESS, -1);
+        self.jump(turn);
+    }
+
     fn read_frame(&mut self, into: Reg, field: i32) {
         self.load(IntType::U64, false, into, Place::Displaced(FRAME, field as i16));
     }
@@ -118,12 +128,7 @@ impl Backend for Power {
         let mut ppc = Encoder(code);
         ppc.binary(BinaryOp::Add, false, SHARED, SHARED, STRIDE);
         ppc.count_down(done);
-        ppc.read_frame(ADDRESS, Frame::PAUSE);
-        let pause = ppc.0.here();
-        ppc.compare_immediate(Cr::Seven, IntType::U64, ADDRESS, 0);
-        ppc.branch(Cr::Seven, Condition::Eq, Hint::None, top);
-        ppc.add_constant(ADDRESS, ADDRESS, -1);
-        ppc.jump(pause);
+        ppc.idle_then(Frame::PAUSE, top);
         code.place(done);
     }
 
@@ -196,6 +201,12 @@ impl Backend for Power {
         code.place(outside);
         Self::jump(code, strayed);
         code.place(inside);
+    }
+
+    fn idle(code: &mut Code, field: i32) {
+        let done = code.mark();
+        Encoder(code).idle_then(field, done);
+        code.place(done);
     }
 
     fn poll(code: &mut Code, resume: Mark, stopped: Mark) {

@@ -39,6 +39,19 @@ fn a_guard_before_isync_hides_a_state_on_power() {
     assert_eq!(is_weak_as_written_and_emitted("slwi r5, r4, 2"), [true, false]);
 }
 
+#[test]
+fn gaps_between_accesses_change_no_state() {
+    let Some(tests) = corpus(&["x86_64/catalogue", "aarch64", "ppc"]) else { return };
+    for Test { program, .. } in &tests {
+        let (arch, layout) =
+            (program.arch().unwrap(), Layout { gaps: true, ..Layout::spread(program) });
+        let kernels = kernels(program, &layout, fullest(arch));
+        assert!(kernels.iter().any(|kernel| listing(kernel).contains("\ngap:\n")));
+        let lifted = lift::read_back(program, &layout, &kernels, 0).unwrap();
+        assert_eq!(states(&lifted, arch), states(&Lowered::of(program), arch), "{}", program.name);
+    }
+}
+
 fn kernels(program: &Program, layout: &Layout, target: Target) -> Vec<Kernel> {
     let threads = 0..program.threads.len();
     threads.map(|thread| compile(program, thread, layout, target).unwrap()).collect()

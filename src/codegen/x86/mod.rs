@@ -170,6 +170,17 @@ impl Backend for X86 {
         }
     }
 
+    fn idle(code: &mut Code, field: i32) {
+        let done = code.mark();
+        let mut x86 = Encoder(code);
+        x86.load(RCX, Rm::at(FRAME, field));
+        let turn = x86.0.here();
+        x86.short_jump(JRCXZ, done);
+        x86.lea(RCX, Rm::at(RCX, -1));
+        x86.jump(None, turn);
+        code.place(done);
+    }
+
     fn poll(code: &mut Code, resume: Mark, stopped: Mark) {
         let lowered = code.mark();
         let mut x86 = Encoder(code);

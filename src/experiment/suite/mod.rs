@@ -151,7 +151,17 @@ impl Suite<'_> {
         };
         let instances: Vec<_> = wave.iter().enumerate().flat_map(copies).collect();
         let run = |(turn, seats, budget, seed): &(usize, Seats, Budget, u64)| {
-            wave[*turn].compiled.run(&seats.cpus, self.config.fixed, *budget, *seed, monitor)
+            let ready = &wave[*turn];
+            let program = &ready.test.program;
+            let allowed = host_target().ok().and_then(|target| {
+                let code = machine_code(program, target).ok()?;
+                let deadline = Some(std::time::Instant::now() + Duration::from_millis(50));
+                let query = crate::allowed::Query { deadline, ..Default::default() };
+                Some(crate::allowed::under_architecture(&code, target.arch, &query).states)
+            });
+            let missing = allowed.into_iter().flatten().map(|it| (it, Vec::new())).collect();
+            let hunt = batch::Hunt { missing, ..Default::default() };
+            ready.compiled.hunt(&seats.cpus, self.config.fixed, *budget, *seed, monitor, &hunt)
         };
         let counts = side_by_side(&instances, run);
         let mut by_test: Vec<Vec<_>> = wave.iter().map(|_| Vec::new()).collect();

@@ -105,8 +105,9 @@ impl Shape {
         }
     }
 
-    pub fn layout(&self, arrangement: Arrangement, program: &Program) -> Layout {
+    pub fn layout(&self, arrangement: Arrangement, gaps: bool, program: &Program) -> Layout {
         Layout {
+            gaps,
             offsets: self.offsets(arrangement).to_vec(),
             output_rows: MAX_ROWS as u32,
             ..Layout::spread(program)
@@ -125,13 +126,13 @@ impl Shape {
 }
 
 /// The pages behind a shape.
-pub struct Arena {
-    pub shape: Shape,
+pub struct Arena<'a> {
+    pub shape: &'a Shape,
     pages: Pages,
 }
 
-impl Arena {
-    pub fn new(shape: Shape) -> Result<Self, SetupError> {
+impl<'a> Arena<'a> {
+    pub fn new(shape: &'a Shape) -> Result<Self, SetupError> {
         let pages = Pages::zeroed(shape.locations().max(1) * (shape.region + SKEW))?;
         Ok(Self { shape, pages })
     }
@@ -146,7 +147,7 @@ impl Arena {
 /// The arena under one arrangement and stride.
 #[derive(Clone, Copy)]
 pub struct View<'a> {
-    arena: &'a Arena,
+    arena: &'a Arena<'a>,
     offsets: &'a [u32],
     stride: usize,
     rows: usize,

@@ -7,8 +7,9 @@
 use std::io;
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use super::arena::{MAX_ROWS, Shape};
-use crate::codegen::Layout;
 use crate::machine::{LINE, Pages};
 use crate::program::{IntType, Observable, Program};
 
@@ -24,42 +25,68 @@ pub struct Column {
     pub ty: IntType,
 }
 
-/// The columns of one test: each thread's registers in turn, then memory.
+/// The columns of one test, in the order of `Program::inspected`.
 #[derive(Debug)]
 pub struct Columns {
     pub all: Vec<Column>,
-    /// Each thread's registers.
-    pub registers: Vec<Range<usize>>,
+    /// For each folding, or for the test itself.
+    pub places: Vec<Places>,
     /// For each shared location, its elements and their columns.
     pub memory: Vec<Vec<(usize, usize)>>,
     /// Each column's share of a key.
     pub bits: u32,
 }
 
+/// Where the raw values lie: each thread's registers in turn, then memory.
+#[derive(Debug)]
+pub struct Places {
+    /// Each thread's places.
+    pub registers: Vec<Range<usize>>,
+    /// The column at each place.
+    pub columns: Vec<usize>,
+    /// The place of each column.
+    pub of_column: Vec<usize>,
+}
+
+/// Each part once, though a test may name it twice.
+fn parts(program: &Program) -> Vec<Observable> {
+    let mut seen = FxHashSet::default();
+    program.inspected().into_iter().filter(|part| seen.insert(*part)).collect()
+}
+
+impl Places {
+    fn of(program: &Program) -> Self {
+        let parts = parts(program);
+        // Registers sort before memory, by thread and then as a kernel writes them.
+        let mut columns: Vec<_> = (0..parts.len()).collect();
+        columns.sort_unstable_by_key(|column| parts[*column]);
+        let mut of_column = vec![0; parts.len()];
+        columns.iter().enumerate().for_each(|(place, column)| of_column[*column] = place);
+        let start = |own| {
+            let is_earlier =
+                |it: &&_| matches!(it, Observable::Register { thread, .. } if *thread < own);
+            parts.iter().filter(is_earlier).count()
+        };
+        let registers = (0..program.threads.len()).map(|it| start(it)..start(it + 1)).collect();
+        Self { registers, columns, of_column }
+    }
+}
+
 impl Columns {
-    pub fn of(program: &Program, shape: &Shape) -> Self {
-        let mut all = Vec::new();
-        let mut registers = Vec::new();
-        for (thread, outputs) in Layout::spread(program).outputs.iter().enumerate() {
-            registers.push(all.len()..all.len() + outputs.len());
-            all.extend(outputs.iter().map(|&register| Column {
-                observable: Observable::Register { thread, register },
-                ty: program.threads[thread].registers[register.0].ty,
-            }));
-        }
-        let inspected = program.inspected();
+    /// Of a test or its foldings, which inspect the same things in the same order.
+    pub fn of(programs: &[Program], shape: &Shape) -> Self {
+        let column = |observable| Column { observable, ty: programs[0].type_of(observable) };
+        let all: Vec<_> = parts(&programs[0]).into_iter().map(column).collect();
         let mut memory = vec![Vec::new(); shape.locations()];
-        for ((id, location), columns) in shape.shared.iter().zip(&mut memory) {
-            for element in 0..location.initial.len() {
-                let observable = Observable::Memory { location: *id, element };
-                if inspected.contains(&observable) {
-                    columns.push((element, all.len()));
-                    all.push(Column { observable, ty: location.ty });
-                }
+        for (index, column) in all.iter().enumerate() {
+            if let Observable::Memory { location, element } = column.observable
+                && let Ok(shared) = shape.shared.binary_search_by_key(&location, |(id, _)| *id)
+            {
+                memory[shared].push((element, index));
             }
         }
         let bits = Key::BITS / all.len().max(1) as u32;
-        Self { all, registers, memory, bits }
+        Self { all, places: programs.iter().map(Places::of).collect(), memory, bits }
     }
 
     /// The raw value that `key` holds for a column.

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::Counts;
 use super::arena::Shape;
+use super::hunt::Progress;
 use super::search::{Search, Yield};
 use super::tally::Recent;
 use super::tuning::Space;
@@ -36,6 +37,7 @@ pub struct Director<'a> {
 impl<'a> Director<'a> {
     pub fn new(
         space: Space<'a>,
+        progress: &'a Progress,
         programs: usize,
         budget: Budget,
         seed: u64,
@@ -44,7 +46,7 @@ impl<'a> Director<'a> {
         let now = Instant::now();
         Self {
             shape: space.shape,
-            search: Search::new(space, seed),
+            search: Search::new(space, progress, seed),
             programs,
             budget,
             monitor,
@@ -58,7 +60,7 @@ impl<'a> Director<'a> {
 
     pub fn next(&mut self) -> Option<Slice> {
         let spent = self.budget.spent(self.trials, self.slice_started - self.started);
-        if !self.monitor.proceed(spent) {
+        if !self.monitor.proceed(spent) || (self.trials > 0 && self.search.is_done()) {
             return None;
         }
         let (tuning, deserved) = self.search.next();
@@ -94,9 +96,10 @@ impl<'a> Director<'a> {
     }
 
     /// The parts of the counts that only the director knows.
-    pub fn finish(self) -> Counts {
+    pub fn finish(self, foldings: &[String]) -> Counts {
         let tunings = self.search.into_usage().into_iter().map(|usage| TuningTally {
             flags: usage.tuning.flags(self.shape),
+            folding: foldings.get(usage.tuning.folding).cloned(),
             trials: usage.trials,
             targets: usage.targets,
         });

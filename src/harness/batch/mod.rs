@@ -3,11 +3,13 @@
 mod arena;
 mod board;
 mod director;
+mod hunt;
 mod search;
 mod tally;
 mod tuning;
 mod worker;
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -16,11 +18,13 @@ use crossbeam_utils::CachePadded;
 use crossbeam_utils::atomic::AtomicCell;
 
 pub use arena::MAX_ROWS as MAX_BATCH;
+pub use hunt::Hunt;
 pub use tuning::{Arrangement, Each, Fixed, Home, LineState, MAX_STRESS, MAX_STRIDE};
 
 use self::arena::{Arena, Shape};
 use self::board::{Board, Columns};
 use self::director::Director;
+use self::hunt::Progress;
 use self::tally::Recent;
 use self::tuning::Space;
 use self::worker::{Slice, Worker};
@@ -33,11 +37,18 @@ use crate::machine::{CpuId, LINE};
 use crate::program::{Program, Value};
 use crate::results::TuningTally;
 
-/// Programs that differ only in their code, compiled for each arrangement. Chunks run them in turn.
+/// A test or its foldings, among which the search chooses; or programs that differ only in their code,
+/// which chunks run in turn.
 pub struct Test {
-    /// The first, which stands for all.
-    program: Program,
+    /// The foldings, or the program that stands for all.
+    programs: Vec<Program>,
+    /// Their names. A test that is not folded has none.
+    foldings: Vec<String>,
+    shape: Shape,
+    /// For each arrangement.
     kernels: Vec<Kernels>,
+    /// Whether it stands for others, which then have no code with gaps.
+    is_many: bool,
 }
 
 /// What a team counted.
@@ -71,12 +82,21 @@ impl Counts {
         self.ending.fault = self.ending.fault.or(other.ending.fault);
         self
     }
+
+    /// Adds what a later run of the same test counted.
+    pub fn then(self, later: Self) -> Self {
+        let elapsed = self.elapsed + later.elapsed;
+        Self { elapsed, ..self.beside(later) }
+    }
 }
 
 /// What the threads of one team share.
 struct Rig<'a> {
     test: &'a Test,
-    arena: Arena,
+    /// For each arrangement, without gaps and with them.
+    kernels: [&'a [Kernels]; 2],
+    progress: Progress<'a>,
+    arena: Arena<'a>,
     columns: Columns,
     board: Board,
     private: Lines,
@@ -94,28 +114,30 @@ impl Test {
         others: impl Iterator<Item = Program> + Clone,
     ) -> Result<Self, SetupError> {
         let shape = Shape::of(&program)?;
-        let arrangements = Arrangement::ALL.iter().take(shape.locations().max(1));
-        let load = |arrangement: &Arrangement| {
-            let programs = std::iter::once(program.clone()).chain(others.clone());
-            Kernels::load(programs, &shape.layout(*arrangement, &program))
-        };
-        Ok(Self { kernels: arrangements.map(load).collect::<Result<_, _>>()?, program })
+        let all = || std::iter::once(program.clone()).chain(others.clone());
+        let (kernels, is_many) = (compile(&shape, false, all)?, others.clone().next().is_some());
+        Ok(Self { programs: vec![program], foldings: Vec::new(), shape, kernels, is_many })
     }
 
-    fn kernels(&self, arrangement: Arrangement) -> &Kernels {
-        self.kernels.get(arrangement as usize).unwrap_or(&self.kernels[0])
+    /// There is at least one folding, and all have the same locations and as many threads.
+    pub fn load_foldings(foldings: Vec<(String, Program)>) -> Result<Self, SetupError> {
+        let (foldings, programs): (_, Vec<_>) = foldings.into_iter().unzip();
+        let shape = Shape::of(&programs[0])?;
+        let kernels = compile(&shape, false, || programs.iter())?;
+        Ok(Self { programs, foldings, shape, kernels, is_many: false })
     }
 
-    /// Each thread's code, as it runs with the locations apart.
+    /// Each thread's code, as it runs with the locations apart and no gaps.
     pub fn listings(&self) -> Result<Vec<String>, SetupError> {
-        let layout = Shape::of(&self.program)?.layout(Arrangement::Apart, &self.program);
+        let program = &self.programs[0];
+        let layout = self.shape.layout(Arrangement::Apart, false, program);
         let listing = |thread| {
-            Ok(codegen::listing(&codegen::compile(&self.program, thread, &layout, host_target()?)?))
+            Ok(codegen::listing(&codegen::compile(program, thread, &layout, host_target()?)?))
         };
-        (0..self.program.threads.len()).map(listing).collect()
+        (0..program.threads.len()).map(listing).collect()
     }
 
-    /// Runs one instance, with a thread on each of `cpus`.
+    /// Runs one instance, with a thread on each of `cpus`. It has no gaps.
     pub fn run(
         &self,
         cpus: &[CpuId],
@@ -124,17 +146,36 @@ impl Test {
         seed: u64,
         monitor: &Monitor,
     ) -> Result<Counts, SetupError> {
-        assert_eq!(cpus.len(), self.program.threads.len());
-        let rig = Rig::new(self)?;
+        let fixed = Fixed { gaps: Some(0), ..fixed };
+        self.hunt(cpus, fixed, budget, seed, monitor, &Hunt::default())
+    }
+
+    /// Runs one instance that looks for the states of `hunt` as well as for the target.
+    pub fn hunt(
+        &self,
+        cpus: &[CpuId],
+        fixed: Fixed,
+        budget: Budget,
+        seed: u64,
+        monitor: &Monitor,
+        hunt: &Hunt,
+    ) -> Result<Counts, SetupError> {
+        assert_eq!(cpus.len(), self.shape.threads);
+        // Gaps can take a long thread past a limit, and it then runs without.
+        let gapped = (fixed.gaps.map_or(fixed.leaves_a_search(), |gaps| gaps > 0) && !self.is_many)
+            .then(|| compile(&self.shape, true, || self.programs.iter()).ok())
+            .flatten();
+        let (has_gaps, foldings) = (gapped.is_some(), self.programs.len());
+        let space = Space { shape: &self.shape, fixed, has_gaps, foldings };
+        let rig = Rig::new(self, gapped.as_deref().unwrap_or_default(), hunt)?;
+        let in_turn = if self.is_many { self.kernels[0].programs() } else { 1 };
         let started = Instant::now();
         let (results, ending) = team::run(cpus, monitor, |member| {
-            let mut director = (member.index == 0).then(|| {
-                let space = Space { shape: &rig.arena.shape, fixed };
-                Director::new(space, self.kernels[0].programs(), budget, seed, monitor)
-            });
-            let mut worker = Worker::new(&rig, member);
+            let mut director = (member.index == 0)
+                .then(|| Director::new(space, &rig.progress, in_turn, budget, seed, monitor));
+            let mut worker = Worker::new(&rig, member, seed);
             while rig.run_slice(&mut worker, director.as_mut()) == Ok(true) {}
-            (worker.tally.into_counts(), director.map(Director::finish))
+            (worker.tally.into_counts(), director.map(|director| director.finish(&self.foldings)))
         });
         let (tallies, summaries): (Vec<_>, Vec<_>) = results.into_iter().unzip();
         let summary = summaries.into_iter().flatten().next().unwrap_or_default();
@@ -147,12 +188,29 @@ impl Test {
     }
 }
 
+/// The kernels of `programs` for each arrangement that differs.
+fn compile<P: Borrow<Program>, I: Iterator<Item = P>>(
+    shape: &Shape,
+    gaps: bool,
+    programs: impl Fn() -> I,
+) -> Result<Vec<Kernels>, SetupError> {
+    let load = |&arrangement| {
+        Kernels::load_each(programs().map(|program| {
+            let layout = shape.layout(arrangement, gaps, program.borrow());
+            (program, layout)
+        }))
+    };
+    Arrangement::ALL.iter().take(shape.locations().max(1)).map(load).collect()
+}
+
 impl<'a> Rig<'a> {
-    fn new(test: &'a Test) -> Result<Self, SetupError> {
-        let shape = Shape::of(&test.program)?;
-        let (columns, threads) = (Columns::of(&test.program, &shape), shape.threads);
+    fn new(test: &'a Test, gapped: &'a [Kernels], hunt: &'a Hunt) -> Result<Self, SetupError> {
+        let shape = &test.shape;
+        let (columns, threads) = (Columns::of(&test.programs, shape), shape.threads);
         Ok(Self {
             test,
+            kernels: [&test.kernels, gapped],
+            progress: Progress::new(hunt),
             board: Board::new(columns.all.len(), threads)?,
             columns,
             private: Lines::new(threads * shape.private_bytes() / LINE)?,

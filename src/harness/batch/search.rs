@@ -2,13 +2,16 @@
 //!
 //! A small pool holds the tunings that have paid best lately. Most time goes to the best of them, and
 //! the rest to variations and fresh guesses. That share never falls to zero: the best setting changes
-//! from second to second, and other settings bring other states.
+//! from second to second, and other settings bring other states. While allowed states are missing, a
+//! share of the time goes to guesses that are made for those.
 
 use std::time::Duration;
 
+use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::hunt::Progress;
 use super::tuning::{Space, Tuning};
 
 const POOL: usize = 8;
@@ -21,6 +24,9 @@ const DOUBT: f64 = 0.85;
 /// The share of time for exploring starts at the first value and falls to the second.
 const EXPLORING: [f64; 2] = [0.7, 0.08];
 const YOUTH: Duration = Duration::from_millis(3);
+/// The same for hunting, whose age counts from the last find.
+const HUNTING: [f64; 2] = [0.85, 0.25];
+const PATIENCE: Duration = Duration::from_millis(20);
 /// A slice under the best tuning lasts about this long.
 const SLICE: Duration = Duration::from_micros(150);
 
@@ -60,11 +66,25 @@ pub(super) struct Search<'a> {
     age: Duration,
     /// Seconds that exploring may still take.
     credit: f64,
-    exploring: bool,
+    purpose: Purpose,
+    progress: &'a Progress<'a>,
+    /// Places in the hunt's list. Some may have been seen since the last look.
+    missing: Vec<usize>,
+    last_find: Duration,
+    /// Seconds that hunting may still take.
+    hunting_credit: f64,
+}
+
+/// Why the latest slice was chosen.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    Best,
+    Exploring,
+    Hunting,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(space: Space<'a>, seed: u64) -> Self {
+    pub fn new(space: Space<'a>, progress: &'a Progress, seed: u64) -> Self {
         Self {
             space,
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
@@ -72,16 +92,35 @@ impl<'a> Search<'a> {
             retired: Vec::with_capacity(REMEMBERED + POOL),
             age: Duration::ZERO,
             credit: 0.0,
-            exploring: false,
+            purpose: Purpose::Best,
+            progress,
+            missing: (0..progress.hunt.missing.len()).collect(),
+            last_find: Duration::ZERO,
+            hunting_credit: 0.0,
         }
+    }
+
+    /// Whether the hunt has found all that it was to run for.
+    pub fn is_done(&self) -> bool {
+        self.progress.hunt.until_seen && self.missing.is_empty()
     }
 
     /// The next tuning and the trials that it deserves, where 0 means as few as will measure it.
     pub fn next(&mut self) -> (Tuning, u64) {
         let Some(best) = self.pool.first().copied() else { return (self.space.plain(), 0) };
+        if self.hunting_credit > 0.0
+            && let Some(&state) = self.missing.choose(&mut self.rng)
+        {
+            self.purpose = Purpose::Hunting;
+            return (
+                self.space.for_hunting(&self.progress.hunt.missing[state].1, &mut self.rng),
+                0,
+            );
+        }
         let aimless = best.score == 0.0;
-        self.exploring = aimless || self.credit > 0.0;
-        if !self.exploring {
+        self.purpose =
+            if aimless || self.credit > 0.0 { Purpose::Exploring } else { Purpose::Best };
+        if self.purpose == Purpose::Best {
             return (best.usage.tuning, (SLICE.as_secs_f64() / best.seconds_a_trial) as u64);
         }
         let rank = self.rng.random_range(0..self.pool.len());
@@ -96,11 +135,24 @@ impl<'a> Search<'a> {
 
     pub fn learn(&mut self, tuning: Tuning, slice: Yield) {
         self.age += slice.whole;
-        let share = YOUTH.div_duration_f64(self.age).sqrt().clamp(EXPLORING[1], EXPLORING[0]);
-        // A slice that was preempted must not buy or cost a long stretch of exploring.
+        let before = self.missing.len();
+        self.missing.retain(|place| self.progress.is_missing(*place));
+        if self.missing.len() < before {
+            self.last_find = self.age;
+        }
+        // A slice that was preempted must not buy or cost a long stretch of anything.
         let spent = slice.whole.min(10 * SLICE).as_secs_f64();
-        self.credit = (self.credit + spent * (share - f64::from(self.exploring)))
-            .max(-10.0 * SLICE.as_secs_f64());
+        let settle = |credit: f64, youth: Duration, age, [most, least]: [f64; 2], purpose| {
+            let share = youth.div_duration_f64(age).sqrt().clamp(least, most);
+            let own = f64::from(self.purpose == purpose);
+            (credit + spent * (share - own)).max(-10.0 * SLICE.as_secs_f64())
+        };
+        let since_find = self.age - self.last_find;
+        self.hunting_credit =
+            settle(self.hunting_credit, PATIENCE, since_find, HUNTING, Purpose::Hunting);
+        if self.purpose != Purpose::Hunting {
+            self.credit = settle(self.credit, YOUTH, self.age, EXPLORING, Purpose::Exploring);
+        }
 
         let seconds = slice.racing.as_secs_f64().max(1e-9);
         let (score, seconds_a_trial) = (slice.reward / seconds, seconds / slice.trials as f64);

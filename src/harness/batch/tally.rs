@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::board::{Columns, Key};
+use super::hunt::Progress;
 use crate::program::{Observable, Program, Quantifier, Value};
 
 /// More distinct states than this stop a test.
@@ -11,11 +12,15 @@ pub const MAX_STATES: usize = 10_000;
 const FEW_KEYS: usize = 20;
 /// A state weighs the square root of its scarcity, up to this. More would trade most speed for it.
 const MAX_RARITY: f64 = 30.0;
+/// A state next to a forbidden target weighs this many of another as rare.
+const NEAR_WEIGHT: f64 = 8.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Role {
     Filtered,
     Target,
+    /// Next to a forbidden target.
+    Near,
     Other,
 }
 
@@ -37,6 +42,7 @@ pub struct Recent {
 pub struct Tally<'a> {
     program: &'a Program,
     columns: &'a Columns,
+    progress: &'a Progress<'a>,
     entries: Vec<Entry>,
     by_values: FxHashMap<Vec<Value>, usize>,
     by_key: FxHashMap<Key, usize>,
@@ -47,10 +53,11 @@ pub struct Tally<'a> {
 }
 
 impl<'a> Tally<'a> {
-    pub fn new(program: &'a Program, columns: &'a Columns) -> Self {
+    pub fn new(program: &'a Program, columns: &'a Columns, progress: &'a Progress) -> Self {
         Self {
             program,
             columns,
+            progress,
             entries: Vec::new(),
             by_values: FxHashMap::default(),
             by_key: FxHashMap::default(),
@@ -108,20 +115,22 @@ impl<'a> Tally<'a> {
             values[column.expect("everything that a test names has a column")]
         };
         let condition = &self.program.condition;
+        let state: Vec<_> = self.program.observed.iter().copied().map(value_of).collect();
         let role = if self.program.filter.as_ref().is_some_and(|filter| !filter.holds(&value_of)) {
             Role::Filtered
         } else if condition.proposition.holds(&value_of)
             != (condition.quantifier == Quantifier::ForAll)
         {
             Role::Target
+        } else if self.progress.hunt.near.contains(&state) {
+            Role::Near
         } else {
             Role::Other
         };
-        self.entries.push(Entry {
-            state: self.program.observed.iter().copied().map(value_of).collect(),
-            role,
-            count: 0,
-        });
+        if role != Role::Filtered {
+            self.progress.note(&state);
+        }
+        self.entries.push(Entry { state, role, count: 0 });
         self.by_values.insert(values.to_vec(), self.entries.len() - 1);
         self.entries.len() - 1
     }
@@ -136,8 +145,9 @@ impl<'a> Tally<'a> {
             self.recent.targets += trials;
         }
         if varied && entry.role != Role::Filtered {
-            self.recent.variety +=
-                trials as f64 * (self.total as f64 / entry.count as f64).sqrt().min(MAX_RARITY);
+            let rarity = (self.total as f64 / entry.count as f64).sqrt().min(MAX_RARITY);
+            let weight = if entry.role == Role::Near { NEAR_WEIGHT } else { 1.0 };
+            self.recent.variety += trials as f64 * rarity * weight;
         }
     }
 

@@ -24,6 +24,12 @@ const DELAYS: &[u16] = &[0, 0, 0, 10, 25, 50, 100, 200];
 const PAUSES: &[u16] = &[0, 0, 0, 1, 2, 4, 8, 16, 32, 48, 64, 96];
 const JITTERS: &[u16] = &[0, 0, 20, 80, 300];
 const STRESSES: &[u16] = &[0, 0, 0, 1, 4, 16, MAX_STRESS];
+const GAPS: &[u16] = &[0, 0, 0, 0, 0, 30, 100];
+
+/// A rare state needs threads that start together, on lines of the trial's own, and are then held up.
+const HUNT_BATCHES: &[u32] = &[1, 1, 2, 4, 16];
+const HUNT_STRIDES: &[u32] = &[64, 128, 192, 320];
+const HUNT_GAPS: &[u16] = &[0, 20, 60, 60, 150, 150, 400, 900];
 
 named_enum! {
     /// How the locations of one trial lie in memory.
@@ -127,6 +133,10 @@ pub struct Tuning {
     pub pauses: Each<u16>,
     /// Stores to contended lines that each thread leaves in flight as a batch starts.
     pub stress: u16,
+    /// The most that a thread idles before an access. Each batch draws a gap for each, or none.
+    pub gaps: u16,
+    /// Which of the test's foldings runs, if it has any.
+    pub folding: usize,
 }
 
 impl Tuning {
@@ -144,7 +154,8 @@ impl Tuning {
             ("pauses", self.pauses.first(shape.threads)),
             ("stress", self.stress.to_string()),
         ];
-        flags.into_iter().map(|(flag, value)| (flag.to_owned(), value)).collect()
+        let gaps = (self.gaps > 0).then(|| ("gaps", self.gaps.to_string()));
+        flags.into_iter().chain(gaps).map(|(flag, value)| (flag.to_owned(), value)).collect()
     }
 }
 
@@ -161,13 +172,27 @@ pub struct Fixed {
     pub jitter: Option<u16>,
     pub pauses: Option<Each<u16>>,
     pub stress: Option<u16>,
+    /// None if all the others are given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gaps: Option<u16>,
 }
 
 impl Fixed {
     /// Whether anything is left to search for.
     pub fn leaves_a_search(&self) -> bool {
-        let Self { batch, stride, layout, lines, homes, barrier, delays, jitter, pauses, stress } =
-            self;
+        let Self {
+            batch,
+            stride,
+            layout,
+            lines,
+            homes,
+            barrier,
+            delays,
+            jitter,
+            pauses,
+            stress,
+            gaps: _,
+        } = self;
         !(batch.is_some()
             && stride.is_some()
             && layout.is_some()
@@ -182,9 +207,14 @@ impl Fixed {
 }
 
 /// The tunings open to one test.
+#[derive(Clone, Copy)]
 pub(super) struct Space<'a> {
     pub shape: &'a Shape,
     pub fixed: Fixed,
+    /// Whether gaps may be tried.
+    pub has_gaps: bool,
+    /// At least 1.
+    pub foldings: usize,
 }
 
 impl Space<'_> {
@@ -201,7 +231,31 @@ impl Space<'_> {
             jitter: 0,
             pauses: Each::default(),
             stress: 0,
+            gaps: 0,
+            folding: 0,
         })
+    }
+
+    /// A guess at a tuning under which rare states are common, with one of `foldings` if any is given.
+    pub fn for_hunting(&self, foldings: &[usize], rng: &mut impl Rng) -> Tuning {
+        let mut tuning = Tuning {
+            batch: any(HUNT_BATCHES, rng),
+            stride: any(HUNT_STRIDES, rng),
+            layout: if rng.random_ratio(1, 8) { Arrangement::Together } else { Arrangement::Apart },
+            lines: any_lines(rng),
+            jitter: any(JITTERS, rng),
+            stress: any(STRESSES, rng),
+            gaps: any(HUNT_GAPS, rng),
+            folding: foldings
+                .choose(rng)
+                .copied()
+                .unwrap_or_else(|| rng.random_range(0..self.foldings)),
+            ..self.plain()
+        };
+        for home in &mut tuning.homes.0[..self.shape.locations().min(SLOTS)] {
+            *home = Home::Thread(rng.random_range(0..self.shape.threads.min(SLOTS)) as u8);
+        }
+        self.settle(tuning)
     }
 
     /// Changes `count` settings, picked at random.
@@ -209,12 +263,11 @@ impl Space<'_> {
         for _ in 0..count {
             let thread = rng.random_range(0..self.shape.threads.min(SLOTS));
             let location = rng.random_range(0..self.shape.locations().clamp(1, SLOTS));
-            match rng.random_range(0..15) {
+            match rng.random_range(0..if self.foldings > 1 { 19 } else { 16 }) {
                 0 | 1 => tuning.batch = near(tuning.batch, BATCHES, rng),
                 2 | 3 => tuning.stride = near(tuning.stride, STRIDES, rng),
                 4 => tuning.layout = any(Arrangement::ALL, rng),
-                5 if check_flush().is_ok() => tuning.lines = any(LineState::ALL, rng),
-                5 => tuning.lines = any(&[LineState::Home, LineState::Shared], rng),
+                5 => tuning.lines = any_lines(rng),
                 6 | 7 => {
                     tuning.homes.0[location] = any(
                         &[Home::Split, Home::Thread(thread as u8), Home::Thread(thread as u8)],
@@ -225,7 +278,9 @@ impl Space<'_> {
                 9 | 10 => tuning.delays.0[thread] = near(tuning.delays.0[thread], DELAYS, rng),
                 11 => tuning.jitter = any(JITTERS, rng),
                 12 | 13 => tuning.pauses.0[thread] = near(tuning.pauses.0[thread], PAUSES, rng),
-                _ => tuning.stress = any(STRESSES, rng),
+                14 => tuning.stress = any(STRESSES, rng),
+                15 => tuning.gaps = any(GAPS, rng),
+                _ => tuning.folding = rng.random_range(0..self.foldings),
             }
         }
         self.settle(tuning)
@@ -250,8 +305,15 @@ impl Space<'_> {
             jitter: fixed.jitter.unwrap_or(tuning.jitter),
             pauses: fixed.pauses.unwrap_or(tuning.pauses),
             stress: fixed.stress.unwrap_or(tuning.stress),
+            gaps: if self.has_gaps { fixed.gaps.unwrap_or(tuning.gaps) } else { 0 },
+            folding: tuning.folding,
         }
     }
+}
+
+fn any_lines(rng: &mut impl Rng) -> LineState {
+    let lines = any(LineState::ALL, rng);
+    if lines == LineState::Flushed && check_flush().is_err() { LineState::Home } else { lines }
 }
 
 fn any<T: Copy>(choices: &[T], rng: &mut impl Rng) -> T {

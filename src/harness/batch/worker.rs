@@ -45,9 +45,9 @@ pub struct Worker<'a, 'team> {
 }
 
 impl<'a, 'team> Worker<'a, 'team> {
-    pub fn new(rig: &'a Rig, member: &'a mut Member<'team>) -> Self {
-        let rng = Xoshiro256PlusPlus::seed_from_u64(member.index as u64);
-        let tally = Tally::new(&rig.test.program, &rig.columns);
+    pub fn new(rig: &'a Rig, member: &'a mut Member<'team>, seed: u64) -> Self {
+        let rng = Xoshiro256PlusPlus::seed_from_u64(seed.rotate_left(16) ^ member.index as u64);
+        let tally = Tally::new(&rig.test.programs[0], &rig.columns, &rig.progress);
         Self {
             rig,
             member,
@@ -92,7 +92,7 @@ impl<'a, 'team> Worker<'a, 'team> {
             self.member.meet()?;
             self.harvest(tuning, view, rows, left > 0);
             self.member.meet()?;
-            self.count(view, rows)?;
+            self.count(tuning, view, rows)?;
         }
         Ok(started)
     }
@@ -106,8 +106,11 @@ impl<'a, 'team> Worker<'a, 'team> {
         chunk: usize,
     ) -> Result<(), Abandoned> {
         let (rig, me) = (self.rig, self.member.index);
-        let kernels = rig.test.kernels(tuning.layout);
-        let entry = kernels.entry(chunk % kernels.programs(), me);
+        let kernels = rig.kernels[usize::from(tuning.gaps > 0)];
+        let kernels = kernels.get(tuning.layout as usize).unwrap_or(&kernels[0]);
+        let entry = kernels
+            .entry(if rig.test.is_many { chunk % kernels.programs() } else { tuning.folding }, me);
+        let first_output = rig.columns.places[tuning.folding].registers[me].start;
         match tuning.lines {
             LineState::Home => {}
             LineState::Shared => view.visit_lines(rows, |word| _ = black_box(word.load(Relaxed))),
@@ -129,11 +132,18 @@ impl<'a, 'team> Worker<'a, 'team> {
             output: std::ptr::null_mut(),
             pause: tuning.pauses.get(me).into(),
             stop: self.member.stop_loops(),
+            gaps: Default::default(),
         };
         for row in (0..rows).step_by(tuning.batch as usize) {
             frame.trials = (rows - row).min(tuning.batch as usize) as u64;
             frame.shared = view.base(row);
-            frame.output = rig.board.output(rig.columns.registers[me].start, row);
+            frame.output = rig.board.output(first_output, row);
+            if tuning.gaps > 0 {
+                // Half of the gaps are none, since many states need accesses close together.
+                let draw =
+                    |byte: u8| (u64::from(byte.saturating_sub(128)) * u64::from(tuning.gaps)) >> 7;
+                frame.gaps = self.rng.random::<u64>().to_le_bytes().map(draw);
+            }
             let jitter = (u64::from(self.rng.random::<u32>()) * u64::from(tuning.jitter)) >> 32;
             let delay = u64::from(tuning.delays.get(me)) + jitter;
             self.member.meet_by(tuning.barrier)?;
@@ -154,19 +164,19 @@ impl<'a, 'team> Worker<'a, 'team> {
     #[inline(always)]
     fn harvest(&mut self, tuning: &Tuning, view: View, rows: usize, again: bool) {
         let (Rig { board, columns, arena, fitted, .. }, me) = (self.rig, self.member.index);
-        let mut fits = true;
+        let (places, mut fits) = (&columns.places[tuning.folding], true);
         // SAFETY: between these two barriers a thread has its own keys and register columns to
         // itself, and the rows that it is home to, in the arena and in their columns.
         unsafe {
             let keys = &mut *board.keys(me, 0..rows);
             keys.fill(0);
-            for column in columns.registers[me].clone() {
-                fits &= columns.pack(column, &*board.raw(column, 0..rows), keys);
+            for place in places.registers[me].clone() {
+                fits &= columns.pack(places.columns[place], &*board.raw(place, 0..rows), keys);
             }
             for (index, location) in arena.shape.shared.iter().enumerate() {
                 let mine = self.home_rows(tuning, index, rows);
                 for &(element, column) in &columns.memory[index] {
-                    let raw = &mut *board.raw(column, mine.clone());
+                    let raw = &mut *board.raw(places.of_column[column], mine.clone());
                     view.read(location, element, mine.start, raw);
                     fits &= columns.pack(column, raw, &mut keys[mine.clone()]);
                 }
@@ -183,7 +193,7 @@ impl<'a, 'team> Worker<'a, 'team> {
 
     /// Counts this thread's share of the trials.
     #[inline(always)]
-    fn count(&mut self, view: View, rows: usize) -> Result<(), Abandoned> {
+    fn count(&mut self, tuning: &Tuning, view: View, rows: usize) -> Result<(), Abandoned> {
         let mine = self.share(rows);
         if self.rig.fitted.iter().all(|fitted| fitted.load(Relaxed)) {
             let merged = &mut self.merged[..mine.len()];
@@ -195,7 +205,7 @@ impl<'a, 'team> Worker<'a, 'team> {
             }
             self.tally.count_keys(merged);
         } else {
-            self.count_raw(view, mine);
+            self.count_raw(tuning, view, mine);
         }
         if self.tally.overflows() {
             return Err(self.member.abandon(Fault::TooManyStates(MAX_STATES)));
@@ -203,12 +213,14 @@ impl<'a, 'team> Worker<'a, 'team> {
         Ok(())
     }
 
-    fn count_raw(&mut self, view: View, rows: Range<usize>) {
+    fn count_raw(&mut self, tuning: &Tuning, view: View, rows: Range<usize>) {
+        let columns = &self.rig.columns;
+        let places = &columns.places[tuning.folding].of_column;
         for row in rows {
             self.values.clear();
-            self.values.extend(self.rig.columns.all.iter().enumerate().map(|(index, column)| {
+            self.values.extend(places.iter().zip(&columns.all).map(|(place, column)| {
                 // SAFETY: the columns are next written after another barrier.
-                let bits = unsafe { (*self.rig.board.raw(index, row..row + 1))[0] };
+                let bits = unsafe { (*self.rig.board.raw(*place, row..row + 1))[0] };
                 view.pointee(bits, row).unwrap_or(Value::Int(column.ty.wrap(bits as i64)))
             }));
             self.tally.count_values(&self.values);

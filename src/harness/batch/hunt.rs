@@ -1,0 +1,44 @@
+//! The states that a run looks for beside its target, and which of them it has seen.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rustc_hash::FxHashMap;
+
+use crate::program::Value;
+
+/// What to look for.
+#[derive(Debug, Clone, Default)]
+pub struct Hunt {
+    /// Allowed states that have not been seen, each with the foldings that reach it, if that is known.
+    pub missing: Vec<(Vec<Value>, Vec<usize>)>,
+    /// States next to a forbidden target, where a faulty machine is nearest to showing it.
+    pub near: BTreeSet<Vec<Value>>,
+    /// Whether to stop as soon as none is missing, though budget is left.
+    pub until_seen: bool,
+}
+
+/// A hunt under way. Each thread ticks off what it counts.
+pub(super) struct Progress<'a> {
+    pub hunt: &'a Hunt,
+    places: FxHashMap<&'a [Value], usize>,
+    seen: Vec<AtomicBool>,
+}
+
+impl<'a> Progress<'a> {
+    pub fn new(hunt: &'a Hunt) -> Self {
+        let places = hunt.missing.iter().map(|(state, _)| &state[..]).zip(0..).collect();
+        Self { hunt, places, seen: hunt.missing.iter().map(|_| AtomicBool::new(false)).collect() }
+    }
+
+    pub fn note(&self, state: &[Value]) {
+        if let Some(place) = self.places.get(state) {
+            self.seen[*place].store(true, Relaxed);
+        }
+    }
+
+    /// Whether this entry of [`Hunt::missing`] still is.
+    pub fn is_missing(&self, place: usize) -> bool {
+        !self.seen[place].load(Relaxed)
+    }
+}
