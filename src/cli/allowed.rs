@@ -12,7 +12,7 @@ use super::target::TargetFlags;
 use super::{Status, terminal};
 use crate::allowed::{Query, State, final_states, under_architecture};
 use crate::codegen::Target;
-use crate::experiment::suite::machine_code;
+use crate::codegen::machine_code;
 use crate::litmus::{self, ErrorKind, Source, Test};
 use crate::program::Program;
 use crate::results::Authority;

@@ -18,7 +18,9 @@ mod x86;
 mod tests;
 
 pub use frame::{Frame, Halt, Layout};
-pub use lift::{LiftError, lift};
+#[cfg(test)]
+pub use lift::lift;
+pub use lift::{LiftError, machine_code};
 pub use listing::listing;
 
 use crate::program::{Body, Program};

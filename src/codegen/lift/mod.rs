@@ -103,6 +103,14 @@ fn branch_if_zero(code: &mut Builder, register: RegisterId, target: Label) {
     code.branch(is_zero, target);
 }
 
+/// What an architecture's model judges: a native test as written, and a C test as compiled.
+pub fn machine_code(program: &Program, target: Target) -> Result<Lowered, LiftError> {
+    match program.arch() {
+        Some(_) => Ok(Lowered::of(program)),
+        None => lift(program, target),
+    }
+}
+
 /// `program` as the back end emits it, called for one trial. Its states follow `program.observed`.
 pub fn lift(program: &Program, target: Target) -> Result<Lowered, LiftError> {
     let layout = Layout::spread(program);

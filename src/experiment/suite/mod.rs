@@ -9,8 +9,6 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-pub use models::machine_code;
-
 use super::config::as_seconds;
 use super::point::{pin_warning, seating};
 use crate::codegen::CompileError::{NeedsLse, NeedsRcpc, OtherArchitecture};

@@ -6,10 +6,9 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use crate::allowed::{Query, Refusal, State, under_architecture, under_paper};
-use crate::codegen::{self, LiftError, Target};
+use crate::codegen::{LiftError, Target, machine_code};
 use crate::program::Program;
 use crate::results::Authority;
-use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
 
 /// For all questions on one test. It leaves room within half a second to wind a search up.
@@ -24,14 +23,6 @@ pub enum NoAnswer {
     Lift(#[from] LiftError),
     #[error(transparent)]
     Search(#[from] Refusal),
-}
-
-/// What an architecture's model judges: a native test as written, and a C test as compiled.
-pub fn machine_code(program: &Program, target: Target) -> Result<Lowered, NoAnswer> {
-    match program.arch() {
-        Some(_) => Ok(Lowered::of(program)),
-        None => Ok(codegen::lift(program, target)?),
-    }
 }
 
 pub struct Answers {
@@ -64,7 +55,7 @@ impl Answers {
         let code = LazyCell::new(|| machine_code(program, target));
         let search = |query: &Query| {
             code.as_ref()
-                .map_err(Clone::clone)
+                .map_err(|error| NoAnswer::from(error.clone()))
                 .map(|code| under_architecture(code, target.arch, query))
         };
 
