@@ -22,6 +22,7 @@ mod allowed;
 mod cli;
 mod codegen;
 mod experiment;
+mod folding;
 #[allow(unsafe_code)]
 mod harness;
 mod litmus;

@@ -69,7 +69,7 @@ pub struct Query<'a> {
 }
 
 impl Query<'_> {
-    fn may_go_on(&self) -> Result<(), Refusal> {
+    pub fn may_go_on(&self) -> Result<(), Refusal> {
         if self.interrupt.is_some_and(|flag| flag.load(Relaxed)) {
             Err(Refusal::Interrupted)
         } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
@@ -132,6 +132,12 @@ pub fn under_architecture(lowered: &Lowered, arch: Arch, query: &Query) -> Found
         Arch::Power => &models::POWER,
     };
     wherever_placed(lowered, |map| axiomatic::search(lowered, map, axioms, Effort::Full, query))
+}
+
+/// Whether some interleaving leads to a state from which the threads can never all finish.
+pub fn can_hang(program: &Program, limits: &Query) -> Result<bool, Refusal> {
+    let lowered = Lowered::of(program);
+    operational::can_hang(&lowered, &Map::new(&lowered, Placement::Ascending), limits)
 }
 
 /// By `axioms` if that is quick, and else by the machine of `model`, which allows the same.

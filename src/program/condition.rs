@@ -54,6 +54,19 @@ impl Proposition {
         })
     }
 
+    /// The same statement, of the parts that `rename` gives.
+    pub fn renamed(&self, rename: &impl Fn(Observable) -> Observable) -> Self {
+        let each = |parts: &[Self]| parts.iter().map(|part| part.renamed(rename)).collect();
+        match self {
+            Self::Constant(truth) => Self::Constant(*truth),
+            Self::Is(observable, value) => Self::Is(rename(*observable), *value),
+            Self::Same(left, right) => Self::Same(rename(*left), rename(*right)),
+            Self::Not(inner) => Self::Not(Box::new(inner.renamed(rename))),
+            Self::All(parts) => Self::All(each(parts)),
+            Self::Any(parts) => Self::Any(each(parts)),
+        }
+    }
+
     pub fn for_each_observable(&self, visit: &mut impl FnMut(Observable)) {
         match self {
             Self::Constant(_) => {}

@@ -3,11 +3,13 @@
 mod condition;
 mod native;
 mod op;
+mod renaming;
 mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
 pub use native::{Ranged, aarch64, power, x86};
 pub use op::{Address, BinaryOp, Label, Op, Operand, Ordering, RmwOp};
+pub use renaming::{Rename, Renaming};
 pub use value::{IntType, Value, Width};
 
 use crate::vocabulary::Arch;
@@ -70,6 +72,11 @@ impl Program {
     /// Whether the condition's proposition is true of `state`, which follows `observed`.
     pub fn matches(&self, state: &[Value]) -> bool {
         self.condition.proposition.holds_in(&self.observed, state)
+    }
+
+    /// Whether the test looks for `state`: it matches, or under `forall` it does not.
+    pub fn is_target(&self, state: &[Value]) -> bool {
+        self.matches(state) != (self.condition.quantifier == Quantifier::ForAll)
     }
 }
 

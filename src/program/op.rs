@@ -3,7 +3,7 @@
 //! A register holds 64 bits. Each operand and result is cut to the operation's type and extended
 //! by its signedness.
 
-use super::{IntType, LocationId, RegisterId};
+use super::{IntType, LocationId, RegisterId, Rename, Renaming};
 
 /// The ordering of an access or a fence.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -126,4 +126,41 @@ pub enum Op {
         test: RegisterId,
         target: Label,
     },
+}
+
+impl Rename for Operand {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Register(register) => register.rename(to),
+            Self::Constant(_) | Self::AddressOf(_) => {}
+        }
+    }
+}
+
+impl Rename for Address {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Register(register) => register.rename(to),
+            Self::Location(_) => {}
+        }
+    }
+}
+
+impl Rename for Op {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Load { into, address, .. } => to.apply([into, address]),
+            Self::Store { value, address, .. } => to.apply([value, address]),
+            Self::Rmw { into, value, address, .. } => to.apply([into, value, address]),
+            Self::CompareExchange { into, expected, new, address, .. } => {
+                to.apply([into, expected, new, address])
+            }
+            Self::Move { into, value, .. } => to.apply([into, value]),
+            Self::Compute { into, left, right, .. } => to.apply([into, left, right]),
+            Self::SquareRoots { into, from, .. } => to.apply([into, from]),
+            Self::Label(label) | Self::Jump(label) => label.rename(to),
+            Self::JumpIfZero { test, target } => to.apply([test, target]),
+            Self::Fence(_) => {}
+        }
+    }
 }

@@ -6,6 +6,7 @@
 //! Each thread's states and each memory get a number once, and a thread's moves are worked out
 //! once, so that a state of the whole machine is a few numbers and a step is a few look-ups.
 
+mod termination;
 mod thread;
 
 use std::hash::Hash;
@@ -14,6 +15,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+pub use self::termination::can_hang;
 use self::thread::{Machine, Move, State, States};
 use super::memory::{Map, Memory};
 use super::{Found, Query, Refusal};
@@ -136,6 +138,8 @@ struct Search<'m> {
     memories: Numbered<Memory>,
     seen: FxHashSet<Global>,
     open: Vec<Global>,
+    /// If it is kept: each state that has been arrived at, new or not, since this was emptied.
+    arrivals: Option<Vec<Global>>,
     bytes: usize,
     saw_address_as_data: bool,
 }
@@ -173,6 +177,7 @@ impl<'m> Search<'m> {
             memories: Numbered::new(),
             seen: FxHashSet::default(),
             open: Vec::new(),
+            arrivals: None,
             bytes: 0,
             saw_address_as_data: map.has_addresses_in_memory(),
         }
@@ -211,6 +216,9 @@ impl<'m> Search<'m> {
     fn visit(&mut self, global: Global) -> Result<(), Refusal> {
         if global.spilled() {
             self.charge(size_of_val(&global[..]))?;
+        }
+        if let Some(arrivals) = &mut self.arrivals {
+            arrivals.push(global.clone());
         }
         if self.seen.insert(global.clone()) {
             self.open.push(global);
@@ -294,13 +302,17 @@ impl<'m> Search<'m> {
         outcomes
     }
 
+    fn is_finished(&self, global: &Global) -> bool {
+        let mut threads = self.threads.iter().zip(global);
+        threads.all(|(graph, state)| graph.machine.is_finished(graph.states.get(*state)))
+    }
+
     /// What is observed, if every thread has finished and the filter passes.
     fn final_state(&mut self, global: &Global) -> Option<Vec<Value>> {
-        let state = |thread: usize| self.threads[thread].states.get(global[thread]);
-        let mut graphs = self.threads.iter().enumerate();
-        if !graphs.all(|(thread, graph)| graph.machine.is_finished(state(thread))) {
+        if !self.is_finished(global) {
             return None;
         }
+        let state = |thread: usize| self.threads[thread].states.get(global[thread]);
         let memory = self.memories.get(global[self.threads.len()]);
         let mut values = Vec::with_capacity(self.inspected.len());
         for part in &self.inspected {

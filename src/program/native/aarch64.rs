@@ -1,7 +1,7 @@
 //! AArch64 instructions.
 
 use super::Ranged;
-use crate::program::{Label, RegisterId, Width};
+use crate::program::{Label, RegisterId, Rename, Renaming, Width};
 
 /// A register where number 31 means `WZR` or `XZR`. Elsewhere a plain [`RegisterId`] stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -385,6 +385,72 @@ pub enum Instruction {
         bit: Ranged<0, 63>,
         target: Label,
     },
+}
+
+impl Rename for Reg {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::General(register) => register.rename(to),
+            Self::Zero => {}
+        }
+    }
+}
+
+impl Rename for Offset {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Register { index, .. } => index.rename(to),
+            Self::Scaled(_) | Self::Unscaled(_) | Self::PreIndex(_) | Self::PostIndex(_) => {}
+        }
+    }
+}
+
+impl Rename for Addend {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Shifted { register, .. } | Self::Extended { register, .. } => register.rename(to),
+            Self::Immediate { .. } => {}
+        }
+    }
+}
+
+impl Rename for Mask {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Shifted { register, .. } => register.rename(to),
+            Self::Immediate(_) => {}
+        }
+    }
+}
+
+impl Rename for Instruction {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Load { into, base, offset, .. } => to.apply([into, base, offset]),
+            Self::Store { value, base, offset, .. } => to.apply([value, base, offset]),
+            Self::LoadPair(Pair { first, second, base, .. })
+            | Self::StorePair(Pair { first, second, base, .. }) => to.apply([first, second, base]),
+            Self::LoadOrdered { into, base, .. } => to.apply([into, base]),
+            Self::StoreRelease { value, base, .. } => to.apply([value, base]),
+            Self::StoreExclusive { status, value, base, .. } => to.apply([status, value, base]),
+            Self::Atomic { value, into, base, .. } => to.apply([value, into, base]),
+            Self::Cas { expected, new, base, .. } => to.apply([expected, new, base]),
+            Self::MoveImmediate { into, .. } | Self::MoveKeep { into, .. } => into.rename(to),
+            Self::AddSub { into, left, right, .. } => to.apply([into, left, right]),
+            Self::Logic { into, left, right, .. } => to.apply([into, left, right]),
+            Self::Bitfield { into, source, .. } => to.apply([into, source]),
+            Self::ShiftBy { into, source, amount, .. } => to.apply([into, source, amount]),
+            Self::MultiplyAdd { into, left, right, addend, .. } => {
+                to.apply([into, left, right, addend])
+            }
+            Self::Select { into, chosen, other, .. } => to.apply([into, chosen, other]),
+            Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
+            Self::BranchOnZero { test, target, .. } | Self::BranchOnBit { test, target, .. } => {
+                to.apply([test, target])
+            }
+            Self::ClearExclusive | Self::Dmb(..) | Self::Dsb(..) | Self::Isb | Self::Nop => {}
+        }
+    }
 }
 
 #[cfg(test)]

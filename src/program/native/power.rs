@@ -4,7 +4,7 @@
 //! reader has already put `None` or [`Instruction::LoadImmediate`], so no register that these
 //! instructions name may be given the physical `r0`.
 
-use crate::program::{Label, RegisterId, Width};
+use crate::program::{Label, RegisterId, Rename, Renaming, Width};
 
 /// An effective address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -172,4 +172,48 @@ pub enum Instruction {
         condition: Option<Condition>,
         target: Label,
     },
+}
+
+impl Rename for Indexed {
+    fn rename(&mut self, to: &Renaming) {
+        to.apply([&mut self.base, &mut self.index]);
+    }
+}
+
+impl Rename for Memory {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Displaced { base, .. } => base.rename(to),
+            Self::Indexed(indexed) => indexed.rename(to),
+        }
+    }
+}
+
+impl Rename for Comparand {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Register(register) => register.rename(to),
+            Self::Immediate(_) => {}
+        }
+    }
+}
+
+impl Rename for Instruction {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Load { into, address, .. } => to.apply([into, address]),
+            Self::Store { value, address, .. } => to.apply([value, address]),
+            Self::LoadReserve { into, address, .. } => to.apply([into, address]),
+            Self::StoreConditional { value, address, .. } => to.apply([value, address]),
+            Self::LoadImmediate { into, .. } => into.rename(to),
+            Self::Binary { into, left, right, .. } => to.apply([into, left, right]),
+            Self::Unary { into, source, .. } | Self::Immediate { into, source, .. } => {
+                to.apply([into, source])
+            }
+            Self::Compare { left, right, .. } => to.apply([left, right]),
+            Self::Flush(address) => address.rename(to),
+            Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
+            Self::Fence(_) | Self::Nop => {}
+        }
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! An 8- or 16-bit write keeps the rest of its register, and a 32-bit write clears it.
 
-use crate::program::{Label, LocationId, RegisterId, Width};
+use crate::program::{Label, LocationId, RegisterId, Rename, Renaming, Width};
 
 /// A memory operand.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -167,4 +167,58 @@ pub enum Instruction {
         condition: Option<Condition>,
         target: Label,
     },
+}
+
+impl Rename for Memory {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Indirect { base, index: Some((index, _)), .. } => to.apply([base, index]),
+            Self::Indirect { base, index: None, .. } => base.rename(to),
+            Self::Location { .. } => {}
+        }
+    }
+}
+
+impl Rename for Place {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Register(register) => register.rename(to),
+            Self::Memory(memory) => memory.rename(to),
+        }
+    }
+}
+
+impl Rename for Operands {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::FromRegister(place, register) => to.apply([place, register]),
+            Self::FromImmediate(place, _) => place.rename(to),
+            Self::FromMemory(register, memory) => to.apply([register, memory]),
+        }
+    }
+}
+
+impl Rename for Instruction {
+    fn rename(&mut self, to: &Renaming) {
+        match self {
+            Self::Binary { operands, .. } => operands.rename(to),
+            Self::Unary { place, .. } | Self::Shift { place, .. } | Self::SetIf { place, .. } => {
+                place.rename(to)
+            }
+            Self::MoveWide { into, .. } => into.rename(to),
+            Self::Extend { into, source, .. } | Self::MoveIf { into, source, .. } => {
+                to.apply([into, source])
+            }
+            Self::LoadAddress { into, address } => to.apply([into, address]),
+            Self::Exchange { place, register, .. } | Self::ExchangeAdd { place, register, .. } => {
+                to.apply([place, register])
+            }
+            Self::CompareExchange { place, new, accumulator, .. } => {
+                to.apply([place, new, accumulator])
+            }
+            Self::Flush(memory) => memory.rename(to),
+            Self::Label(target) | Self::Jump { target, .. } => target.rename(to),
+            Self::Fence(_) | Self::Nop | Self::Pause => {}
+        }
+    }
 }

@@ -1,0 +1,80 @@
+//! Runs a test on fewer cores than it has threads. See docs/folding.md.
+//!
+//! [`switches`] finds where a thread may be interrupted, [`candidates`] lists the ways to share the
+//! cores, and [`fold`] makes a program of one. [`survey`] asks the model what each can reach, and
+//! [`cover`] picks those that run.
+
+mod candidates;
+mod cover;
+mod fold;
+mod neighbours;
+mod schedule;
+mod survey;
+mod switches;
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+
+pub use neighbours::neighbours;
+
+use crate::allowed::{Query, Refusal, State};
+use crate::codegen::{CompileError, Target};
+use crate::program::Program;
+use survey::Survey;
+
+/// One way to run a test on the cores at hand.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Folded {
+    /// Each core's pieces in order, such as `P0 P2 | P1.1 P3 P1.2`.
+    pub name: String,
+    /// One thread to a core. Its states read like the test's own.
+    pub program: Program,
+    /// Allowed states that it is known to reach.
+    pub reaches: BTreeSet<State>,
+}
+
+/// The foldings that are worth running.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Plan {
+    /// At least one, the most promising first. Each compiles, and cannot hang.
+    pub foldings: Vec<Folded>,
+    /// The allowed states that no usable folding reaches, if that is certain.
+    pub unreachable: Option<BTreeSet<State>>,
+}
+
+/// Why a test cannot be folded.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum NoFolding {
+    #[error("too many threads rely on the flags or the reservation that a core starts with")]
+    TooManyMustStart,
+    #[error("no folding that was tried compiles: {0}")]
+    Compile(#[from] CompileError),
+    #[error("in every folding that was tried, a loop can wait for ever")]
+    Hangs,
+    #[error("no folding could be shown to leave its loops: {0}")]
+    MayHang(Refusal),
+}
+
+/// Chooses foldings of `program` onto `cores` cores that between them reach `allowed`, which is what
+/// `target`'s model allows of it. At the deadline of `limits` it settles for what it has.
+pub fn plan(
+    program: &Program,
+    cores: usize,
+    target: Target,
+    allowed: Option<&BTreeSet<State>>,
+    limits: &Query,
+) -> Result<Plan, NoFolding> {
+    let mut survey = Survey::new(program, cores, target, limits);
+    let (mut chosen, mut unreachable) = (Vec::new(), None);
+    if let Some(allowed) = allowed {
+        let found;
+        (found, unreachable) = survey.seek(allowed);
+        chosen = cover::choose(program, allowed, found);
+    }
+    if unreachable.is_none() || chosen.is_empty() {
+        survey.add_variety(&mut chosen)?;
+    }
+    Ok(Plan { foldings: chosen.into_iter().map(|it| it.folded).collect(), unreachable })
+}
