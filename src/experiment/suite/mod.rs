@@ -152,7 +152,7 @@ impl Suite<'_> {
             let ready = &wave[*turn];
             let program = &ready.test.program;
             let allowed = host_target().ok().and_then(|target| {
-                let code = machine_code(program, target).ok()?;
+                let code = crate::codegen::machine_code(program, target).ok()?;
                 let deadline = Some(std::time::Instant::now() + Duration::from_millis(50));
                 let query = crate::allowed::Query { deadline, ..Default::default() };
                 Some(crate::allowed::under_architecture(&code, target.arch, &query).states)
