@@ -1,0 +1,69 @@
+//! Foldings against the architectures' models. Nothing here runs on hardware.
+
+mod plans;
+mod soundness;
+mod switches;
+
+use std::path::{Path, PathBuf};
+
+use super::schedule::Schedule;
+use super::switches::Outline;
+use super::*;
+use crate::allowed::under_architecture;
+use crate::codegen::machine_code;
+use crate::vocabulary::Arch;
+
+const X86_64: Target = Target { arch: Arch::X86_64, lse: false, rcpc: false };
+const ARMV8: Target = Target { arch: Arch::AArch64, lse: true, rcpc: true };
+const POWER: Target = Target { arch: Arch::Power, lse: false, rcpc: false };
+
+/// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.
+fn corpus(folders: &[&str]) -> Option<Vec<Program>> {
+    let Some(root) = std::env::var_os("RACEMETER_CORPUS") else {
+        eprintln!("skipped: RACEMETER_CORPUS is not set");
+        return None;
+    };
+    Some(load(&folders.iter().map(|folder| Path::new(&root).join(folder)).collect::<Vec<_>>()))
+}
+
+/// No paths give the built-in suite.
+fn load(paths: &[PathBuf]) -> Vec<Program> {
+    let sources = crate::litmus::discover(paths).into_iter();
+    sources.map(|source| source.and_then(|source| source.load()).unwrap().program).collect()
+}
+
+fn built_in(name: &str) -> Program {
+    load(&[]).into_iter().find(|program| program.name == name).expect(name)
+}
+
+fn parsed(text: &str) -> Program {
+    crate::litmus::parse(text, "t").unwrap_or_else(|error| panic!("{error}")).program
+}
+
+fn states(program: &Program, target: Target) -> Result<BTreeSet<State>, Refusal> {
+    let code =
+        machine_code(program, target).unwrap_or_else(|why| panic!("{}: {why}", program.name));
+    under_architecture(&code, target.arch, &Query::default()).complete()
+}
+
+fn outlines(program: &Program) -> Vec<Outline> {
+    program.threads.iter().map(Outline::of).collect()
+}
+
+/// The schedules with up to `most` inner switches, and their programs.
+fn foldings(program: &Program, cores: usize, most: usize) -> Vec<(Schedule, Program)> {
+    let outlines = outlines(program);
+    let levels = (0..=most).map(|it| candidates::with_inner_switches(&outlines, cores, it));
+    let schedules = levels.flat_map(|level| level.schedules);
+    schedules.map(|it| (it.clone(), fold::fold(program, &outlines, &it))).collect()
+}
+
+fn planned(program: &Program, cores: usize, target: Target) -> (BTreeSet<State>, Plan) {
+    let allowed = states(program, target).unwrap();
+    let plan = plan(program, cores, target, Some(&allowed), &Query::default());
+    (allowed, plan.unwrap_or_else(|why| panic!("{}: {why}", program.name)))
+}
+
+fn reached(plan: &Plan) -> BTreeSet<State> {
+    plan.foldings.iter().flat_map(|folded| folded.reaches.clone()).collect()
+}
