@@ -74,11 +74,15 @@ impl Job {
 
     /// Saves the record and shows its new warnings.
     pub fn checkpoint(&mut self, bar: &ProgressBar) {
+        self.show_warnings(bar);
+        bar.suspend(|| self.sink.checkpoint(&self.record));
+    }
+
+    pub fn show_warnings(&mut self, bar: &ProgressBar) {
         for warning in &self.record.warnings[self.warned..] {
             bar.suspend(|| terminal::warn(&warning.message));
         }
         self.warned = self.record.warnings.len();
-        bar.suspend(|| self.sink.checkpoint(&self.record));
     }
 
     /// `otherwise` is the status when no check failed and nothing interrupted the job.
@@ -109,6 +113,10 @@ fn resume(mut stored: Record, fresh: Record) -> anyhow::Result<Record> {
     {
         stored.config["schedule"] = json!(Schedule::ALL);
         stored.planned = fresh.planned;
+    }
+    // Results from before folding say nothing of it, and go on with or without.
+    if let (Some(config), Some(fold)) = (stored.config.as_object_mut(), fresh.config.get("fold")) {
+        config.entry("fold").or_insert(fold.clone());
     }
     // A requeued job may land on another host of the same kind.
     let kind = |record: &Record| {

@@ -1,24 +1,29 @@
 //! The `litmus` command.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use indicatif::ProgressBar;
 use md5::{Digest, Md5};
 
 use super::flags::{CommonFlags, JobFlags, TuningFlags};
 use super::job::{Identity, Job};
 use super::output::{Format, Formats, OutputArgs};
 use super::{Status, terminal};
-use crate::experiment::conditions::standing_warnings;
 use crate::experiment::config::DEFAULT_SEED;
-use crate::experiment::suite::{Outcome, Ready, Suite, SuiteConfig};
+use crate::experiment::suite::{Event, Outcome, Suite, SuiteConfig};
 use crate::experiment::sweep::add_warnings;
 use crate::harness::batch::Fixed;
 use crate::harness::{Monitor, host_target};
 use crate::litmus::{self, Expectations, Source};
 use crate::machine::Topology;
 use crate::results::{Command, LitmusStatus, Record};
+use crate::units::parse_time;
 use crate::vocabulary::Placement;
+
+/// Saving after each of many short tests would take time from their races.
+const BETWEEN_CHECKPOINTS: Duration = Duration::from_millis(500);
+const PROGRESS_STEPS: u64 = 1000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,6 +32,12 @@ pub struct Args {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     common: CommonFlags,
+    /// One budget for the suite, over all shards, spent where allowed states are still unseen
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    total_time: Option<Duration>,
+    /// Skip a test with more threads than CPUs, instead of folding it onto them
+    #[arg(long)]
+    no_fold: bool,
     /// A herd7 log or a kinds file; a state that it or the host's model forbids is status 1
     #[arg(long, value_name = "LOG")]
     expect: Option<PathBuf>,
@@ -69,9 +80,11 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     let config = SuiteConfig {
         trials: args.common.trials,
         time: args.common.time,
+        total_time: args.total_time,
         cpus: args.common.cpus,
         placement: args.placement,
         oversubscribe: args.common.oversubscribe.unwrap_or(false),
+        fold: !args.no_fold,
         instances: args.instances.map(usize::from),
         fixed: args.tuning.over(Fixed { gaps: args.gaps, ..Fixed::default() }),
     };
@@ -105,65 +118,63 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         expectations: expectations.as_ref(),
         seed,
         withhold_verdicts: job.record.withholds_verdicts(),
+        size: sources.len(),
+        read: &|place| match &sources[place] {
+            Ok(source) => (source.origin(), source.load()),
+            Err(error) => (String::new(), Err(error.clone())),
+        },
     };
-    run_pending(&suite, &sources, &mut job, &Monitor::new(interrupt, |_| {}));
+    let monitor = Monitor::new(interrupt, |_| {});
+    run_pending(&suite, &mut job, &monitor);
 
     job.record.litmus.sort_by_key(|test| test.point);
+    job.record.finished.sort_unstable();
     let complaint = complaint(&job.record);
-    let status = job.finish(if complaint.is_some() { Status::BadInput } else { Status::Done })?;
+    let status = job.finish(match complaint {
+        _ if monitor.interrupted() => Status::Interrupted,
+        Some(_) => Status::BadInput,
+        None => Status::Done,
+    })?;
     complaint
         .filter(|_| status == Status::BadInput)
         .inspect(|complaint| terminal::error(complaint));
     Ok(status)
 }
 
-fn run_pending(suite: &Suite, sources: &[Found], job: &mut Job, monitor: &Monitor) {
+fn run_pending(suite: &Suite, job: &mut Job, monitor: &Monitor) {
     let pending = std::mem::take(&mut job.pending);
-    let bar = terminal::progress_bar(pending.len() as u64);
-    let mut seatings = Vec::new();
-    let mut run_wave = |wave: &mut Vec<Ready>, job: &mut Job| {
-        if let Some(first) = wave.first().filter(|_| !monitor.interrupted()) {
-            if !seatings.contains(first.seats()) {
-                add_warnings(&mut job.record, standing_warnings(first.seats()));
-                seatings.push(first.seats().clone());
+    let bar = terminal::progress_bar(PROGRESS_STEPS);
+    let (started, total) = (Instant::now(), suite.time_for(pending.len()));
+    let mut next_checkpoint = started;
+    // Where the record holds each test that has had an outcome.
+    let mut filed = HashMap::new();
+    suite.run(&pending, monitor, |event| match event {
+        Event::Racing(name) => bar.set_message(crate::report::escape::line(name).to_string()),
+        Event::Warning(warning) => add_warnings(&mut job.record, [warning]),
+        Event::Outcome(outcome) => {
+            let Outcome { result, warnings, complaint, finished } = *outcome;
+            complaint.inspect(|complaint| bar.suspend(|| terminal::error(complaint)));
+            let record = &mut job.record;
+            let index = *filed.entry(result.point).or_insert(record.litmus.len());
+            if let Some(earlier) = record.litmus.get_mut(index) {
+                *earlier = result;
+            } else {
+                record.finished.extend(finished.then_some(result.point));
+                record.litmus.push(result);
             }
-            bar.set_message(crate::report::escape::line(first.name()).to_string());
-            suite
-                .run(std::mem::take(wave), monitor)
-                .into_iter()
-                .for_each(|outcome| file(outcome, job, &bar));
-        }
-    };
-    let mut wave = Vec::new();
-    for place in pending.into_iter().take_while(|_| !monitor.interrupted()) {
-        match suite.prepare(place, &sources[place]) {
-            Ok(ready) => {
-                if !ready.fits_beside(&wave) {
-                    run_wave(&mut wave, job);
-                }
-                wave.push(ready);
+            add_warnings(record, warnings);
+            let now = Instant::now();
+            if now >= next_checkpoint {
+                job.checkpoint(&bar);
+                next_checkpoint = now + BETWEEN_CHECKPOINTS;
             }
-            Err(outcome) => file(*outcome, job, &bar),
+            let visited = filed.len() as f64 / pending.len() as f64;
+            let done = total.map_or(visited, |it| visited.min((now - started).div_duration_f64(it)));
+            bar.set_position((done * PROGRESS_STEPS as f64) as u64);
         }
-        if Ready::fills(&wave) {
-            run_wave(&mut wave, job);
-        }
-    }
-    run_wave(&mut wave, job);
+    });
+    job.show_warnings(&bar);
     bar.finish_and_clear();
-}
-
-fn file(outcome: Outcome, job: &mut Job, bar: &ProgressBar) {
-    if let Some(complaint) = outcome.complaint {
-        bar.suspend(|| terminal::error(complaint));
-    }
-    if outcome.finished {
-        job.record.finished.push(outcome.result.point);
-    }
-    job.record.litmus.push(outcome.result);
-    add_warnings(&mut job.record, outcome.warnings);
-    job.checkpoint(bar);
-    bar.inc(1);
 }
 
 /// Why a suite in which no check failed is still no success.

@@ -62,6 +62,7 @@ pub fn seating(seats: &Seats, ending: &Ending) -> Seating {
         core_kind: seats.core_kind.clone(),
         pinned: ending.pin_refused.is_none(),
         oversubscribed: seats.oversubscribed,
+        folded: false,
     }
 }
 

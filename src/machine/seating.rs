@@ -86,21 +86,30 @@ impl Topology {
     /// As many seatings as fit with no core in common. The first is [`Self::seat`]'s, and the rest
     /// are like it, so that their counts may be added up.
     pub fn teams(&self, request: &SeatRequest) -> Result<Vec<Seats>, SeatError> {
-        let mut pool = self.pool(request.cpus)?;
-        let first = self.seat_among(&pool, request)?;
-        let request = SeatRequest { oversubscribe: false, ..*request };
-        let like_first =
-            |team: &Seats| (&team.core_kind, team.siblings) == (&first.core_kind, first.siblings);
-        let mut teams = Vec::new();
-        let mut next = Some(first.clone());
-        while let Some(team) = next {
-            let seated = pool.iter().filter(|cpu| team.cpus.contains(&cpu.id));
-            let taken: Vec<CpuId> = seated.map(|cpu| cpu.core).collect();
-            pool.retain(|cpu| !taken.contains(&cpu.core));
-            next = self.seat_among(&pool, &request).ok().filter(like_first);
+        let first = self.seat(request)?;
+        let (mut teams, mut taken) = (Vec::new(), BTreeSet::new());
+        while let Some(team) = self.seat_like(&first, request, |core| !taken.contains(&core)) {
+            let seated = self.cpus.iter().filter(|cpu| team.cpus.contains(&cpu.id));
+            taken.extend(seated.map(|cpu| cpu.core));
             teams.push(team);
         }
         Ok(teams)
+    }
+
+    /// Seats on free cores that are like `first`, which is what [`Self::seat`] gave for `request`.
+    pub fn seat_like(
+        &self,
+        first: &Seats,
+        request: &SeatRequest,
+        is_free: impl Fn(CpuId) -> bool,
+    ) -> Option<Seats> {
+        let mut pool = self.pool(request.cpus).ok()?;
+        pool.retain(|cpu| is_free(cpu.core));
+        if first.cpus.iter().all(|id| pool.iter().any(|cpu| cpu.id == *id)) {
+            return Some(first.clone());
+        }
+        let seats = self.seat_among(&pool, &SeatRequest { oversubscribe: false, ..*request }).ok()?;
+        ((&seats.core_kind, seats.siblings) == (&first.core_kind, first.siblings)).then_some(seats)
     }
 
     fn pool(&self, named: Option<&CpuList>) -> Result<Lineup<'_>, SeatError> {

@@ -10,6 +10,7 @@ named_enum! {
         Emulated = "emulated",
         Unpinned = "unpinned",
         Oversubscribed = "oversubscribed",
+        Folded = "folded",
         Interrupted = "interrupted",
         Fitted = "fitted",
         FitMissed = "fit-missed",
@@ -24,6 +25,7 @@ impl Mark {
             (record.machine.emulated, Self::Emulated),
             (seating.is_some_and(|seating| !seating.pinned), Self::Unpinned),
             (seating.is_some_and(|seating| seating.oversubscribed), Self::Oversubscribed),
+            (seating.is_some_and(|seating| seating.folded), Self::Folded),
             (!record.is_complete(), Self::Interrupted),
         ]
         .into_iter()
@@ -50,6 +52,7 @@ impl Mark {
             Self::Emulated => "the host's ordering shows through",
             Self::Unpinned => "the system could move the threads",
             Self::Oversubscribed => "threads took turns on a CPU",
+            Self::Folded => "threads shared a core, with a full fence at each switch",
             Self::Interrupted => "the run was not finished",
             Self::Fitted => "the step was fitted on this row",
             Self::FitMissed => "fenced did not lose as often as SC, so the offsets have no scale",

@@ -31,7 +31,9 @@ pub struct LitmusResult {
     pub reason: Option<String>,
     /// `None` when no thread started.
     pub seating: Option<Seating>,
-    /// Copies of the test that ran at once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub folding: Option<Folding>,
+    /// The most copies of the test that ran at once.
     pub instances: usize,
     /// Counted trials: the sum over `states`.
     pub trials: u64,
@@ -142,6 +144,25 @@ pub struct Coverage {
     pub unseen: Vec<String>,
 }
 
+/// How a test ran on fewer CPUs than it has threads, and what that hides.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Folding {
+    /// The test's own.
+    pub threads: usize,
+    /// Those that the search chose among, such as `P0 P2 | P1`. The listings are of the first.
+    pub foldings: Vec<String>,
+    /// The allowed states that no folding can reach, if that is known.
+    pub unreachable: Option<Vec<String>>,
+    /// Whether one of these foldings is known to be able to show the target.
+    pub reaches_target: bool,
+}
+
+impl Coverage {
+    pub fn seen(&self) -> usize {
+        self.allowed - self.unseen.len()
+    }
+}
+
 /// What one choice of harness settings found.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct TuningTally {
@@ -158,6 +179,11 @@ impl LitmusResult {
     /// Whether `state` is one that the test looks for.
     pub fn is_target(&self, state: &SeenState) -> bool {
         state.satisfies != (self.quantifier == Quantifier::ForAll)
+    }
+
+    /// The allowed states that are known to be out of reach of any folding.
+    pub fn unreachable(&self) -> &[String] {
+        self.folding.as_ref().and_then(|it| it.unreachable.as_deref()).unwrap_or_default()
     }
 
     pub fn forbidden_states(&self) -> impl Iterator<Item = &SeenState> {

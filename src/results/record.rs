@@ -81,6 +81,9 @@ pub struct Seating {
     pub core_kind: Option<String>,
     pub pinned: bool,
     pub oversubscribed: bool,
+    /// Whether several threads of a litmus test were folded onto one CPU. `cpus` then has one for each core.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub folded: bool,
 }
 
 /// Something that weakens the results, with its remedy.

@@ -21,7 +21,7 @@ pub fn describe(place: usize, origin: String, test: &Test) -> LitmusResult {
         name: test.program.name.clone(),
         origin,
         dialect: Some(test.dialect.name().into()),
-        digest: format!("{:x}", Md5::digest(&test.source)),
+        digest: digest(test),
         metadata: test.metadata.clone(),
         quantifier: match test.program.condition.quantifier {
             Quantifier::Exists => results::Quantifier::Exists,
@@ -36,6 +36,10 @@ pub fn describe(place: usize, origin: String, test: &Test) -> LitmusResult {
         hash: Some(test.hash().into()),
         ..LitmusResult::default()
     }
+}
+
+pub fn digest(test: &Test) -> String {
+    format!("{:x}", Md5::digest(&test.source))
 }
 
 /// What `--expect` says of a test. Silence is warned of, so that it is not taken for a pass.
@@ -62,14 +66,14 @@ pub fn explain(
     result: &mut LitmusResult,
     test: &Test,
     seen: &BTreeMap<State, u64>,
-    answers: Answers,
+    answers: &Answers,
     expected: Option<&Expectation>,
 ) {
     let program = &test.program;
     let Answers { authority, forbidden, allowed, paper } = answers;
     let explain = |(state, count): (&State, &u64)| {
         let forbidden_by = if forbidden.as_ref().is_ok_and(|states| states.contains(state)) {
-            Some(authority)
+            Some(*authority)
         } else {
             expected.filter(|expected| expected.forbids(program, state)).map(|_| Authority::Expect)
         };
@@ -88,9 +92,9 @@ pub fn explain(
         .collect();
     result.enumeration_note =
         paper.refused.map(|(model, reason)| format!("under {}: {reason}", model.label()));
-    result.judged_by = Some(authority);
-    result.given_up = forbidden.err().map(|reason| reason.to_string());
-    result.coverage = allowed.map(|states| Coverage {
+    result.judged_by = Some(*authority);
+    result.given_up = forbidden.as_ref().err().map(|reason| reason.to_string());
+    result.coverage = allowed.as_ref().map(|states| Coverage {
         allowed: states.len(),
         unseen: states.iter().filter(|it| is_unseen(it)).map(|it| test.format_state(it)).collect(),
     });

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use crate::allowed::{Query, Refusal, State, under_architecture, under_paper};
+use crate::allowed::{Found, Query, Refusal, State, under_architecture, under_paper};
 use crate::codegen::{LiftError, Target, machine_code};
 use crate::program::Program;
 use crate::results::Authority;
@@ -13,6 +13,10 @@ use crate::vocabulary::MemoryModel;
 
 /// For all questions on one test. It leaves room within half a second to wind a search up.
 const TIME: Duration = Duration::from_millis(400);
+/// Of that, for listing the allowed states before the test runs.
+const LISTING_TIME: Duration = Duration::from_millis(100);
+/// Most tests are so small that listing the paper's models at once answers every question on them.
+const SHORT_CUT_TIME: Duration = Duration::from_millis(20);
 /// SC is only a short cut to the verdict, so it must leave most of the time to the architecture.
 const SC_TIME: Duration = Duration::from_millis(100);
 
@@ -43,19 +47,96 @@ pub struct Paper {
     pub refused: Option<(MemoryModel, Refusal)>,
 }
 
-impl Answers {
-    pub fn seek(
+/// What the models have said of one test, so that none is asked the same thing twice.
+pub struct Knowledge {
+    listing: Result<Found, NoAnswer>,
+    /// What listing has left of the time for judging.
+    time_left: Duration,
+    /// The latest, and how many seen states they are about.
+    answers: Option<(Answers, usize)>,
+}
+
+impl Knowledge {
+    pub fn before_running(program: &Program, target: Target, interrupt: &AtomicBool) -> Self {
+        let start = Instant::now();
+        let deadline = Some(start + LISTING_TIME);
+        let query = Query { wanted: None, deadline, interrupt: Some(interrupt) };
+        let listing =
+            machine_code(program, target).map(|code| under_architecture(&code, target.arch, &query));
+        Self { listing, time_left: TIME - start.elapsed().min(LISTING_TIME), answers: None }
+    }
+
+    /// States that the architecture allows, though perhaps not all.
+    pub fn known_allowed(&self) -> &BTreeSet<State> {
+        static NONE: BTreeSet<State> = BTreeSet::new();
+        self.allowed().or(self.listing.as_ref().ok().map(|it| &it.states)).unwrap_or(&NONE)
+    }
+
+    /// All of them, if they have been listed.
+    pub fn allowed(&self) -> Option<&BTreeSet<State>> {
+        let listed = self.listing.as_ref().ok().filter(|found| found.gave_up.is_none());
+        listed.map(|found| &found.states).or_else(|| self.answers.as_ref()?.0.allowed.as_ref())
+    }
+
+    pub fn has_answered(&self) -> bool {
+        self.answers.is_some()
+    }
+
+    /// `seen` holds every state of earlier calls.
+    pub fn answer(
+        &mut self,
         program: &Program,
         target: Target,
         seen: BTreeSet<State>,
-        interrupt: &AtomicBool,
+        interrupt: Option<&AtomicBool>,
+    ) -> &Answers {
+        let (allowed, count) = (self.allowed().cloned(), seen.len());
+        let answers = match (self.answers.take(), allowed) {
+            (Some((answers, earlier)), _) if earlier == count => answers,
+            (Some((answers, _)), Some(allowed)) if answers.paper.refused.is_none() => {
+                Answers { forbidden: Ok(&seen - &allowed), ..answers }
+            }
+            (_, allowed) => {
+                let deadline = Some(Instant::now() + self.time_left);
+                let limits = Query { wanted: None, deadline, interrupt };
+                match allowed {
+                    Some(allowed) => Answers::given(allowed, program, target, seen, limits),
+                    None => Answers::seek(program, target, seen, limits),
+                }
+            }
+        };
+        &self.answers.insert((answers, count)).0
+    }
+}
+
+impl Answers {
+    /// With all that the architecture allows at hand, only the paper's models are left to ask.
+    fn given(
+        allowed: BTreeSet<State>,
+        program: &Program,
+        target: Target,
+        mut seen: BTreeSet<State>,
+        all: Query,
     ) -> Self {
+        let forbidden = Ok(&seen - &allowed);
+        let mut paper = Paper::default();
+        paper.list(program, &Query { deadline: Some(Instant::now() + SHORT_CUT_TIME), ..all });
+        if let Some((first, _)) = paper.refused.take() {
+            seen.retain(|state| !paper.strongest.contains_key(state));
+            for &model in MemoryModel::ALL.iter().filter(|model| **model >= first) {
+                paper.name(program, model, &mut seen, &all);
+            }
+            paper.list(program, &all);
+        }
+        Self { authority: Authority::of(target.arch), forbidden, allowed: Some(allowed), paper }
+    }
+
+    fn seek(program: &Program, target: Target, seen: BTreeSet<State>, all: Query) -> Self {
         let start = Instant::now();
-        let all = Query { wanted: None, deadline: Some(start + TIME), interrupt: Some(interrupt) };
         let code = LazyCell::new(|| machine_code(program, target));
         let search = |query: &Query| {
             code.as_ref()
-                .map_err(|error| NoAnswer::from(error.clone()))
+                .map_err(Clone::clone)
                 .map(|code| under_architecture(code, target.arch, query))
         };
 
@@ -132,7 +213,12 @@ mod tests {
         let program = tests.find(|test| test.program.name == name).unwrap().program;
         let seen = final_states(&program, MemoryModel::Wo).unwrap();
         let target = Target { arch, lse: false, rcpc: false };
-        Answers::seek(&program, target, seen, &AtomicBool::new(interrupted))
+        let interrupt = AtomicBool::new(interrupted);
+        let mut knowledge = Knowledge::before_running(&program, target, &interrupt);
+        // An earlier visit saw one state.
+        knowledge.answer(&program, target, seen.iter().take(1).cloned().collect(), Some(&interrupt));
+        knowledge.answer(&program, target, seen, Some(&interrupt));
+        knowledge.answers.unwrap().0
     }
 
     #[test]

@@ -1,0 +1,294 @@
+//! The three steps of a visit to one test, and what is kept from one visit to the next.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::folded::Foldings;
+use super::models::Knowledge;
+use super::schedule::Findings;
+use super::{Outcome, Suite, judge};
+use crate::allowed::State;
+use crate::codegen::CompileError::{NeedsLse, NeedsRcpc, OtherArchitecture};
+use crate::codegen::Target;
+use crate::experiment::point::{pin_warning, seating};
+use crate::folding::neighbours;
+use crate::harness::batch::{self, Counts, Fixed, Hunt, LineState};
+use crate::harness::{Budget, Fault, Monitor, SetupError, host_target};
+use crate::litmus::{self, ErrorKind, Test};
+use crate::machine::{Seats, check_flush};
+use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Seating};
+
+/// What is kept of a test for as long as it may be visited again. It holds no code.
+pub struct Entry {
+    /// What is known before it runs.
+    described: LitmusResult,
+    knowledge: Knowledge,
+    counts: Counts,
+    /// Those of the first race.
+    seats: Option<Seats>,
+    most_copies: usize,
+    /// Copies over all visits, each of which had a seed of its own.
+    seeds_used: u64,
+    /// Kept only while states are missing, since a visit is then sure to follow.
+    subject: Option<Arc<Subject>>,
+}
+
+/// A test as it was read and, if need be, folded.
+struct Subject {
+    test: Test,
+    target: Target,
+    foldings: Option<Foldings>,
+}
+
+/// A test that is compiled for one visit.
+pub struct Ready {
+    subject: Arc<Subject>,
+    compiled: batch::Test,
+    hunt: Hunt,
+}
+
+/// Why a test does not run.
+type Refusal = (LitmusStatus, String);
+
+impl Entry {
+    pub fn name(&self) -> &str {
+        &self.described.name
+    }
+
+    /// Notes a race, and gives what to add to the suite's seed for its first copy.
+    pub fn begin_race(&mut self, seats: &Seats, copies: usize) -> u64 {
+        self.seats.get_or_insert_with(|| seats.clone());
+        self.most_copies = self.most_copies.max(copies);
+        self.seeds_used += copies as u64;
+        self.seeds_used - copies as u64
+    }
+
+    /// The allowed states that are unseen and not known to be out of reach.
+    fn missing<'a>(&'a self, subject: &'a Subject) -> impl Iterator<Item = &'a State> {
+        self.knowledge.known_allowed().iter().filter(|state| {
+            !self.counts.states.contains_key(*state)
+                && subject.foldings.as_ref().is_none_or(|it| it.may_reach(state))
+        })
+    }
+}
+
+impl Subject {
+    fn compile(&self) -> Result<batch::Test, SetupError> {
+        match &self.foldings {
+            Some(foldings) => batch::Test::load_foldings(foldings.programs()),
+            None => batch::Test::load(self.test.program.clone(), std::iter::empty()),
+        }
+    }
+}
+
+impl Ready {
+    pub fn threads(&self) -> usize {
+        let Subject { test, foldings, .. } = &*self.subject;
+        foldings.as_ref().map_or(test.program.threads.len(), Foldings::cores)
+    }
+
+    pub fn race(
+        &self,
+        seats: &Seats,
+        fixed: Fixed,
+        budget: Budget,
+        seed: u64,
+        until_seen: bool,
+        monitor: &Monitor,
+    ) -> Result<Counts, SetupError> {
+        let hunt = Hunt { until_seen, ..self.hunt.clone() };
+        self.compiled.hunt(&seats.cpus, fixed, budget, seed, monitor, &hunt)
+    }
+}
+
+impl Suite<'_> {
+    /// Makes the test at `place` ready, or says why it will not run. There is nothing to say after
+    /// an interrupt, nor when an `earlier` outcome stands.
+    pub(super) fn prepare(
+        &self,
+        place: usize,
+        earlier: Option<Entry>,
+        monitor: &Monitor,
+    ) -> Result<(Entry, Ready), Option<Box<Outcome>>> {
+        let interrupt = monitor.interrupt_flag();
+        let (entry, subject, compiled) = match earlier {
+            None => (self.prepare_first(place, interrupt))
+                .map_err(|outcome| (!monitor.interrupted()).then_some(outcome))?,
+            Some(entry) => self.prepare_again(entry, interrupt).ok_or(None)?,
+        };
+        let reached_by = |state| subject.foldings.as_ref().map(|it| it.reaching(state));
+        let missing = entry.missing(&subject);
+        let missing = missing.map(|it| (it.clone(), reached_by(it).unwrap_or_default())).collect();
+        let near = entry.knowledge.allowed().map(|it| neighbours(&subject.test.program, it));
+        let hunt = Hunt { missing, near: near.unwrap_or_default(), until_seen: false };
+        Ok((entry, Ready { subject, compiled, hunt }))
+    }
+
+    fn prepare_first(
+        &self,
+        place: usize,
+        interrupt: &AtomicBool,
+    ) -> Result<(Entry, Arc<Subject>, batch::Test), Box<Outcome>> {
+        let (origin, test) = (self.read)(place);
+        let test = test.map_err(|error| unread(place, &origin, &error))?;
+        let described = judge::describe(place, origin, &test);
+        let refuse = |(status, reason)| refusal(described.clone(), status, reason);
+        let unfit = |error| match error {
+            SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsLse | NeedsRcpc)) => {
+                refuse(skipped(error))
+            }
+            error => refuse((LitmusStatus::Invalid, format!("{}: {error}", described.origin))),
+        };
+        // Whether a test is sound does not depend on how many CPUs there are.
+        let whole = batch::Test::load(test.program.clone(), std::iter::empty()).map_err(unfit)?;
+        let target = host_target().map_err(unfit)?;
+        let cores = self.folded_onto(&test).map_err(refuse)?;
+        if self.config.fixed.lines == Some(LineState::Flushed) {
+            check_flush().map_err(|error| refuse(skipped(error)))?;
+        }
+        let knowledge = Knowledge::before_running(&test.program, target, interrupt);
+        let subject = study(test, target, cores, &knowledge, interrupt).map_err(refuse)?;
+        let compiled = match cores {
+            Some(_) => subject.compile().map_err(|error| refuse(skipped(error)))?,
+            None => whole,
+        };
+        let entry = Entry {
+            described,
+            knowledge,
+            counts: Counts::default(),
+            seats: None,
+            most_copies: 0,
+            seeds_used: 0,
+            subject: None,
+        };
+        Ok((entry, subject, compiled))
+    }
+
+    fn prepare_again(
+        &self,
+        mut entry: Entry,
+        interrupt: &AtomicBool,
+    ) -> Option<(Entry, Arc<Subject>, batch::Test)> {
+        let subject = entry.subject.take().or_else(|| {
+            let test = (self.read)(entry.described.point).1.ok();
+            // A file that has changed is another test.
+            let test = test.filter(|test| judge::digest(test) == entry.described.digest)?;
+            let cores = self.folded_onto(&test).ok()?;
+            study(test, host_target().ok()?, cores, &entry.knowledge, interrupt).ok()
+        })?;
+        let compiled = subject.compile().ok()?;
+        Some((entry, subject, compiled))
+    }
+
+    /// How many CPUs the test must be folded onto, if it has no seats as it is.
+    fn folded_onto(&self, test: &Test) -> Result<Option<usize>, Refusal> {
+        let seat = |threads| self.topology.seat(&self.config.request(threads));
+        let threads = test.program.threads.len();
+        let Err(error) = seat(threads) else { return Ok(None) };
+        let may_fold = self.config.fold && error.is_shortage();
+        let cores = (2..threads).rfind(|cores| may_fold && seat(*cores).is_ok());
+        cores.map(Some).ok_or_else(|| skipped(error))
+    }
+
+    /// Adds what the copies of one visit counted, and judges all that the test has shown.
+    pub(super) fn judge(
+        &self,
+        entry: &mut Entry,
+        ready: &Ready,
+        copies: Vec<Result<Counts, SetupError>>,
+        monitor: &Monitor,
+    ) -> (Box<Outcome>, Option<Findings>) {
+        let Subject { test, target, foldings } = &*ready.subject;
+        let is_first = !entry.knowledge.has_answered();
+        let mut failure = None;
+        let copies = copies.into_iter().filter_map(|it| it.map_err(|it| failure = Some(it)).ok());
+        let visit = copies.reduce(Counts::beside).unwrap_or_default();
+        entry.counts = Counts { rounds: Vec::new(), ..std::mem::take(&mut entry.counts).then(visit) };
+        let listings = ready.compiled.listings().map_err(|error| failure = Some(error));
+
+        let counts = &entry.counts;
+        let fault = counts.ending.fault.as_ref().filter(|fault| **fault != Fault::Interrupted);
+        let reason = fault.map(Fault::to_string).or(failure.map(|error| error.to_string()));
+        let seated = |seats| Seating { folded: foldings.is_some(), ..seating(seats, &counts.ending) };
+        let mut result = LitmusResult {
+            status: if reason.is_some() { LitmusStatus::Stopped } else { LitmusStatus::Ran },
+            reason,
+            seating: entry.seats.as_ref().map(seated),
+            instances: entry.most_copies,
+            filtered: counts.filtered,
+            seconds: counts.elapsed.as_secs_f64(),
+            searched: self.config.fixed.leaves_a_search() || foldings.is_some(),
+            tunings: counts.tunings.clone(),
+            listings: listings.unwrap_or_default(),
+            ..entry.described.clone()
+        };
+        let mut warnings = Vec::from_iter(pin_warning(&counts.ending));
+        let expected = self.expectations.and_then(|all| judge::look_up(all, test, &mut warnings));
+        // `--resume` runs a test again only if its first visit was interrupted, so a later one must
+        // leave a whole verdict.
+        let interrupt = is_first.then(|| monitor.interrupt_flag());
+        let seen = counts.states.keys().cloned().collect();
+        let answers = entry.knowledge.answer(&test.program, *target, seen, interrupt);
+        judge::explain(&mut result, test, &counts.states, answers, expected.as_ref());
+        if let Some(foldings) = foldings {
+            foldings.qualify(&mut result, test, answers);
+        }
+        if self.withhold_verdicts {
+            result.verdict = LitmusVerdict::Undecided;
+        }
+        let finished = !(is_first && monitor.interrupted());
+        warnings.extend(judge::given_up_warning(&result).filter(|_| finished));
+
+        let lacks_states = entry.missing(&ready.subject).next().is_some();
+        entry.subject = lacks_states.then(|| Arc::clone(&ready.subject));
+        let findings = (result.status == LitmusStatus::Ran).then_some(Findings {
+            trials: result.trials + result.filtered,
+            raced: counts.elapsed,
+            lacks_states,
+        });
+        (Box::new(Outcome { result, warnings, complaint: None, finished }), findings)
+    }
+}
+
+fn study(
+    test: Test,
+    target: Target,
+    cores: Option<usize>,
+    knowledge: &Knowledge,
+    interrupt: &AtomicBool,
+) -> Result<Arc<Subject>, Refusal> {
+    let fold = |cores| {
+        Foldings::plan(&test.program, cores, target, knowledge.allowed(), interrupt).map_err(|why| {
+            let threads = test.program.threads.len();
+            skipped(format!(
+                "{threads} threads cannot be folded onto {cores} CPUs: {why}; --oversubscribe lets \
+                 threads share a CPU"
+            ))
+        })
+    };
+    let foldings = cores.map(fold).transpose()?;
+    Ok(Arc::new(Subject { test, target, foldings }))
+}
+
+fn skipped(reason: impl ToString) -> Refusal {
+    (LitmusStatus::Skipped, reason.to_string())
+}
+
+fn unread(place: usize, origin: &str, error: &litmus::Error) -> Box<Outcome> {
+    let name = std::path::Path::new(origin)
+        .file_stem()
+        .map_or("(not found)".into(), |stem| stem.to_string_lossy().into_owned());
+    let result = LitmusResult { point: place, name, origin: origin.into(), ..LitmusResult::default() };
+    if error.kind == ErrorKind::ForeignArchitecture {
+        return refusal(result, LitmusStatus::Skipped, error.summary.clone());
+    }
+    let mut outcome = refusal(result, LitmusStatus::Invalid, error.summary.clone());
+    outcome.complaint = Some(error.to_string());
+    outcome
+}
+
+fn refusal(result: LitmusResult, status: LitmusStatus, reason: String) -> Box<Outcome> {
+    let complaint = (status == LitmusStatus::Invalid).then(|| reason.clone());
+    let result = LitmusResult { status, reason: Some(reason), ..result };
+    Box::new(Outcome { result, warnings: Vec::new(), complaint, finished: true })
+}

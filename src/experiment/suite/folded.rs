@@ -1,0 +1,80 @@
+//! The foldings under which a test runs, and what its result may claim because of them.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use super::models::Answers;
+use crate::allowed::{Query, State, under_paper};
+use crate::codegen::Target;
+use crate::folding::{self, NoFolding, Plan};
+use crate::litmus::Test;
+use crate::program::Program;
+use crate::results::{Folding, LitmusResult};
+use crate::vocabulary::MemoryModel;
+
+/// For choosing one test's foldings.
+const PLANNING_TIME: Duration = Duration::from_millis(250);
+/// For asking whether they could show a forbidden target. It fits in what judging leaves of half a second.
+const TARGET_TIME: Duration = Duration::from_millis(50);
+
+pub struct Foldings(Plan);
+
+impl Foldings {
+    pub fn plan(
+        program: &Program,
+        cores: usize,
+        target: Target,
+        allowed: Option<&BTreeSet<State>>,
+        interrupt: &AtomicBool,
+    ) -> Result<Self, NoFolding> {
+        let deadline = Some(Instant::now() + PLANNING_TIME);
+        let limits = Query { wanted: None, deadline, interrupt: Some(interrupt) };
+        folding::plan(program, cores, target, allowed, &limits).map(Self)
+    }
+
+    pub fn cores(&self) -> usize {
+        self.0.foldings[0].program.threads.len()
+    }
+
+    pub fn programs(&self) -> Vec<(String, Program)> {
+        self.0.foldings.iter().map(|it| (it.name.clone(), it.program.clone())).collect()
+    }
+
+    pub fn may_reach(&self, state: &State) -> bool {
+        self.0.unreachable.as_ref().is_none_or(|states| !states.contains(state))
+    }
+
+    /// The places of those that are known to reach `state`.
+    pub fn reaching(&self, state: &State) -> Vec<usize> {
+        let numbered = self.0.foldings.iter().enumerate();
+        numbered.filter(|(_, it)| it.reaches.contains(state)).map(|(place, _)| place).collect()
+    }
+
+    /// Says in `result` what is out of reach, and takes back a rate that the run does not rule out.
+    pub fn qualify(&self, result: &mut LitmusResult, test: &Test, answers: &Answers) {
+        let reaches_target = result.targets > 0 || self.could_show_target(&test.program, answers);
+        let format = |states: &BTreeSet<State>| states.iter().map(|it| test.format_state(it)).collect();
+        result.ruled_out = result.ruled_out.filter(|_| reaches_target);
+        result.folding = Some(Folding {
+            threads: test.program.threads.len(),
+            foldings: self.0.foldings.iter().map(|it| it.name.clone()).collect(),
+            unreachable: self.0.unreachable.as_ref().map(format),
+            reaches_target,
+        });
+    }
+
+    /// A forbidden target needs a machine that is weaker than its model, for which WO stands.
+    fn could_show_target(&self, program: &Program, answers: &Answers) -> bool {
+        let is_target = |state: &State| program.is_target(state);
+        if answers.allowed.as_ref().is_none_or(|allowed| allowed.iter().any(is_target)) {
+            return self.0.foldings.iter().any(|it| it.reaches.iter().any(is_target));
+        }
+        let targets: BTreeSet<_> =
+            answers.paper.strongest.keys().filter(|it| is_target(it)).cloned().collect();
+        let deadline = Some(Instant::now() + TARGET_TIME);
+        let query = Query { wanted: Some(&targets), deadline, interrupt: None };
+        let shows = |program| !under_paper(program, MemoryModel::Wo, &query).states.is_empty();
+        !targets.is_empty() && self.0.foldings.iter().any(|it| shows(&it.program))
+    }
+}
