@@ -169,7 +169,8 @@ fn run_pending(suite: &Suite, job: &mut Job, monitor: &Monitor) {
                 next_checkpoint = now + BETWEEN_CHECKPOINTS;
             }
             let visited = filed.len() as f64 / pending.len() as f64;
-            let done = total.map_or(visited, |it| visited.min((now - started).div_duration_f64(it)));
+            let done =
+                total.map_or(visited, |it| visited.min((now - started).div_duration_f64(it)));
             bar.set_position((done * PROGRESS_STEPS as f64) as u64);
         }
     });

@@ -108,7 +108,8 @@ impl Topology {
         if first.cpus.iter().all(|id| pool.iter().any(|cpu| cpu.id == *id)) {
             return Some(first.clone());
         }
-        let seats = self.seat_among(&pool, &SeatRequest { oversubscribe: false, ..*request }).ok()?;
+        let seats =
+            self.seat_among(&pool, &SeatRequest { oversubscribe: false, ..*request }).ok()?;
         ((&seats.core_kind, seats.siblings) == (&first.core_kind, first.siblings)).then_some(seats)
     }
 

@@ -216,6 +216,7 @@ fn states(line: Line, record: &Record, test: &LitmusResult) -> Vec<Line> {
     if states.is_empty() {
         states.push(Default::default());
     }
+    let unreachable = test.folding.as_ref().and_then(|it| it.unreachable.as_ref());
     let complete = |(state, count, model, target, forbidden_by)| {
         (line.clone().maybe("state", state).maybe("count", count).maybe("model", model))
             .maybe("target", target)
@@ -233,6 +234,9 @@ fn states(line: Line, record: &Record, test: &LitmusResult) -> Vec<Line> {
             .with("origin", &test.origin)
             .with("digest", &test.digest)
             .conditions(record, test.seating.as_ref(), &Mark::of_test(record, test))
+            .maybe("unreachable_states", unreachable.map(Vec::len))
+            .maybe("unreachable", unreachable.zip(state).map(|(all, it)| all.contains(it)))
+            .maybe("reaches_target", test.folding.as_ref().map(|it| it.reaches_target))
     };
     states.into_iter().map(complete).collect()
 }

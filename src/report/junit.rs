@@ -143,6 +143,8 @@ fn run_suite(run: &Run) -> Suite {
     ];
     // No swap is a failure, so the table is no case that could pass.
     properties.extend(reordering::sentence(run).map(|sentence| ("reordering", sentence)));
+    properties.extend(litmus::suite_coverage(run).map(|sentence| ("coverage", sentence)));
+    properties.extend(litmus::suite_folding(run).map(|sentence| ("folding", sentence)));
     Suite {
         name: format!("{} on {}", run.command(), run.name),
         properties,

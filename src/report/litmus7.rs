@@ -19,13 +19,15 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
     for run in runs {
         let machine = run.machine();
         lines.push(format!("% racemeter on {}: {}, {}", run.name, machine.cpu, machine.arch));
-        let notes = [sections::cautions(run), sections::warnings(run)].concat();
+        let mut notes = [sections::cautions(run), sections::warnings(run)].concat();
+        notes.extend(litmus::suite_coverage(run).into_iter().chain(litmus::suite_folding(run)));
         lines.extend(notes.iter().map(|note| format!("% {note}")));
         let mut sources = BTreeMap::new();
         for (record, test) in run.tests() {
             if test.status != LitmusStatus::Ran {
                 lines.push(format!("% {} {}", test.name, litmus::why_not(test)));
             }
+            lines.extend(litmus::folding(test).map(|text| format!("% {}: {text}", test.name)));
             if test.status == LitmusStatus::Ran || !test.states.is_empty() {
                 lines.extend(entry(record, test, &own_name(test, &mut sources)));
             }

@@ -20,7 +20,13 @@ fn setting() -> Setting {
 }
 
 fn seating() -> Seating {
-    Seating { cpus: vec![0, 1], core_kind: None, pinned: true, oversubscribed: false, folded: false }
+    Seating {
+        cpus: vec![0, 1],
+        core_kind: None,
+        pinned: true,
+        oversubscribed: false,
+        folded: false,
+    }
 }
 
 fn around(value: f64, reach: f64) -> Estimate {

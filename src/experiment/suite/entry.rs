@@ -203,13 +203,15 @@ impl Suite<'_> {
         let mut failure = None;
         let copies = copies.into_iter().filter_map(|it| it.map_err(|it| failure = Some(it)).ok());
         let visit = copies.reduce(Counts::beside).unwrap_or_default();
-        entry.counts = Counts { rounds: Vec::new(), ..std::mem::take(&mut entry.counts).then(visit) };
+        entry.counts =
+            Counts { rounds: Vec::new(), ..std::mem::take(&mut entry.counts).then(visit) };
         let listings = ready.compiled.listings().map_err(|error| failure = Some(error));
 
         let counts = &entry.counts;
         let fault = counts.ending.fault.as_ref().filter(|fault| **fault != Fault::Interrupted);
         let reason = fault.map(Fault::to_string).or(failure.map(|error| error.to_string()));
-        let seated = |seats| Seating { folded: foldings.is_some(), ..seating(seats, &counts.ending) };
+        let seated =
+            |seats| Seating { folded: foldings.is_some(), ..seating(seats, &counts.ending) };
         let mut result = LitmusResult {
             status: if reason.is_some() { LitmusStatus::Stopped } else { LitmusStatus::Ran },
             reason,
@@ -278,7 +280,8 @@ fn unread(place: usize, origin: &str, error: &litmus::Error) -> Box<Outcome> {
     let name = std::path::Path::new(origin)
         .file_stem()
         .map_or("(not found)".into(), |stem| stem.to_string_lossy().into_owned());
-    let result = LitmusResult { point: place, name, origin: origin.into(), ..LitmusResult::default() };
+    let result =
+        LitmusResult { point: place, name, origin: origin.into(), ..LitmusResult::default() };
     if error.kind == ErrorKind::ForeignArchitecture {
         return refusal(result, LitmusStatus::Skipped, error.summary.clone());
     }

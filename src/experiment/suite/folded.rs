@@ -54,7 +54,8 @@ impl Foldings {
     /// Says in `result` what is out of reach, and takes back a rate that the run does not rule out.
     pub fn qualify(&self, result: &mut LitmusResult, test: &Test, answers: &Answers) {
         let reaches_target = result.targets > 0 || self.could_show_target(&test.program, answers);
-        let format = |states: &BTreeSet<State>| states.iter().map(|it| test.format_state(it)).collect();
+        let format =
+            |states: &BTreeSet<State>| states.iter().map(|it| test.format_state(it)).collect();
         result.ruled_out = result.ruled_out.filter(|_| reaches_target);
         result.folding = Some(Folding {
             threads: test.program.threads.len(),

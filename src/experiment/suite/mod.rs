@@ -14,8 +14,6 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-pub use models::machine_code;
-
 use super::config::as_seconds;
 use crate::harness::Monitor;
 use crate::harness::batch::Fixed;

@@ -49,7 +49,8 @@ pub struct Paper {
 
 /// What the models have said of one test, so that none is asked the same thing twice.
 pub struct Knowledge {
-    listing: Result<Found, NoAnswer>,
+    /// `None` if the code cannot be read back, which judging will report.
+    listing: Option<Found>,
     /// What listing has left of the time for judging.
     time_left: Duration,
     /// The latest, and how many seen states they are about.
@@ -61,20 +62,21 @@ impl Knowledge {
         let start = Instant::now();
         let deadline = Some(start + LISTING_TIME);
         let query = Query { wanted: None, deadline, interrupt: Some(interrupt) };
-        let listing =
-            machine_code(program, target).map(|code| under_architecture(&code, target.arch, &query));
+        let listing = machine_code(program, target)
+            .ok()
+            .map(|code| under_architecture(&code, target.arch, &query));
         Self { listing, time_left: TIME - start.elapsed().min(LISTING_TIME), answers: None }
     }
 
     /// States that the architecture allows, though perhaps not all.
     pub fn known_allowed(&self) -> &BTreeSet<State> {
         static NONE: BTreeSet<State> = BTreeSet::new();
-        self.allowed().or(self.listing.as_ref().ok().map(|it| &it.states)).unwrap_or(&NONE)
+        self.allowed().or(self.listing.as_ref().map(|it| &it.states)).unwrap_or(&NONE)
     }
 
     /// All of them, if they have been listed.
     pub fn allowed(&self) -> Option<&BTreeSet<State>> {
-        let listed = self.listing.as_ref().ok().filter(|found| found.gave_up.is_none());
+        let listed = self.listing.as_ref().filter(|found| found.gave_up.is_none());
         listed.map(|found| &found.states).or_else(|| self.answers.as_ref()?.0.allowed.as_ref())
     }
 
@@ -133,7 +135,7 @@ impl Answers {
 
     fn seek(program: &Program, target: Target, seen: BTreeSet<State>, all: Query) -> Self {
         let start = Instant::now();
-        let code = LazyCell::new(|| machine_code(program, target));
+        let code = LazyCell::new(|| machine_code(program, target).map_err(NoAnswer::from));
         let search = |query: &Query| {
             code.as_ref()
                 .map_err(Clone::clone)
@@ -216,7 +218,12 @@ mod tests {
         let interrupt = AtomicBool::new(interrupted);
         let mut knowledge = Knowledge::before_running(&program, target, &interrupt);
         // An earlier visit saw one state.
-        knowledge.answer(&program, target, seen.iter().take(1).cloned().collect(), Some(&interrupt));
+        knowledge.answer(
+            &program,
+            target,
+            seen.iter().take(1).cloned().collect(),
+            Some(&interrupt),
+        );
         knowledge.answer(&program, target, seen, Some(&interrupt));
         knowledge.answers.unwrap().0
     }

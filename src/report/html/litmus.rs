@@ -78,7 +78,7 @@ fn panel(run: &Run, record: &Record, test: &LitmusResult) -> Markup {
             }
             div.listings {
                 @for (thread, listing) in test.listings.iter().enumerate() {
-                    pre { b { "P" (thread) } "\n" (lines(listing)) }
+                    pre { b { (line(&litmus::listing_title(test, thread))) } "\n" (lines(listing)) }
                 }
             }
         }

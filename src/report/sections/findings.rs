@@ -123,7 +123,10 @@ fn suite(run: &Run) -> Option<String> {
         none if none.is_empty() => "none showed the outcome asked about".into(),
         some => some,
     };
-    Some(format!("On {}, {ran} of {} ran; {rest}.", run.name, counted(tests.len(), "litmus test")))
+    let tests = counted(tests.len(), "litmus test");
+    let opening = format!("On {}, {ran} of {tests} ran; {rest}.", run.name);
+    let sentences = [Some(opening), litmus::suite_coverage(run), litmus::suite_folding(run)];
+    Some(sentences.into_iter().flatten().collect::<Vec<_>>().join(" "))
 }
 
 /// `2 agreed and 1 did not`, leaving out what has a count of zero.

@@ -91,13 +91,16 @@ pub fn unseen(test: &LitmusResult) -> Vec<(String, String)> {
 /// How often the target was seen, and what that is worth.
 pub fn outcome(record: &Record, test: &LitmusResult) -> String {
     let trials = format!("{} trials ({} s)", count(test.trials), rounded(test.seconds));
-    let has_target = (test.quantifier, &*test.condition) != (Quantifier::ForAll, "true");
     let mut text = match (test.targets, test.ruled_out) {
         _ if test.trials == 0 => "No trial was counted.".into(),
-        _ if !has_target => format!("The test names no target. It ran {trials}."),
+        _ if !has_target(test) => format!("The test names no target. It ran {trials}."),
         (0, Some(bound)) => format!(
             "Target never seen in {trials}, which rules out a rate above {} at 95% confidence.",
             rate(bound)
+        ),
+        (0, None) if hides_target(test) => format!(
+            "Target never seen in {trials}, but no folding is known to be able to show it, so this \
+             says less than a full run."
         ),
         (0, None) => format!("Target never seen in {trials}."),
         (seen, _) => format!("Target seen in {} of {trials}.", count(seen)),
@@ -108,7 +111,7 @@ pub fn outcome(record: &Record, test: &LitmusResult) -> String {
     if let Some(note) = &test.enumeration_note {
         text += &format!(" Allowed states are unknown {}.", note.trim_end_matches('.'));
     }
-    for sentence in [coverage(test), given_up(test)].into_iter().flatten() {
+    for sentence in [coverage(test), folding(test), given_up(test)].into_iter().flatten() {
         text += &format!(" {sentence}");
     }
     match test.verdict {
@@ -119,13 +122,79 @@ pub fn outcome(record: &Record, test: &LitmusResult) -> String {
     }
 }
 
+fn has_target(test: &LitmusResult) -> bool {
+    (test.quantifier, &*test.condition) != (Quantifier::ForAll, "true")
+}
+
+fn hides_target(test: &LitmusResult) -> bool {
+    has_target(test) && test.folding.as_ref().is_some_and(|it| !it.reaches_target)
+}
+
 fn coverage(test: &LitmusResult) -> Option<String> {
-    let (model, Coverage { allowed, unseen }) = (test.judged_by?.label(), test.coverage.as_ref()?);
-    Some(format!(
-        "Saw {} of the {} that {model} allows.",
-        allowed - unseen.len(),
-        counted(*allowed, "state")
-    ))
+    let (model, coverage) = (test.judged_by?.label(), test.coverage.as_ref()?);
+    let allowed = counted(coverage.allowed, "state");
+    Some(format!("Saw {} of the {allowed} that {model} allows.", coverage.seen()))
+}
+
+/// How the test was folded, and which allowed states that puts out of reach.
+pub fn folding(test: &LitmusResult) -> Option<String> {
+    let (folding, cpus) = (test.folding.as_ref()?, test.seating.as_ref()?.cpus.len());
+    let reach = match folding.unreachable.as_deref() {
+        None => "Which allowed states no folding can reach is unknown.".into(),
+        Some([]) => "Every allowed state is within reach of a folding.".into(),
+        Some(states) => {
+            let listed = states.iter().take(MAX_UNSEEN).map(|state| format!("{{{state}}}"));
+            let rest = states.len().saturating_sub(MAX_UNSEEN);
+            let listed = listed.chain((rest > 0).then(|| format!("{rest} more")));
+            let states = counted(states.len(), "allowed state");
+            format!("No folding can reach {states}: {}.", and_list(listed))
+        }
+    };
+    Some(format!("Its {} threads were folded onto {cpus} CPUs. {reach}", folding.threads))
+}
+
+/// What each listing is the code of.
+pub fn listing_title(test: &LitmusResult, index: usize) -> String {
+    let first = test.folding.as_ref().and_then(|it| it.foldings.first());
+    first.and_then(|name| name.split(" | ").nth(index)).map_or(format!("P{index}"), str::to_owned)
+}
+
+/// States seen out of states allowed, over the tests of a run whose allowed states are known.
+pub fn suite_coverage(run: &Run) -> Option<String> {
+    let tests = run.tests();
+    let listed: Vec<_> = tests.iter().filter_map(|(_, test)| test.coverage.as_ref()).collect();
+    let sum = |part: fn(&Coverage) -> usize| {
+        listed.iter().copied().map(part).fold(0, usize::saturating_add)
+    };
+    let allowed = counted(sum(|it| it.allowed), "allowed state");
+    let mut text = format!("Saw {} of {allowed}", count(sum(Coverage::seen) as u64));
+    let unreachable: usize = tests.iter().map(|(_, test)| test.unreachable().len()).sum();
+    if unreachable > 0 {
+        text += &format!("; no folding can reach {} of them", count(unreachable as u64));
+    }
+    let unlisted = tests.iter().filter(|(_, it)| it.trials > 0 && it.coverage.is_none()).count();
+    if unlisted > 0 {
+        text += &format!(
+            "; that leaves out {} whose states were not listed",
+            counted(unlisted, "test")
+        );
+    }
+    (!listed.is_empty()).then(|| text + ".")
+}
+
+/// How many tests were folded, and for how many that hides the target.
+pub fn suite_folding(run: &Run) -> Option<String> {
+    let tests = run.tests();
+    let folded = tests.iter().filter(|(_, test)| test.folding.is_some()).count();
+    let mut text = format!("{} ran folded: {}.", counted(folded, "test"), Mark::Folded.meaning());
+    let hidden = tests.iter().filter(|(_, test)| hides_target(test)).count();
+    if hidden > 0 {
+        text += &format!(
+            " For {hidden} of them no folding is known to be able to show the target, so they say \
+             less than a full run."
+        );
+    }
+    (folded > 0).then_some(text)
 }
 
 pub fn given_up(test: &LitmusResult) -> Option<String> {
@@ -161,7 +230,8 @@ pub fn best_flags(test: &LitmusResult) -> Option<String> {
     let flags: Vec<_> =
         best.flags.iter().map(|(name, value)| format!("--{name}={value}")).collect();
     let what = if test.searched { "Best settings found" } else { "Settings" };
-    Some(format!("{what}: {}", flags.join(" ")))
+    let folding = best.folding.as_ref().map_or(String::new(), |it| format!(", folded as {it}"));
+    Some(format!("{what}: {}{folding}", flags.join(" ")))
 }
 
 fn names(tests: &[&LitmusResult]) -> String {
@@ -199,6 +269,7 @@ fn summary(run: &Run) -> Vec<Block> {
             blocks.push(Block::text("For a verdict, give --expect a herd7 log or a kinds file."));
         }
     }
+    blocks.extend([suite_folding(run), suite_coverage(run)].into_iter().flatten().map(Block::Text));
     blocks.push(Block::Text(tally(run)));
     blocks
 }

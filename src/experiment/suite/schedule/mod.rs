@@ -123,7 +123,10 @@ impl<W: Workers> Scheduler<'_, W> {
         match ended {
             Ended::Prepared(None) => self.close(test, None),
             Ended::Prepared(threads) => {
-                self.ahead.iter_mut().filter(|it| it.test == test).for_each(|it| it.threads = threads);
+                self.ahead
+                    .iter_mut()
+                    .filter(|it| it.test == test)
+                    .for_each(|it| it.threads = threads);
             }
             Ended::Raced => {
                 self.racing.remove(&test);
@@ -177,7 +180,8 @@ impl<W: Workers> Scheduler<'_, W> {
         while !more_may_fit && self.add_copies(&mut starts) {}
         for Start { test, teams, budget, purpose } in starts {
             let count = teams.len() as u64;
-            let share = |copy| Budget { trials: budget.trials.map(|it| (it + copy) / count), ..budget };
+            let share =
+                |copy| Budget { trials: budget.trials.map(|it| (it + copy) / count), ..budget };
             let copies = teams.into_iter().zip((0..).map(share)).collect();
             self.begin_step(test);
             self.workers.race(test, copies, purpose == Purpose::Hunt);
@@ -202,7 +206,8 @@ impl<W: Workers> Scheduler<'_, W> {
                 continue;
             };
             let at_once = self.cores.at_once(threads);
-            let Some((budget, purpose)) = self.shares.grant(test, at_once, self.workers.now()) else {
+            let Some((budget, purpose)) = self.shares.grant(test, at_once, self.workers.now())
+            else {
                 self.close(test, None);
                 continue;
             };

@@ -107,15 +107,19 @@ impl<'a> Shares<'a> {
     }
 
     /// The budget for a race that starts now, if there is time. `at_once` like it fit the machine.
-    pub fn grant(&mut self, test: usize, at_once: usize, now: Duration) -> Option<(Budget, Purpose)> {
+    pub fn grant(
+        &mut self,
+        test: usize,
+        at_once: usize,
+        now: Duration,
+    ) -> Option<(Budget, Purpose)> {
         let purpose = self.open[&test].purpose;
         let Some(total) = self.total else {
             let time = self.cap.time.or(self.cap.trials.is_none().then_some(USUAL_TIME));
             return Some((Budget { time, ..self.cap }, purpose));
         };
-        let equal_part = |time: Duration, tests: usize| {
-            time.mul_f64((at_once as f64 / tests as f64).min(1.0))
-        };
+        let equal_part =
+            |time: Duration, tests: usize| time.mul_f64((at_once as f64 / tests as f64).min(1.0));
         let time = if purpose == Purpose::First {
             equal_part(total.mul_f64(FIRST_VISITS), self.tests)
         } else {
@@ -186,7 +190,9 @@ impl<'a> Shares<'a> {
     /// The time of the whole machine that races under way may still take.
     fn booked(&self, now: Duration) -> Duration {
         let races = self.open.values().filter_map(|open| open.race);
-        races.map(|(began, time, at_once)| (began + time).saturating_sub(now) / at_once as u32).sum()
+        races
+            .map(|(began, time, at_once)| (began + time).saturating_sub(now) / at_once as u32)
+            .sum()
     }
 
     fn mean_overhead(&self) -> Duration {
