@@ -97,6 +97,80 @@ fn store_buffering_is_found_and_put_down_to_tso() {
     assert_eq!((&target["model"], &target["count"]), (&"tso".into(), &test["targets"]));
 }
 
+/// The first CPUs that a test of two threads gets, for `--cpus`.
+fn two_cpus() -> [String; 2] {
+    let test = &tests(&litmus("--trials 1", &[STORE_BUFFERING], ""))[0];
+    [0, 1].map(|thread| test["seating"]["cpus"][thread].to_string())
+}
+
+#[test]
+fn a_test_with_more_threads_than_cpus_is_folded_unless_a_flag_says_otherwise() {
+    let Some(_turn) = take_two_cpus() else { return };
+    let adder = "(atomic_int* x) { atomic_fetch_add(x, 1); }";
+    let three = format!("C three\n{{}}\nP0{adder}\nP1{adder}\nP2{adder}\nexists (x=2)");
+    let [first, second] = two_cpus();
+    let with = |flags: &str| {
+        tests(&litmus(&format!("--trials 1k --cpus {first}{flags}"), &[&three], "")).remove(0)
+    };
+    let test = with(&format!(",{second}"));
+    assert_eq!(states(&test), json!([["[x]=3;", 1000]]));
+    assert_eq!(json!([test["seating"]["folded"], test["searched"]]), json!([true, true]));
+    let folding = &test["folding"];
+    assert_eq!(json!([folding["threads"], folding["unreachable"]]), json!([3, []]));
+    // No model loses an atomic increment, so no folding is known to be able to.
+    assert_eq!(json!([folding["reaches_target"], test["ruled_out"]]), json!([false, null]));
+
+    let shared = with(&format!(",{second} --oversubscribe"));
+    assert!(shared["seating"]["oversubscribed"] == true && shared["folding"].is_null());
+    assert!(shared["ruled_out"].is_number());
+    assert_eq!(with(&format!(",{second} --no-fold"))["status"], "skipped");
+    assert_eq!(with("")["status"], "skipped");
+}
+
+#[test]
+fn a_total_time_that_is_too_short_says_so_and_still_runs_every_test() {
+    let _turn = take_turn();
+    let finished = litmus("--total-time 1us --oversubscribe", &[STORE_BUFFERING; 3], "");
+    assert!(tests(&finished).iter().all(|test| test["trials"] != 0));
+    assert!(finished.stderr.contains("--total-time was too short"), "{}", finished.stderr);
+    assert_eq!(finished.json()["finished"], json!([0, 1, 2]));
+}
+
+#[test]
+fn later_visits_add_to_one_result_for_each_test() {
+    let _turn = take_turn();
+    let store = "C one\n{}\nP0(int* x) { *x = 1; }\nexists (x=1)";
+    let record = litmus("--total-time 300ms", &[store; 3], "").json();
+    assert_eq!(record["finished"], json!([0, 1, 2]));
+    let tests = record["litmus"].as_array().unwrap();
+    assert!(tests.iter().map(|test| &test["point"]).eq(&[0, 1, 2]));
+    assert!(tests.iter().all(|test| states(test) == json!([["[x]=1;", test["trials"]]])));
+}
+
+#[test]
+fn results_from_before_folding_resume_but_not_under_a_total_time() {
+    let _turn = take_turn();
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().join("out.json");
+    let read = || serde_json::from_slice::<Value>(&fs::read(&out).unwrap()).unwrap();
+    let resume = |flags| {
+        let line =
+            format!("litmus --trials 100 --oversubscribe --shard 1/9 {flags} --resume --out");
+        run_on(&line, &[&out])
+    };
+    resume("").success();
+    let mut stored = read();
+    let config = stored["config"].as_object_mut().unwrap();
+    ["fold", "total_seconds", "gaps"].iter().for_each(|key| _ = config.remove(*key).unwrap());
+    stored["finished"] = json!([0]);
+    fs::write(&out, stored.to_string()).unwrap();
+    resume("--total-time 1s").refused_with("total-seconds");
+    resume("").success();
+    assert_eq!(read()["litmus"][0], stored["litmus"][0]);
+    assert_eq!(read()["finished"].as_array().unwrap().len(), stored["planned"]);
+    resume("--no-fold").refused_with("fold");
+}
+
 #[test]
 fn a_filter_leaves_trials_out() {
     let _turn = take_turn();

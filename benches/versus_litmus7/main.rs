@@ -1,10 +1,12 @@
 //! racemeter with no flags against a tuned litmus7, in turn, on x86-64.
 //!
 //! racemeter's whole process is timed. For litmus7 only the compiled test is, except in `suite`.
-//! Name parts to run only those: `startup`, `rates`, `suite`, `rare`. The last two need `RACEMETER_CORPUS`.
+//! Name parts to run only those: `startup`, `rates`, and with `RACEMETER_CORPUS` set, `suite`, `rare`,
+//! `folded`, `states` and `soonest`. `startup`, `folded` and `states` need no litmus7.
 
 #[path = "../common/mod.rs"]
 mod common;
+mod coverage;
 mod peer;
 
 use std::fs;
@@ -60,21 +62,33 @@ fn main() {
     if wanted("startup") {
         startup(&tests[0]);
     }
+    let corpus = std::env::var_os("RACEMETER_CORPUS");
+    let corpus = corpus.map(|corpus| fs::canonicalize(corpus).unwrap().join("x86_64"));
+    if let Some(corpus) = &corpus {
+        if wanted("folded") {
+            coverage::folded_targets(&["basic-3", "basic-4"].map(|name| corpus.join(name)));
+        }
+        if wanted("states") {
+            coverage::states(&corpus.join("relax-2"));
+        }
+    } else {
+        println!("skipped all but `startup` and `rates`: RACEMETER_CORPUS is not set");
+    }
     if !peer::is_installed() {
         return println!("skipped the comparisons: litmus7 is not on PATH");
     }
     if wanted("rates") {
         rates(&tests);
     }
-    let Some(corpus) = std::env::var_os("RACEMETER_CORPUS") else {
-        return println!("skipped `suite` and `rare`: RACEMETER_CORPUS is not set");
-    };
-    let corpus = fs::canonicalize(corpus).unwrap().join("x86_64");
+    let Some(corpus) = corpus else { return };
     if wanted("suite") {
         suite(&corpus.join("basic-2"));
     }
     if wanted("rare") {
         rare(&corpus.join("relax-2"));
+    }
+    if wanted("soonest") {
+        coverage::time_to_see_all(&corpus.join("relax-2"));
     }
 }
 
@@ -160,9 +174,7 @@ fn suite(folder: &Path) {
 }
 
 fn rare(folder: &Path) {
-    let allowed =
-        |test: &PathBuf| !timed(racemeter("allowed --model tso").arg(test)).0.contains(" Never ");
-    let tests: Vec<_> = litmus_files(folder).into_iter().filter(allowed).collect();
+    let tests = coverage::with_allowed_targets(folder);
     // One setup serves the whole suite, so it is the best of a few by the count of tests seen.
     let builds = [BUILDS[0], BUILDS[2]].map(|flags| Build::new(flags, &tests));
     let seen_by =

@@ -1,5 +1,6 @@
 //! Drives the litmus7 that is on `PATH`, and tunes it as an expert would.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -46,21 +47,36 @@ impl<'a> Setup<'a> {
         format!("{} -stride {} -s {}", self.build.flags, self.stride, self.size)
     }
 
-    /// Targets and seconds of the compiled test alone.
-    fn run(&self, test: &Path, repeats: u32) -> (f64, f64) {
+    /// The output and seconds of the compiled test alone.
+    fn log(&self, test: &Path, repeats: u32) -> (String, f64) {
         let program =
             self.build.folder.path().join(test.file_name().unwrap()).with_extension("exe");
         let flags = format!("-st {} -s {} -r {repeats}", self.stride, self.size);
-        let (log, seconds) = timed(Command::new(program).args(flags.split(' ')));
+        timed(Command::new(program).args(flags.split(' ')))
+    }
+
+    /// The states in its histogram, and the seconds.
+    pub fn states(&self, test: &Path, repeats: u32) -> (BTreeSet<String>, f64) {
+        let (log, seconds) = self.log(test, repeats);
+        let histogram = log.lines().skip_while(|line| !line.starts_with("Histogram")).skip(1);
+        (histogram.map_while(|line| Some(line.split_once('>')?.1.into())).collect(), seconds)
+    }
+
+    pub fn seconds_a_repeat(&self, test: &Path) -> f64 {
+        let repeats = 200_000 / self.size;
+        self.log(test, repeats).1 / f64::from(repeats)
+    }
+
+    /// Its targets, and the seconds.
+    fn run(&self, test: &Path, repeats: u32) -> (f64, f64) {
+        let (log, seconds) = self.log(test, repeats);
         let observation = log.lines().find(|line| line.starts_with("Observation")).unwrap();
         (observation.split(' ').nth(3).unwrap().parse().unwrap(), seconds)
     }
 
     /// The same, for a run of about `seconds`.
     pub fn run_for(&self, test: &Path, seconds: f64) -> (f64, f64) {
-        let repeats = 200_000 / self.size;
-        let (_, pilot) = self.run(test, repeats);
-        self.run(test, (f64::from(repeats) * seconds / pilot).ceil() as u32)
+        self.run(test, (seconds / self.seconds_a_repeat(test)).ceil() as u32)
     }
 
     fn rate(&self, test: &Path, seconds: f64) -> f64 {

@@ -58,6 +58,22 @@ impl Topology {
         Self { cpus, kinds: kinds.into_iter().map(|kind| kind.name).collect() }
     }
 
+    /// Sockets with one cache each, whose sibling CPUs are numbered next to each other.
+    #[cfg(test)]
+    pub fn simulated(sockets: usize, cores_each: usize, siblings: usize) -> Self {
+        let place = |id: usize| {
+            let socket = Some(CpuId(id - id % (cores_each * siblings)));
+            Cpu {
+                id: CpuId(id),
+                core: CpuId(id - id % siblings),
+                cache: socket,
+                socket,
+                kind: None,
+            }
+        };
+        Self { cpus: (0..sockets * cores_each * siblings).map(place).collect(), kinds: Vec::new() }
+    }
+
     pub fn cpus(&self) -> &[Cpu] {
         &self.cpus
     }

@@ -73,6 +73,37 @@ fn each_mark_shows_in_every_format_and_only_when_it_applies() {
     }
 }
 
+#[test]
+fn a_folded_test_says_so_and_what_it_could_not_show() {
+    let mut record = samples::litmus();
+    let test = &mut record.litmus[0];
+    let unreachable = vec![test.unseen[0].state.clone()];
+    test.seating.as_mut().unwrap().folded = true;
+    test.states.remove(0);
+    (test.trials, test.targets, test.judged_by) = (900, 0, Some(Authority::X86Tso));
+    test.coverage = Some(crate::results::Coverage { allowed: 2, unseen: unreachable.clone() });
+    test.folding = Some(crate::results::Folding {
+        threads: 3,
+        foldings: vec!["P0 P2 | P1".into()],
+        unreachable: Some(unreachable),
+        reaches_target: false,
+    });
+    for format in OF_TESTS {
+        let text = render(&record, format);
+        assert!(text.contains("folded") && !render(&samples::litmus(), format).contains("folded"));
+        if ![Format::Json, Format::Csv].contains(&format) {
+            for phrase in [
+                "No folding can reach 1 allowed state: {0:rax=1; 1:rax=1;}",
+                "less than a full run",
+                "Saw 1 of 2 allowed states; no folding can reach 1 of them.",
+            ] {
+                assert_says_in_order(&text, &[phrase]);
+            }
+        }
+    }
+    assert!(render(&record, Format::Html).contains("<b>P0 P2</b>"));
+}
+
 const HOSTILE: &str = "=<script>alert(1)</script>\x1b[2J\0]]>|*a* \"&\n# b";
 
 fn with_users_text(record: &mut Record, text: &str) {
