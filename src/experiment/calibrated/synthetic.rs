@@ -193,8 +193,13 @@ fn a_missed_fit_is_named_and_nothing_is_compared_with_it() {
         let rig = Simulated { jitter, ..Simulated::obeying(MemoryModel::Sc) };
         let (all, _) = calibrate(rig, 2, 5_000);
         let point = point(Config::default(), Schedule::Calibrated);
-        let seating =
-            Seating { cpus: vec![0, 1], core_kind: None, pinned: true, oversubscribed: false };
+        let seating = Seating {
+            cpus: vec![0, 1],
+            core_kind: None,
+            pinned: true,
+            oversubscribed: false,
+            folded: false,
+        };
         let rows = all.iter().map(|series| super::row(&point, &seating, series, &[])).collect();
         let mut findings = Findings { rows, ..Findings::default() };
         super::add_comparisons(&mut findings, &all, &predictions(2), true);

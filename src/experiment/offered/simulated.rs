@@ -134,8 +134,13 @@ fn simulate(core: Core, config: Config, trials: u64) -> Vec<Row> {
             pause => break assert_eq!(pause, Pause::Finished),
         }
     }
-    let seating =
-        Seating { cpus: Vec::new(), core_kind: None, pinned: true, oversubscribed: false };
+    let seating = Seating {
+        cpus: Vec::new(),
+        core_kind: None,
+        pinned: true,
+        oversubscribed: false,
+        folded: false,
+    };
     design.rows(&runner, &seating)
 }
 
