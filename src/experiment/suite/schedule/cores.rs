@@ -1,6 +1,6 @@
 //! Which cores are free, and where a race or a chore can go.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::experiment::suite::SuiteConfig;
 use crate::machine::{CpuId, Seats, Topology};
@@ -83,6 +83,22 @@ impl<'a> Cores<'a> {
     fn seats(&mut self, threads: usize, is_in_the_way: impl Fn(Use) -> bool) -> Option<Seats> {
         let first = self.teams(threads)[0].clone();
         let is_free = |core| self.held.get(&core).is_none_or(|(_, usage)| !is_in_the_way(*usage));
-        self.topology.seat_like(&first, &self.config.request(threads), is_free)
+        let seats = self.topology.seat_like(&first, &self.config.request(threads), is_free)?;
+        // Whichever cores happen to be free must not spread a test further than an idle machine does.
+        if self.spread(&seats) <= self.spread(&first) {
+            return Some(seats);
+        }
+        let fits = |team: &&Seats| {
+            self.usable.iter().all(|(cpu, core)| !team.cpus.contains(cpu) || is_free(*core))
+        };
+        self.teams[&threads].iter().find(fits).cloned()
+    }
+
+    /// How many sockets the seats lie on, and how many caches.
+    fn spread(&self, seats: &Seats) -> (usize, usize) {
+        let cpus = self.topology.cpus().iter().filter(|cpu| seats.cpus.contains(&cpu.id));
+        let (sockets, caches): (BTreeSet<_>, BTreeSet<_>) =
+            cpus.map(|it| (it.socket, it.cache)).unzip();
+        (sockets.len(), caches.len())
     }
 }

@@ -134,7 +134,12 @@ impl<'a> Shares<'a> {
             } else {
                 (self.spreading.len(), left)
             };
-            let unstarted = self.open.values().filter(|open| open.race.is_none()).count();
+            // Tests that are a visit ahead of this one have had their part.
+            let is_due = |(other, open): &(&usize, &Open)| {
+                let visits = self.accounts.get(other).map_or(0, |it| it.visits);
+                open.race.is_none() && (purpose == Purpose::Spread || visits <= account.visits)
+            };
+            let unstarted = self.open.iter().filter(is_due).count();
             let unbooked = left.saturating_sub(self.booked(now));
             let part = unbooked.as_secs_f64() * at_once as f64 / (queued + unstarted) as f64;
             let part = Duration::from_secs_f64(part.min(left.as_secs_f64()));

@@ -271,7 +271,7 @@ fn time_that_no_hunt_needs_is_spread_evenly() {
 
 #[test]
 fn total_time_keeps_64_cpus_at_work() {
-    let needs = |test| [Duration::ZERO, ms(300), NEVER][test % 3];
+    let needs = |test| [Duration::ZERO, ms(150), NEVER][test % 3];
     let subjects = (0..600).map(|test| Subject { threads: 2 + test % 4, needs: needs(test) });
     let done = Simulation::new(large(), subjects).run(|it| it.total_time = Some(ms(10_000)));
     done.assert_ends_near(ms(10_000));
