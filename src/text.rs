@@ -31,11 +31,12 @@ pub fn read(path: &Path, limit: u64) -> Result<String, ReadError> {
 
 fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Problem> {
     let file = File::open(path)?;
-    if file.metadata()?.len() > limit {
+    let length = file.metadata()?.len();
+    if length > limit {
         return Err(Problem::TooLarge(limit));
     }
     // Pipes and devices report no length.
-    let mut bytes = Vec::new();
+    let mut bytes = Vec::with_capacity(length as usize + 1);
     if file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
         return Err(Problem::TooLarge(limit));
     }

@@ -4,7 +4,7 @@ use super::analysis::{self, Facts, Verdict};
 use super::code::{Code, Mark};
 use super::listing::{Annotations, Part};
 use super::plan::{Job, Plan, Pool, Reg};
-use super::{CompileError, Frame, Halt, Kernel, Target};
+use super::{CompileError, Frame, Gap, Halt, Kernel, Target};
 use crate::program::{Address, LocationId, Op, RegisterId, Value};
 use crate::semantics::{self, Footprint};
 
@@ -59,9 +59,9 @@ pub trait Backend {
     /// Goes to `strayed` unless `access` is aligned and starts within one of `allowed`.
     /// It keeps the test's registers and flags, and touches no memory.
     fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark);
-    /// Runs an empty loop for as many turns as the frame holds at `field`. It keeps the test's
-    /// registers and flags, and waits for none of them.
-    fn idle(code: &mut Code, field: i32);
+    /// Runs the [`Gap`] that is `at` bytes into the frame. It keeps the test's registers and flags,
+    /// and waits for none of them.
+    fn gap(code: &mut Code, at: i32);
     /// Goes to `stopped` if the stop flag is raised, and otherwise to `resume`.
     /// It keeps the test's registers and flags.
     fn poll(code: &mut Code, resume: Mark, stopped: Mark);
@@ -173,7 +173,7 @@ impl Writer<'_> {
             Source::Native(_) => Vec::new(),
         };
         let reserves = meaning.steps.iter().any(|step| step.into == Some(meaning.monitor()));
-        let mut gaps = (Frame::GAPS..).step_by(8).take(Frame::GAP_COUNT).cycle();
+        let mut gaps = (Frame::GAPS..).step_by(size_of::<Gap>()).take(Frame::GAP_COUNT).cycle();
         let instructions = meaning.instructions.iter().zip(&facts.verdicts);
         for (index, (instruction, verdict)) in instructions.enumerate() {
             // The frame's load could cost an exclusive pair its reservation every time.
@@ -181,7 +181,7 @@ impl Writer<'_> {
                 || reserves && meaning.is_live(meaning.monitor(), instruction.steps.start, &[]);
             if job.layout.gaps && *verdict != Verdict::NoAccess && !is_reserved() {
                 self.begin(Part::Gap);
-                B::idle(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
+                B::gap(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
             }
             match (*verdict, &instruction.footprint) {
                 (Verdict::Strays, _) => {

@@ -12,7 +12,7 @@
 use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;
 
-use crate::program::{Observable, Program, RegisterId, Sharing};
+use crate::program::{Observable, Program, RADICAND, RegisterId, Sharing};
 
 /// The longest cache line and reservation granule of the supported machines.
 const LINE: usize = 128;
@@ -36,8 +36,28 @@ pub struct Frame {
     pub pause: u64,
     /// Read at each backward branch of the program; the kernel gives up when it is not 0.
     pub stop: *const AtomicU32,
-    /// Under [`Layout::gaps`], turns of an empty loop before each access in turn. The list repeats.
-    pub gaps: [u64; Self::GAP_COUNT],
+    /// Under [`Layout::gaps`], what comes before each access in turn. The list repeats.
+    pub gaps: [Gap; Self::GAP_COUNT],
+}
+
+/// Two ways to hold a thread up, neither of which orders anything.
+#[repr(C)]
+#[derive(Debug, Clone, Copy)]
+pub struct Gap {
+    /// Turns of an empty loop, which delays all that follows.
+    pub idle: u64,
+    /// Square roots in a row. Later loads go ahead, but no later store can leave the core until they
+    /// are done.
+    pub roots: u64,
+    /// What the roots are taken of.
+    pub radicand: i64,
+}
+
+impl Gap {
+    pub const NONE: Self = Self { idle: 0, roots: 0, radicand: RADICAND };
+    pub(super) const IDLE: i32 = 0;
+    pub(super) const ROOTS: i32 = 8;
+    pub(super) const RADICAND: i32 = 16;
 }
 
 /// Where each field is, for the back ends.

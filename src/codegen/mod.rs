@@ -17,7 +17,7 @@ mod x86;
 #[cfg(test)]
 mod tests;
 
-pub use frame::{Frame, Halt, Layout};
+pub use frame::{Frame, Gap, Halt, Layout};
 #[cfg(test)]
 pub use lift::lift;
 pub use lift::{LiftError, machine_code};

@@ -6,6 +6,7 @@ mod kernels;
 mod lines;
 mod monitor;
 pub mod paced;
+mod pool;
 mod team;
 pub mod timed;
 mod timer;

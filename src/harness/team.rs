@@ -6,14 +6,14 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
-use std::sync::{OnceLock, mpsc};
+use std::sync::{Mutex, OnceLock};
 use std::thread;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
-use super::Monitor;
-use crate::machine::{self, CpuId, Ticks};
+use super::{Monitor, pool};
+use crate::machine::{self, CpuId, PinRefused, Ticks};
 use crate::vocabulary::named_enum;
 
 /// The supervisor counts its own naps, not the wall clock, so that a suspended process is not stuck.
@@ -100,10 +100,10 @@ impl Team {
             + self.flags.iter().map(|flag| flag.phase.load(Relaxed)).sum::<u64>()
     }
 
-    /// Returns when every sender is gone.
-    fn supervise(&self, alive: &mpsc::Receiver<()>, monitor: &Monitor) {
+    /// Returns when every thread has finished.
+    fn supervise(&self, threads: &mut pool::Scope, monitor: &Monitor) {
         let (mut progress, mut idle_naps) = (0, 0);
-        while alive.recv_timeout(NAP) != Err(mpsc::RecvTimeoutError::Disconnected) {
+        while threads.is_busy_after(NAP) {
             monitor.draw();
             let before = std::mem::replace(&mut progress, self.progress());
             idle_naps = if progress == before { idle_naps + 1 } else { 0 };
@@ -212,7 +212,7 @@ pub fn shares_cpus(cpus: &[CpuId]) -> bool {
     cpus.iter().enumerate().any(|(index, cpu)| cpus[..index].contains(cpu))
 }
 
-/// Runs `work` on a new thread for each CPU, and returns what each gave, in order.
+/// Runs `work` on a thread of its own for each CPU, and returns what each gave, in order.
 ///
 /// The caller only supervises, so its own affinity never changes. Kernels must be loaded beforehand.
 pub fn run<R: Send>(
@@ -229,31 +229,30 @@ pub fn run<R: Send>(
         pin_refused: OnceLock::new(),
         shares_cpus: shares_cpus(cpus),
     };
-    let serve = |index: usize| {
-        if let Err(refusal) = machine::pin_current_thread(cpus[index]) {
+    let results: Vec<_> = cpus.iter().map(|_| Mutex::new(None)).collect();
+    let serve = |index: usize, refusal: Option<&PinRefused>| {
+        if let Some(refusal) = refusal {
             team.pin_refused.get_or_init(|| refusal.to_string());
         }
         machine::synchronise_instructions();
         let mut member = Member { index, team: &team, phase: 0, arrivals: 0 };
-        catch_unwind(AssertUnwindSafe(|| work(&mut member)))
-            .map_err(|_| team.abandon(Fault::Panicked(index)))
+        match (catch_unwind(AssertUnwindSafe(|| work(&mut member))), results[index].lock()) {
+            (Ok(result), Ok(mut slot)) => *slot = Some(result),
+            _ => _ = team.abandon(Fault::Panicked(index)),
+        }
     };
-    let results = thread::scope(|scope| {
-        let (alive, watch) = mpsc::channel();
-        let workers: Vec<_> = (0..cpus.len())
-            .map_while(|index| {
-                let alive = alive.clone();
-                let worker = thread::Builder::new().spawn_scoped(scope, move || {
-                    let _alive = alive;
-                    serve(index)
-                });
-                worker.map_err(|error| team.abandon(Fault::NotStarted(error.to_string()))).ok()
-            })
-            .collect();
-        drop(alive);
-        team.supervise(&watch, monitor);
-        workers.into_iter().filter_map(|worker| worker.join().ok()?.ok()).collect()
+    pool::scope(|threads| {
+        // A thread that wakes on the caller's CPU may take it, so that one is woken last.
+        let (serve, here) = (&serve, machine::current_cpu());
+        let mut order: Vec<_> = (0..cpus.len()).collect();
+        order.sort_by_key(|index| Some(cpus[*index]) == here);
+        let start = |index: usize| threads.start(cpus[index], move |refusal| serve(index, refusal));
+        if let Err(error) = order.into_iter().try_for_each(start) {
+            team.abandon(Fault::NotStarted(error.to_string()));
+        }
+        team.supervise(threads, monitor);
     });
+    let results = results.into_iter().filter_map(|slot| slot.into_inner().ok()?).collect();
     (results, Ending { pin_refused: team.pin_refused.into_inner(), fault: team.fault.into_inner() })
 }
 

@@ -21,7 +21,7 @@ use super::lines::Lines;
 use super::team::{Abandoned, Ending, Member};
 use super::timer::{Moment, Nanos, Timer};
 use super::{Monitor, SetupError};
-use crate::codegen::{Frame, Layout};
+use crate::codegen::{Frame, Gap, Layout};
 use crate::machine::{self, Clock, CpuId, LINE};
 use crate::program::Program;
 use crate::vocabulary::CacheState;
@@ -226,7 +226,7 @@ impl Track {
             output: std::ptr::null_mut(),
             pause: 0,
             stop: member.stop_loops(),
-            gaps: Default::default(),
+            gaps: [Gap::NONE; Frame::GAP_COUNT],
         }
     }
 

@@ -58,6 +58,15 @@ pub fn allowed_cpus() -> &'static [CpuId] {
     &Grant::get().cpus
 }
 
+/// Where the calling thread is just now, if the system says.
+pub fn current_cpu() -> Option<CpuId> {
+    // SAFETY: the call takes nothing.
+    #[cfg(target_os = "linux")]
+    return usize::try_from(unsafe { libc::sched_getcpu() }).ok().map(CpuId);
+    #[cfg(not(target_os = "linux"))]
+    None
+}
+
 /// Ties the calling thread, and no other, to `cpu`. Where threads cannot be pinned it asks for the
 /// fastest cores instead, and still reports the refusal.
 pub fn pin_current_thread(cpu: CpuId) -> Result<(), PinRefused> {

@@ -18,7 +18,7 @@ mod seating;
 mod sysfs;
 mod topology;
 
-pub use affinity::{PinRefused, pin_current_thread};
+pub use affinity::{PinRefused, current_cpu, pin_current_thread};
 pub use clock::{Clock, Ticks};
 pub use code::Code;
 pub use cpus::{CpuId, CpuList};

@@ -13,14 +13,11 @@ use super::process::{generate, settle};
 use super::recipe::{X, line};
 use super::{Parameters, Recipe};
 use crate::program::{
-    Address, BinaryOp, Body, IntType, LocationId, Op, Operand, Program, Register, RegisterId,
-    Thread, Value,
+    Address, BinaryOp, Body, IntType, LocationId, Op, Operand, Program, RADICAND, Register,
+    RegisterId, Thread, Value,
 };
 use crate::vocabulary::{Access, MemoryModel, Overlap};
 
-/// The largest double below 1. It is its own square root, so every root takes the same time, and all
-/// of its mantissa is set, so no core has a short cut for it.
-const RADICAND: i64 = 0x3FEF_FFFF_FFFF_FFFF;
 /// Points of the chain that are kept for later accesses. Others are computed again, to spare registers.
 const MAX_KEPT: usize = 4;
 

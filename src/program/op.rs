@@ -5,6 +5,10 @@
 
 use super::{IntType, LocationId, RegisterId, Rename, Renaming};
 
+/// The largest double below 1, for [`Op::SquareRoots`]. It is its own square root, so every root takes
+/// the same time, and all of its mantissa is set, so no core has a short cut for it.
+pub const RADICAND: i64 = 0x3FEF_FFFF_FFFF_FFFF;
+
 /// The ordering of an access or a fence.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Ordering {

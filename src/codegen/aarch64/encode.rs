@@ -12,6 +12,8 @@ use crate::program::{IntType, Width};
 pub const ZERO: Reg = Reg(31);
 
 pub const CLREX: u32 = 0xD503_3F5F;
+/// Of `d0`, in place.
+pub const FSQRT: u32 = 0x1E61_C000;
 pub const ISB: u32 = 0xD503_3FDF;
 pub const NOP: u32 = 0xD503_201F;
 pub const RET: u32 = 0xD65F_03C0;
@@ -181,11 +183,16 @@ impl Encoder<'_> {
         self.put(sf(size) | 0x1B00_0000 | operands, into, factors[0]);
     }
 
+    /// `LDR d0`, at a multiple of 8 bytes from `base`.
+    pub fn load_double(&mut self, base: Reg, offset: i32) {
+        self.put(0xFD40_0000 | (offset as u32 / 8) << 10, Reg(0), base);
+    }
+
     /// `FMOV` to `d0`, `FSQRT` on it `count` times, and `FMOV` back.
     pub fn square_roots(&mut self, into: Reg, from: Reg, count: u32) {
         const D0: Reg = Reg(0);
         self.put(0x9E67_0000, D0, from);
-        (0..count).for_each(|_| self.put(0x1E61_C000, D0, D0));
+        (0..count).for_each(|_| self.0.word(FSQRT));
         self.put(0x9E66_0000, into, D0);
     }
 

@@ -20,6 +20,8 @@ impl Lift for AArch64 {
     fn lift(lifter: &mut Lifter, text: &str) -> Option<()> {
         match text {
             "ret" => lifter.leave(),
+            // A gap's roots reach no other register.
+            _ if text.starts_with("ldr d0") || text == "fsqrt d0, d0" => Some(()),
             _ if text.contains("[sp") => lifter.ordinary::<Self>(&text.replace("[sp", "[%sp")),
             _ => lifter.ordinary::<Self>(text),
         }

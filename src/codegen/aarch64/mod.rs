@@ -10,7 +10,7 @@ mod portable;
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
-use super::{CompileError, Frame, Target};
+use super::{CompileError, Frame, Gap, Target};
 use crate::program::Width::{W32, W64};
 use crate::program::aarch64::{Condition, Extend, Indexing, Instruction, Size};
 use crate::program::{IntType, Op, Ordering, Width};
@@ -63,11 +63,12 @@ impl Encoder<'_> {
         self.transfer(transfer, width, data, base, Mode::Scaled(offset >> width as u32));
     }
 
-    /// Goes to `next` after as many turns of an empty loop as the frame holds at `field`.
-    fn idle_then(&mut self, field: i32, next: Mark) {
+    /// Goes to `next` after as many turns of `body` as the frame holds at `field`.
+    fn repeat_then(&mut self, field: i32, body: Option<u32>, next: Mark) {
         self.read_frame(VALUE, field);
         let turn = self.0.here();
         self.branch_on_zero(true, Size::X, VALUE, next);
+        body.into_iter().for_each(|word| self.0.word(word));
         self.add_constant(VALUE, VALUE, -1);
         self.branch(None, turn);
     }
@@ -137,7 +138,7 @@ impl Backend for AArch64 {
         a64.sum(Sum::Add, Size::X, SHARED, SHARED, STRIDE.into());
         a64.sum(Sum::Subs, Size::X, TRIALS_LEFT, TRIALS_LEFT, Summand::Immediate(1, false));
         a64.branch(Some(Condition::Eq), done);
-        a64.idle_then(Frame::PAUSE, top);
+        a64.repeat_then(Frame::PAUSE, None, top);
         code.place(done);
     }
 
@@ -213,10 +214,14 @@ impl Backend for AArch64 {
         code.place(inside);
     }
 
-    fn idle(code: &mut Code, field: i32) {
-        let done = code.mark();
-        Encoder(code).idle_then(field, done);
-        code.place(done);
+    fn gap(code: &mut Code, at: i32) {
+        let mut a64 = Encoder(code);
+        a64.load_double(FRAME, at + Gap::RADICAND);
+        for (field, body) in [(Gap::IDLE, None), (Gap::ROOTS, Some(encode::FSQRT))] {
+            let done = a64.0.mark();
+            a64.repeat_then(at + field, body, done);
+            a64.0.place(done);
+        }
     }
 
     fn poll(code: &mut Code, resume: Mark, stopped: Mark) {

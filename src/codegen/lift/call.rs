@@ -1,6 +1,6 @@
 //! The memory that the harness gives a kernel, as private locations.
 
-use crate::codegen::{Frame, Layout};
+use crate::codegen::{Frame, Gap, Layout};
 use crate::program::{IntType, Location, LocationId, Sharing, Value, Width};
 
 /// As far as any kernel reaches below its caller's stack pointer: POWER's protected zone.
@@ -45,7 +45,7 @@ impl Call {
             (Frame::STOP, start(add("stop", Width::W32, vec![ZERO]))),
         ];
         fields.sort_unstable();
-        let gaps = [Value::Int(1); Frame::GAP_COUNT];
+        let gaps = [Value::Int(1); size_of::<[Gap; Frame::GAP_COUNT]>() / WORD];
         let frame = add("frame", Width::W64, [&fields.map(|(_, value)| value)[..], &gaps].concat());
         let top = Value::Address { location: stack, offset: STACK_BYTES as i64 };
         Self { frame: start(frame), stack: top, output }

@@ -9,6 +9,8 @@ use crate::program::{IntType, Width};
 pub const R0: Reg = Reg(0);
 
 pub const BLR: u32 = 0x4E80_0020;
+/// Of `f0`, in place.
+pub const FSQRT: u32 = 0xFC00_002C;
 pub const NOP: u32 = 0x6000_0000;
 
 /// A field of the condition register. These two are volatile.
@@ -130,11 +132,16 @@ impl Encoder<'_> {
         self.x_form(794, [source, into, count], false);
     }
 
+    /// `lfd f0`.
+    pub fn load_double(&mut self, base: Reg, offset: i32) {
+        self.d_form(50, Reg(0), base, offset as u16);
+    }
+
     /// `mtvsrd` to `f0`, `fsqrt` on it `count` times, and `mfvsrd` back.
     pub fn square_roots(&mut self, into: Reg, from: Reg, count: u32) {
         const F0: Reg = Reg(0);
         self.x_form(179, [F0, from, R0], false);
-        (0..count).for_each(|_| self.d_form(63, F0, F0, 22 << 1));
+        (0..count).for_each(|_| self.0.word(FSQRT));
         self.x_form(51, [F0, into, R0], false);
     }
 

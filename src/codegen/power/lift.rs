@@ -24,6 +24,8 @@ impl Lift for Power {
         let (mnemonic, operands) = split(text);
         match (mnemonic, &operands[..]) {
             ("blr", []) => lifter.leave(),
+            // A gap's roots reach no other register.
+            ("lfd" | "fsqrt", ["f0", ..]) => Some(()),
             ("mtctr", &[from]) => lifter.set("%ctr", [from], |[count]| count),
             ("bdz", [target]) => {
                 lifter.ordinary::<Self>("subi %ctr, %ctr, 1")?;

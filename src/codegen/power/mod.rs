@@ -12,7 +12,7 @@ mod portable;
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
-use super::{CompileError, Frame, Target};
+use super::{CompileError, Frame, Gap, Target};
 use crate::program::power::{BinaryOp, Condition, ImmediateOp, Instruction};
 use crate::program::{IntType, Op, Width};
 use crate::semantics::Footprint;
@@ -57,12 +57,13 @@ impl Encoder<'_> {
         Place::Displaced(ADDRESS, near)
     }
 
-    /// Goes to `next` after as many turns of an empty loop as the frame holds at `field`.
-    fn idle_then(&mut self, field: i32, next: Mark) {
+    /// Goes to `next` after as many turns of `body` as the frame holds at `field`.
+    fn repeat_then(&mut self, field: i32, body: Option<u32>, next: Mark) {
         self.read_frame(ADDRESS, field);
         let turn = self.0.here();
         self.compare_immediate(Cr::Seven, IntType::U64, ADDRESS, 0);
         self.branch(Cr::Seven, Condition::Eq, Hint::None, next);
+        body.into_iter().for_each(|word| self.0.word(word));
         self.add_constant(ADDRESS, ADDRESS, -1);
         self.jump(turn);
     }
@@ -128,7 +129,7 @@ impl Backend for Power {
         let mut ppc = Encoder(code);
         ppc.binary(BinaryOp::Add, false, SHARED, SHARED, STRIDE);
         ppc.count_down(done);
-        ppc.idle_then(Frame::PAUSE, top);
+        ppc.repeat_then(Frame::PAUSE, None, top);
         code.place(done);
     }
 
@@ -203,10 +204,14 @@ impl Backend for Power {
         code.place(inside);
     }
 
-    fn idle(code: &mut Code, field: i32) {
-        let done = code.mark();
-        Encoder(code).idle_then(field, done);
-        code.place(done);
+    fn gap(code: &mut Code, at: i32) {
+        let mut ppc = Encoder(code);
+        ppc.load_double(FRAME, at + Gap::RADICAND);
+        for (field, body) in [(Gap::IDLE, None), (Gap::ROOTS, Some(encode::FSQRT))] {
+            let done = ppc.0.mark();
+            ppc.repeat_then(at + field, body, done);
+            ppc.0.place(done);
+        }
     }
 
     fn poll(code: &mut Code, resume: Mark, stopped: Mark) {

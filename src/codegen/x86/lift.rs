@@ -39,6 +39,8 @@ impl Lift for X86 {
             ("jrcxz", [target]) => lifter.branch_if_zero("%rcx", target),
             ("movq", &[from, "%xmm0"]) => lifter.set("%vector", [from], |[value]| value),
             ("movq", &["%xmm0", into]) => lifter.set(into, ["%vector"], |[value]| value),
+            // A gap's roots reach no other register.
+            ("movsd" | "sqrtsd", [.., "%xmm1"]) => Some(()),
             ("lahf", []) => flags_to_register(lifter),
             ("sahf", []) => register_to_flags(lifter),
             ("imul", &[factor, into]) => multiply(lifter, factor, into),

@@ -8,7 +8,7 @@ mod portable;
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
 use super::plan::{Plan, Pool, Reg};
-use super::{CompileError, Frame, Target};
+use super::{CompileError, Frame, Gap, Target};
 use crate::program::Op;
 use crate::program::Width::{self, W8, W16, W32, W64};
 use crate::program::x86::{BinaryOp, Condition, Instruction, UnaryOp};
@@ -28,6 +28,7 @@ const PUSH: u8 = 0x50;
 const POP: u8 = 0x58;
 const RET: u8 = 0xC3;
 const JRCXZ: u8 = 0xE3;
+const SQRTSD_XMM1: [u8; 4] = [0xF2, 0x0F, 0x51, 0xC9];
 /// `movq %rax,%xmm0`, `lahf` and `seto %al`: the flags go to `ax`, with no access to the stack.
 const SAVE_FLAGS: [u8; 9] = [0x66, 0x48, 0x0F, 0x6E, 0xC0, 0x9F, 0x0F, 0x90, 0xC0];
 /// `add $0x7f,%al`, which overflows if `seto` gave 1, then `sahf` and `movq %xmm0,%rax`.
@@ -170,15 +171,21 @@ impl Backend for X86 {
         }
     }
 
-    fn idle(code: &mut Code, field: i32) {
-        let done = code.mark();
+    fn gap(code: &mut Code, at: i32) {
         let mut x86 = Encoder(code);
-        x86.load(RCX, Rm::at(FRAME, field));
-        let turn = x86.0.here();
-        x86.short_jump(JRCXZ, done);
-        x86.lea(RCX, Rm::at(RCX, -1));
-        x86.jump(None, turn);
-        code.place(done);
+        // `movsd` to `xmm1`, which no guard uses.
+        x86.0.bytes(&[0xF2]);
+        x86.plain(W32, &[0x0F, 0x10], Reg(1), Rm::at(FRAME, at + Gap::RADICAND));
+        for (field, body) in [(Gap::IDLE, &[][..]), (Gap::ROOTS, &SQRTSD_XMM1)] {
+            let done = x86.0.mark();
+            x86.load(RCX, Rm::at(FRAME, at + field));
+            let turn = x86.0.here();
+            x86.short_jump(JRCXZ, done);
+            x86.0.bytes(body);
+            x86.lea(RCX, Rm::at(RCX, -1));
+            x86.jump(None, turn);
+            x86.0.place(done);
+        }
     }
 
     fn poll(code: &mut Code, resume: Mark, stopped: Mark) {

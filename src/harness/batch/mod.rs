@@ -3,6 +3,7 @@
 mod arena;
 mod board;
 mod director;
+mod gaps;
 mod hunt;
 mod search;
 mod tally;

@@ -27,7 +27,7 @@ const STRESSES: &[u16] = &[0, 0, 0, 1, 4, 16, MAX_STRESS];
 const GAPS: &[u16] = &[0, 0, 0, 0, 0, 30, 100];
 
 /// A rare state needs threads that start together, on lines of the trial's own, and are then held up.
-const HUNT_BATCHES: &[u32] = &[1, 1, 2, 4, 16];
+const HUNT_BATCHES: &[u32] = &[1, 1, 1, 1, 2, 8];
 const HUNT_STRIDES: &[u32] = &[64, 128, 192, 320];
 const HUNT_GAPS: &[u16] = &[0, 20, 60, 60, 150, 150, 400, 900];
 

@@ -14,9 +14,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::Rig;
 use super::arena::{MAX_ROWS, View};
 use super::board::Key;
+use super::gaps;
 use super::tally::{MAX_STATES, Tally};
 use super::tuning::{Home, LineState, MAX_STRESS, Tuning};
-use crate::codegen::Frame;
+use crate::codegen::{Frame, Gap};
 use crate::harness::team::{Abandoned, Fault, Member};
 use crate::machine::{self, LINE};
 use crate::program::Value;
@@ -132,17 +133,14 @@ impl<'a, 'team> Worker<'a, 'team> {
             output: std::ptr::null_mut(),
             pause: tuning.pauses.get(me).into(),
             stop: self.member.stop_loops(),
-            gaps: Default::default(),
+            gaps: [Gap::NONE; Frame::GAP_COUNT],
         };
         for row in (0..rows).step_by(tuning.batch as usize) {
             frame.trials = (rows - row).min(tuning.batch as usize) as u64;
             frame.shared = view.base(row);
             frame.output = rig.board.output(first_output, row);
             if tuning.gaps > 0 {
-                // Half of the gaps are none, since many states need accesses close together.
-                let draw =
-                    |byte: u8| (u64::from(byte.saturating_sub(128)) * u64::from(tuning.gaps)) >> 7;
-                frame.gaps = self.rng.random::<u64>().to_le_bytes().map(draw);
+                frame.gaps = gaps::draw(tuning.gaps, &mut self.rng);
             }
             let jitter = (u64::from(self.rng.random::<u32>()) * u64::from(tuning.jitter)) >> 32;
             let delay = u64::from(tuning.delays.get(me)) + jitter;
