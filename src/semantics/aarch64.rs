@@ -247,6 +247,15 @@ fn data(code: &mut Builder, instruction: Instruction) {
             let product = code.arithmetic(BinaryOp::Mul, IntType::U64, [left.into(), right.into()]);
             (into, size, code.arithmetic(sum(subtract), IntType::U64, [addend.into(), product]))
         }
+        Instruction::Divide { signed, size, into, left, right } => {
+            let ty = IntType { width: size.width(), signed };
+            let quotient = move |operands: [i64; 2]| match operands.map(|it| ty.wrap(it)) {
+                [_, 0] => 0,
+                [left, right] if signed => left.wrapping_div(right),
+                [left, right] => (left as u64 / right as u64) as i64,
+            };
+            (into, size, code.compute([left.into(), right.into()], quotient))
+        }
         Instruction::Select { op, size, into, chosen, other, condition } => {
             let other = code.compute([other.into()], move |[other]| match op {
                 SelectOp::Csel => other,

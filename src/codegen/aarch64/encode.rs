@@ -171,6 +171,10 @@ impl Encoder<'_> {
         self.put(sf(size) | 0x1AC0_2000 | at(amount, 16) | (shift as u32) << 10, into, source);
     }
 
+    pub fn divide(&mut self, signed: bool, size: Size, into: Reg, left: Reg, right: Reg) {
+        self.put(sf(size) | 0x1AC0_0800 | at(right, 16) | flag(signed, 10), into, left);
+    }
+
     pub fn multiply_add(
         &mut self,
         subtract: bool,

@@ -185,6 +185,9 @@ impl Renamer<'_> {
                     reg(addend),
                 );
             }
+            Divide { signed, size, into, left, right } => {
+                self.a64.divide(signed, size, reg(into), reg(left), reg(right));
+            }
             Select { op, size, into, chosen, other, condition } => {
                 self.a64.select(op, size, reg(into), [chosen, other].map(reg), condition);
             }

@@ -8,7 +8,8 @@ use crate::program::aarch64::{
     Addend, BitMask, Extend, Instruction, LogicOp, Mask, Reg, SelectOp, Shift, Size,
 };
 
-pub const FAMILIES: &[Family] = &[moves, arithmetic, logic, shifts, bitfields, multiply, select];
+pub const FAMILIES: &[Family] =
+    &[moves, arithmetic, logic, shifts, bitfields, multiply, divide, select];
 
 const fn unshifted(register: Reg, inverted: bool) -> Mask {
     Mask::Shifted { register, shift: Shift::Lsl, amount: 0, inverted }
@@ -196,6 +197,15 @@ fn multiply(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let right = operand::of_size(cell, size)?;
     let addend = if has_addend { next(cell, size)? } else { Reg::Zero };
     Ok(Some(Instruction::MultiplyAdd { subtract, size, into, left, right, addend }))
+}
+
+fn divide(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    if name != "sdiv" && name != "udiv" {
+        return Ok(None);
+    }
+    let (size, into, left) = leading(cell, false, false)?;
+    let right = operand::of_size(cell, size)?;
+    Ok(Some(Instruction::Divide { signed: name == "sdiv", size, into, left, right }))
 }
 
 fn select(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {

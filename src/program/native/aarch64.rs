@@ -354,6 +354,14 @@ pub enum Instruction {
         right: Reg,
         addend: Reg,
     },
+    /// `SDIV` or `UDIV`. Division by 0 gives 0.
+    Divide {
+        signed: bool,
+        size: Size,
+        into: Reg,
+        left: Reg,
+        right: Reg,
+    },
     Select {
         op: SelectOp,
         size: Size,
@@ -443,6 +451,7 @@ impl Rename for Instruction {
             Self::MultiplyAdd { into, left, right, addend, .. } => {
                 to.apply([into, left, right, addend])
             }
+            Self::Divide { into, left, right, .. } => to.apply([into, left, right]),
             Self::Select { into, chosen, other, .. } => to.apply([into, chosen, other]),
             Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
             Self::BranchOnZero { test, target, .. } | Self::BranchOnBit { test, target, .. } => {
