@@ -152,7 +152,7 @@ impl Map {
             return Err(Refusal::Stray { thread });
         }
         if offset % size != 0 {
-            return Err(Refusal::Unaligned { thread });
+            return Err(Refusal::OutsideModel("an unaligned access"));
         }
         Ok(Span { block: block as u32, start: (bytes.start + offset as usize) as u32, width })
     }

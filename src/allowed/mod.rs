@@ -40,8 +40,8 @@ pub enum Refusal {
     EndlessLoop { thread: usize },
     #[error("P{thread} can access memory outside the test's locations")]
     Stray { thread: usize },
-    #[error("P{thread} can make an unaligned access")]
-    Unaligned { thread: usize },
+    #[error("the model does not cover {0}")]
+    OutsideModel(&'static str),
     #[error("P{thread} uses a result that the architecture leaves undefined")]
     Undefined { thread: usize },
     #[error("the final state depends on where the locations lie in memory")]
@@ -158,6 +158,9 @@ fn by_either(
 
 /// Addresses are plain numbers here. If their bits can reach a result, it shows when they move.
 fn wherever_placed(lowered: &Lowered, search: impl Fn(&Map) -> Found) -> Found {
+    if let Some(what) = lowered.codes.iter().find_map(|code| code.outside_model) {
+        return Found { gave_up: Some(Refusal::OutsideModel(what)), ..Found::default() };
+    }
     let first = search(&Map::new(lowered, Placement::Ascending));
     if !first.saw_address_as_data || first.gave_up.is_some() {
         return first;

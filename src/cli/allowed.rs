@@ -13,7 +13,7 @@ use super::{Status, terminal};
 use crate::allowed::{Query, State, final_states, under_architecture};
 use crate::codegen::Target;
 use crate::codegen::machine_code;
-use crate::litmus::{self, ErrorKind, Source, Test};
+use crate::litmus::{self, Source, Test};
 use crate::program::Program;
 use crate::results::Authority;
 use crate::vocabulary::{MemoryModel, UnknownName, fold};
@@ -123,7 +123,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     for source in litmus::discover(&args.paths) {
         match source.and_then(|source| Ok((source.load()?, source))) {
             Ok((test, source)) => listing.add(&test, &source, &args.target),
-            Err(error) if error.kind == ErrorKind::ForeignArchitecture => {
+            Err(error) if error.kind.is_skip() => {
                 terminal::note(format_args!("skipped: {}", error.summary));
                 listing.skipped.push(error.summary);
             }

@@ -15,6 +15,14 @@ pub enum ErrorKind {
     Limit,
     /// A test for an architecture without a back end: a skip, and no fault of the file.
     ForeignArchitecture,
+    /// A test that needs a kernel, privilege or an extension without a back end: also a skip.
+    NeedsMore,
+}
+
+impl ErrorKind {
+    pub fn is_skip(self) -> bool {
+        matches!(self, Self::ForeignArchitecture | Self::NeedsMore)
+    }
 }
 
 /// A refused file. It displays as `file:line:column: message`, the line and a caret.
@@ -62,6 +70,10 @@ impl Fault {
 
     pub fn unsupported(at: usize, feature: impl Display) -> Self {
         Self { kind: ErrorKind::Unsupported, at, message: format!("not supported: {feature}") }
+    }
+
+    pub fn needs(at: usize, what: impl Display) -> Self {
+        Self { kind: ErrorKind::NeedsMore, at, message: format!("needs {what}") }
     }
 
     pub fn limit(at: usize, limit: usize, things: &str) -> Self {

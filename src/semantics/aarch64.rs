@@ -130,7 +130,7 @@ fn indexed<T>(
     perform: impl FnOnce(&mut Builder, Input) -> T,
 ) -> T {
     let offset = if indexing == Indexing::Post { 0 } else { footprint.offset };
-    let at = code.touch(Footprint { offset, ..footprint });
+    let at = code.touch(Footprint { offset, ..footprint }.at_any_alignment());
     let result = perform(code, at);
     if indexing != Indexing::Offset {
         let moved = code.address(footprint);

@@ -31,6 +31,7 @@ impl Builder {
             instructions: Vec::new(),
             initial: registers.chain([Value::Int(0); 2]).collect(),
             registers: thread.registers.len(),
+            outside_model: None,
         };
         Self {
             flags: code.flags(),
@@ -246,6 +247,11 @@ impl Builder {
         order: Order,
     ) -> Input {
         self.access(Effect::StoreIfReserved, &[at, value, self.monitor.into()], width, order)
+    }
+
+    /// Notes that no model covers `what`, so that the thread's test gets no verdict.
+    pub fn outside_model(&mut self, what: &'static str) {
+        self.code.outside_model.get_or_insert(what);
     }
 
     pub fn fence(&mut self, pairs: Pairs) {

@@ -16,8 +16,8 @@ pub use builder::Builder;
 pub use flags::Flags;
 pub use order::{Order, Pairs, Role};
 pub use step::{
-    Action, Code, Effect, Extent, Flow, Footprint, Function, Index, Input, Slot, Step, ZERO,
-    arithmetic, signed, unsigned,
+    Action, Alignment, Code, Effect, Extent, Flow, Footprint, Function, Index, Input, Slot, Step,
+    ZERO, arithmetic, signed, unsigned,
 };
 
 use crate::program::{Body, Program, Thread};

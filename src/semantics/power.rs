@@ -93,7 +93,7 @@ fn access<T>(
         }
         Memory::Indexed(address) => (address.base, indexed(address, width)),
     };
-    let address = code.touch(footprint);
+    let address = code.touch(footprint.at_any_alignment());
     let result = perform(code, address);
     if let Some(base) = base.filter(|_| update) {
         code.copy(base, address);

@@ -169,23 +169,47 @@ pub struct Footprint {
     pub base: Operand,
     pub index: Option<Index>,
     pub offset: i32,
-    /// The size of one element, to which the address must be aligned.
+    /// The size of one element.
     pub width: Width,
     /// 2 for a pair, otherwise 1.
     pub elements: u8,
+    pub alignment: Alignment,
+}
+
+/// The addresses at which the hardware takes an access without a trap.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Alignment {
+    Any,
+    /// Multiples of one element's size.
+    Natural,
+    /// Multiples of the size of all elements, which is a power of two.
+    Whole,
 }
 
 impl Footprint {
     pub fn at(base: Operand, width: Width) -> Self {
-        Self { base, index: None, offset: 0, width, elements: 1 }
+        Self { base, index: None, offset: 0, width, elements: 1, alignment: Alignment::Natural }
     }
 
     pub fn at_register(base: RegisterId, width: Width) -> Self {
         Self::at(Operand::Register(base), width)
     }
 
+    pub fn at_any_alignment(self) -> Self {
+        Self { alignment: Alignment::Any, ..self }
+    }
+
     pub fn bytes(&self) -> i64 {
         self.width.bytes() as i64 * i64::from(self.elements)
+    }
+
+    /// How many low bits of the address must be 0.
+    pub fn aligned_bits(&self) -> u8 {
+        match self.alignment {
+            Alignment::Any => 0,
+            Alignment::Natural => self.width as u8,
+            Alignment::Whole => self.bytes().trailing_zeros() as u8,
+        }
     }
 }
 
@@ -215,6 +239,8 @@ pub struct Code {
     /// For each slot: the registers, the flags, the monitor, and then temporaries.
     pub initial: Vec<Value>,
     pub registers: usize,
+    /// Something that it does and no model covers.
+    pub outside_model: Option<&'static str>,
 }
 
 impl Code {

@@ -92,7 +92,7 @@ fn read(code: &mut Builder, place: Place, width: Width) -> Input {
     match place {
         Place::Register(register) => register.into(),
         Place::Memory(memory) => {
-            let address = code.touch(footprint(memory, width));
+            let address = code.touch(footprint(memory, width).at_any_alignment());
             code.load(address, width, Order::RELAXED)
         }
     }
@@ -102,7 +102,7 @@ fn write(code: &mut Builder, place: Place, width: Width, value: Input) {
     match place {
         Place::Register(register) => write_register(code, register, width, value),
         Place::Memory(memory) => {
-            let address = code.touch(footprint(memory, width));
+            let address = code.touch(footprint(memory, width).at_any_alignment());
             code.store(address, value, width, Order::RELAXED);
         }
     }

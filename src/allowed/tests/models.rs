@@ -119,7 +119,7 @@ fn what_cannot_be_listed_rightly_is_refused() {
         ("L: movl $1,(x); jmp L", Refusal::EndlessLoop { thread }),
         ("movl 8(%rbx),%eax", Refusal::Stray { thread }),
         ("movl (%rcx),%eax", Refusal::Stray { thread }),
-        ("movw 1(%rbx),%ax", Refusal::Unaligned { thread }),
+        ("movw 1(%rbx),%ax", Refusal::OutsideModel("an unaligned access")),
         ("shl $2,%eax; seto %al", Refusal::Undefined { thread }),
         ("movl %ebx,%eax", Refusal::DependsOnAddresses),
         ("leaq 64(%rbx),%rax", Refusal::DependsOnAddresses),

@@ -195,7 +195,7 @@ impl Backend for AArch64 {
             let index = Summand::Extended(register, extension(index.ty), index.shift);
             a64.sum(Sum::Add, Size::X, ADDRESS, ADDRESS, index);
         }
-        if let Some(top_bit) = (access.width as u8).checked_sub(1) {
+        if let Some(top_bit) = access.aligned_bits().checked_sub(1) {
             a64.bitfield(false, Size::X, VALUE, ADDRESS, 0, top_bit);
             a64.branch_on_zero(false, Size::X, VALUE, strayed);
         }

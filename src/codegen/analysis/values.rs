@@ -146,7 +146,7 @@ impl State {
                 let location = &program.locations[id.0];
                 let size = (location.initial.len() * location.ty.width.bytes()) as i64;
                 let inside = (0..=size - access.bytes()).contains(&offset);
-                let aligned = offset % access.width.bytes() as i64 == 0;
+                let aligned = offset % (1 << access.aligned_bits()) == 0;
                 if inside && aligned { Verdict::Inside(id) } else { Verdict::Strays }
             }
             Known::Address(location, None) => Verdict::Unproven(Some(location)),

@@ -185,8 +185,8 @@ impl Backend for Power {
             Some(index) => ppc.binary(BinaryOp::Add, false, ADDRESS, base, index),
             None => ppc.add_constant(ADDRESS, base, access.offset.into()),
         }
-        if access.width != Width::W8 {
-            ppc.keep_low_bits(R0, ADDRESS, access.width as u8);
+        if let bits @ 1.. = access.aligned_bits() {
+            ppc.keep_low_bits(R0, ADDRESS, bits);
             ppc.compare_immediate(Cr::Seven, IntType::U64, R0, 0);
             ppc.branch(Cr::Seven, Condition::Ne, Hint::None, outside);
         }

@@ -145,8 +145,8 @@ impl Backend for X86 {
         if plan.reads_flags {
             x86.0.bytes(&SAVE_FLAGS);
         }
-        if access.width != W8 {
-            x86.with_immediate(BinaryOp::Test, W8, Rm::Reg(RCX), access.width.bytes() as i32 - 1);
+        if let bits @ 1.. = access.aligned_bits() {
+            x86.with_immediate(BinaryOp::Test, W8, Rm::Reg(RCX), (1 << bits) - 1);
             x86.jump(Some(Condition::NotEqual), strayed);
         }
         x86.with_register(BinaryOp::Sub, W64, Rm::Reg(RCX), SHARED);

@@ -14,7 +14,7 @@ use crate::experiment::point::{pin_warning, seating};
 use crate::folding::neighbours;
 use crate::harness::batch::{self, Counts, Fixed, Hunt, LineState};
 use crate::harness::{Budget, Fault, Monitor, SetupError, host_target};
-use crate::litmus::{self, ErrorKind, Test};
+use crate::litmus::{self, Test};
 use crate::machine::{Seats, check_flush};
 use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Seating};
 
@@ -282,7 +282,7 @@ fn unread(place: usize, origin: &str, error: &litmus::Error) -> Box<Outcome> {
         .map_or("(not found)".into(), |stem| stem.to_string_lossy().into_owned());
     let result =
         LitmusResult { point: place, name, origin: origin.into(), ..LitmusResult::default() };
-    if error.kind == ErrorKind::ForeignArchitecture {
+    if error.kind.is_skip() {
         return refusal(result, LitmusStatus::Skipped, error.summary.clone());
     }
     let mut outcome = refusal(result, LitmusStatus::Invalid, error.summary.clone());
