@@ -164,15 +164,33 @@ impl Encoder<'_> {
         self.encode(Width::W8, &[0x0F, 0x90 | condition as u8], 0, place, [false, true]);
     }
 
+    /// `cdq` or `cqo`: fills `rdx` with the sign of `rax`.
+    pub fn spread_sign(&mut self, width: Width) {
+        self.0.bytes(if width == Width::W64 { &[0x48, 0x99] } else { &[0x99] });
+    }
+
+    /// `div` or `idiv` of `rdx:rax`, which traps on a divisor of 0 and on a quotient that is too big.
+    pub fn divide(&mut self, signed: bool, width: Width, divisor: Rm) {
+        self.group(width, 0xF6, 6 + u8::from(signed), divisor);
+    }
+
+    /// `movq` to the `xmm` register of that number.
+    pub fn move_to_vector(&mut self, into: u8, from: Reg) {
+        self.0.bytes(&[0x66]);
+        self.plain(Width::W64, &[0x0F, 0x6E], Reg(into), Rm::Reg(from));
+    }
+
+    /// `movq` from the `xmm` register of that number.
+    pub fn move_from_vector(&mut self, into: Reg, from: u8) {
+        self.0.bytes(&[0x66]);
+        self.plain(Width::W64, &[0x0F, 0x7E], Reg(from), Rm::Reg(into));
+    }
+
     /// `movq` to `xmm0`, `sqrtsd` on it `count` times, and `movq` back.
     pub fn square_roots(&mut self, into: Reg, from: Reg, count: u32) {
-        let movq = |x86: &mut Self, direction, register| {
-            x86.0.bytes(&[0x66]);
-            x86.plain(Width::W64, &[0x0F, direction], Reg(0), Rm::Reg(register));
-        };
-        movq(self, 0x6E, from);
+        self.move_to_vector(0, from);
         (0..count).for_each(|_| self.0.bytes(&[0xF2, 0x0F, 0x51, 0xC0]));
-        movq(self, 0x7E, into);
+        self.move_from_vector(into, 0);
     }
 
     pub fn lea(&mut self, into: Reg, address: Rm) {

@@ -3,8 +3,8 @@
 use super::X86;
 use crate::codegen::lift::{Lift, Lifter, split};
 use crate::litmus::parse_integer;
-use crate::program::Width;
 use crate::program::x86::Instruction;
+use crate::program::{IntType, Width};
 use crate::semantics::{self, Builder, Flags, unsigned};
 
 /// Where `lahf` and `sahf` keep the flags in `rax`.
@@ -23,7 +23,7 @@ impl Lift for X86 {
         semantics::x86::lower(code, instruction);
     }
 
-    /// No kernel reads the flags of a multiplication or of a shift by `cl`, so they are left out.
+    /// No kernel reads the flags of a product, a quotient or a shift by `cl`, so they are left out.
     fn lift(lifter: &mut Lifter, text: &str) -> Option<()> {
         let (mnemonic, operands) = split(text);
         match (mnemonic, &operands[..]) {
@@ -41,6 +41,11 @@ impl Lift for X86 {
             ("movq", &["%xmm0", into]) => lifter.set(into, ["%vector"], |[value]| value),
             // A gap's roots reach no other register.
             ("movsd" | "sqrtsd", [.., "%xmm1"]) => Some(()),
+            ("cltd" | "cdq", []) => {
+                lifter.set("%rdx", ["%rax"], |[v]| unsigned(Width::W32, v << 32 >> 63))
+            }
+            ("cqto" | "cqo", []) => lifter.set("%rdx", ["%rax"], |[value]| value >> 63),
+            ("div" | "idiv", &[divisor]) => divide(lifter, mnemonic == "idiv", divisor),
             ("lahf", []) => flags_to_register(lifter),
             ("sahf", []) => register_to_flags(lifter),
             ("imul", &[factor, into]) => multiply(lifter, factor, into),
@@ -54,8 +59,37 @@ impl Lift for X86 {
     }
 }
 
+/// A kernel computes in 32 or 64 bits.
+fn width_of(register: &str) -> Width {
+    if register.starts_with("%e") || register.ends_with('d') { Width::W32 } else { Width::W64 }
+}
+
+/// Where the processor would trap, the result is undefined.
+fn divide(lifter: &mut Lifter, signed: bool, divisor: &str) -> Option<()> {
+    let ty = IntType { width: width_of(divisor), signed };
+    let [high, low, divisor] = ["%rdx", "%rax", divisor].map(|name| lifter.reader.register(name));
+    let (high, low, divisor) = (high?, low?, divisor?);
+    let whole = move |bits: i64| match signed {
+        true => i128::from(ty.wrap(bits)),
+        false => i128::from(ty.wrap(bits) as u64),
+    };
+    let results = move |[high, low, divisor]: [i64; 3]| {
+        let low = i128::from(unsigned(ty.width, low) as u64);
+        let dividend = whole(high).checked_mul(1 << ty.width.bits())? | low;
+        let quotient =
+            dividend.checked_div(whole(divisor)).filter(|it| whole(*it as i64) == *it)?;
+        Some([quotient, dividend % whole(divisor)].map(|it| unsigned(ty.width, it as i64)))
+    };
+    lifter.add(move |code| {
+        let inputs = [high.into(), low.into(), divisor.into()];
+        let quotient = code.try_compute(inputs, move |values| Some(results(values)?[0]));
+        code.try_set(high, inputs, move |values| Some(results(values)?[1]));
+        code.copy(low, quotient);
+    })
+}
+
 fn multiply(lifter: &mut Lifter, factor: &str, into: &str) -> Option<()> {
-    let width = if into.starts_with("%e") || into.ends_with('d') { Width::W32 } else { Width::W64 };
+    let width = width_of(into);
     let product = move |left: i64, right| unsigned(width, left.wrapping_mul(right));
     match factor.strip_prefix('$').and_then(parse_integer) {
         Some(factor) => lifter.set(into, [into], move |[value]| product(value, factor)),
