@@ -19,9 +19,10 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// What a thread hands back.
 enum Reply {
-    Prepared(Result<(Entry, Ready), Option<Box<Outcome>>>),
+    Prepared(Box<Entry>, Arc<Ready>),
+    Refused(Option<Box<Outcome>>),
     Raced(Result<Counts, SetupError>),
-    Judged(Entry, Box<Outcome>, Option<Findings>),
+    Judged(Box<Entry>, Box<Outcome>, Option<Findings>),
 }
 
 type Step<'a> = Box<dyn FnOnce() + Send + 'a>;
@@ -42,7 +43,7 @@ pub struct Threads<'scope, 'env> {
     inboxes: BTreeMap<CpuId, mpsc::Sender<Step<'env>>>,
     reply_to: mpsc::Sender<(usize, thread::Result<Reply>)>,
     replies: mpsc::Receiver<(usize, thread::Result<Reply>)>,
-    entries: BTreeMap<usize, Entry>,
+    entries: BTreeMap<usize, Box<Entry>>,
     visits: BTreeMap<usize, Visit>,
     /// The thread counts whose seats have been checked. Seats for one count are all alike.
     checked: BTreeSet<usize>,
@@ -104,7 +105,12 @@ impl Workers for Threads<'_, '_> {
 
     fn prepare(&mut self, test: usize, cpu: CpuId) {
         let (suite, monitor, earlier) = (self.suite, self.monitor, self.entries.remove(&test));
-        self.start(test, cpu, move || Reply::Prepared(suite.prepare(test, earlier, monitor)));
+        self.start(test, cpu, move || {
+            let prepared = suite.prepare(test, earlier.map(|entry| *entry), monitor);
+            prepared.map_or_else(Reply::Refused, |(entry, ready)| {
+                Reply::Prepared(entry.into(), ready.into())
+            })
+        });
     }
 
     fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, until_seen: bool) {
@@ -146,14 +152,14 @@ impl Workers for Threads<'_, '_> {
         loop {
             let (test, reply) = self.replies.recv().expect("this holds a sender");
             let ended = match reply.unwrap_or_else(|panic| resume_unwind(panic)) {
-                Reply::Prepared(Ok((entry, ready))) => {
+                Reply::Prepared(entry, ready) => {
                     let threads = ready.threads();
-                    let visit = Visit { ready: Arc::new(ready), copies: 0, counts: Vec::new() };
+                    let visit = Visit { ready, copies: 0, counts: Vec::new() };
                     self.entries.insert(test, entry);
                     self.visits.insert(test, visit);
                     Ended::Prepared(Some(threads))
                 }
-                Reply::Prepared(Err(outcome)) => {
+                Reply::Refused(outcome) => {
                     outcome.into_iter().for_each(|it| (self.tell)(Event::Outcome(it)));
                     Ended::Prepared(None)
                 }
