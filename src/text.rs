@@ -4,6 +4,9 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+/// What messages call the file `-`.
+pub const STANDARD_INPUT: &str = "(standard input)";
+
 /// Why a file could not be read as text.
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {problem}", path.display())]
@@ -29,6 +32,13 @@ pub fn read(path: &Path, limit: u64) -> Result<String, ReadError> {
         .map_err(|problem| ReadError { path: path.to_owned(), problem })
 }
 
+/// The same, from standard input.
+pub fn read_standard_input(limit: u64) -> Result<String, ReadError> {
+    read_at_most(std::io::stdin(), limit, 0)
+        .and_then(|bytes| decode(&bytes))
+        .map_err(|problem| ReadError { path: STANDARD_INPUT.into(), problem })
+}
+
 fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Problem> {
     let file = File::open(path)?;
     let length = file.metadata()?.len();
@@ -36,8 +46,12 @@ fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Problem> {
         return Err(Problem::TooLarge(limit));
     }
     // Pipes and devices report no length.
-    let mut bytes = Vec::with_capacity(length as usize + 1);
-    if file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
+    read_at_most(file, limit, length as usize)
+}
+
+fn read_at_most(input: impl Read, limit: u64, likely: usize) -> Result<Vec<u8>, Problem> {
+    let mut bytes = Vec::with_capacity(likely + 1);
+    if input.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
         return Err(Problem::TooLarge(limit));
     }
     Ok(bytes)

@@ -10,8 +10,10 @@ struct Dialect {
     registers: [&'static str; 3],
     /// Replaces the address with the pointer that it points to.
     follow: &'static str,
-    /// Stores `d` at the address plus `d`.
+    /// Stores `d` at the address plus `d`, with an instruction that needs alignment.
     store: &'static str,
+    /// The same, with one that does not.
+    plain_store: &'static str,
     /// Sets the value to 1 if a certain flag is set, and then sets that flag.
     read_flags: &'static str,
     spin: &'static str,
@@ -24,6 +26,7 @@ fn host() -> Option<Dialect> {
             registers: ["rsi", "rax", "rdi"],
             follow: "movq (%rsi),%rsi;",
             store: "movq (%rdi),%rax; xchgq %rax,(%rsi,%rax);",
+            plain_store: "movq (%rdi),%rax; movq %rax,(%rsi,%rax);",
             read_flags: "jae L; movq $1,%rax; L:; cmpq $5,%rax;",
             spin: "L:; jmp L;",
         }),
@@ -32,6 +35,7 @@ fn host() -> Option<Dialect> {
             registers: ["X1", "X0", "X2"],
             follow: "LDR X1,[X1];",
             store: "LDR X0,[X2]; ADD X1,X1,X0; STLR X0,[X1];",
+            plain_store: "LDR X0,[X2]; STR X0,[X1,X0];",
             read_flags: "B.CC L; MOV X0,#1; L:; CMP X0,#0;",
             spin: "L:; B L;",
         }),
@@ -39,7 +43,8 @@ fn host() -> Option<Dialect> {
             name: "PPC",
             registers: ["r2", "r1", "r3"],
             follow: "ld r2,0(r2);",
-            store: "ld r1,0(r3); stdx r1,r2,r1;",
+            store: "ld r1,0(r3); stdcx. r1,r2,r1;",
+            plain_store: "ld r1,0(r3); stdx r1,r2,r1;",
             read_flags: "bge L; li r1,1; L:; cmpdi r1,5;",
             spin: "L:; b L;",
         }),
@@ -101,4 +106,29 @@ fn an_endless_loop_is_stopped_and_flags_do_not_outlive_a_trial() {
     assert_eq!(results[0]["status"], "stopped");
     let states = &results[1]["states"];
     assert!(states[0]["count"] == 2000 && states[0]["satisfies"] == true, "{states}");
+}
+
+#[test]
+fn an_ordinary_access_may_cross_a_line_and_then_gets_no_verdict() {
+    let Some(dialect) = host() else { return };
+    let [address, _, third] = dialect.registers;
+    let test = |distance| {
+        format!(
+            "{} t\n{{ uint8_t a[512]; int64_t d={distance}; 0:{address}=a; 0:{third}=d; }}\nP0;\n{}\
+             forall (a[{distance}]={} /\\ a[{}]=1 /\\ a[{}]=0)\n",
+            dialect.name,
+            dialect.plain_store.replace(';', ";\n"),
+            distance - 256,
+            distance + 1,
+            distance - 1,
+        )
+    };
+    let results = run(&[383, 384, 504, 505].map(test));
+    for (result, verdict) in results.iter().zip(["none", "passed", "passed"]) {
+        assert!(
+            result["verdict"] == verdict && result["states"][0]["satisfies"] == true,
+            "{result}"
+        );
+    }
+    assert_eq!(results[3]["status"], "stopped");
 }

@@ -66,7 +66,7 @@ impl Model {
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// .litmus files, folders and @lists [default: the built-in suite]
+    /// .litmus files, folders, @lists, names of built-in tests, or - for standard input [default: the built-in suite]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// The memory model: sc, tso, pso or wo; or arch, for x86-TSO, Armv8 or POWER, where a C test

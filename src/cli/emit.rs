@@ -23,7 +23,7 @@ const COLUMNS: usize = 80;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A .litmus file [default: a generated program]
+    /// A .litmus file, the name of a built-in test, or - for standard input [default: a generated program]
     #[arg(conflicts_with = "Generated")]
     file: Option<PathBuf>,
     #[command(flatten)]
@@ -109,7 +109,10 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
 
 impl Args {
     fn list_file(&self, path: &Path) -> anyhow::Result<String> {
-        let program = litmus::read(path)?.program;
+        let Ok([source]) = <[_; 1]>::try_from(litmus::discover(&[path.to_owned()])) else {
+            bail!("{}: names several tests, and `emit` lists one", path.display());
+        };
+        let program = source?.load()?.program;
         let target = self.target.choose(program.arch())?;
         let mut text = format!("; {} on {}\n", program.name, describe(target));
         for thread in 0..program.threads.len() {

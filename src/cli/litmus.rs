@@ -27,9 +27,12 @@ const PROGRESS_STEPS: u64 = 1000;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// .litmus files, folders and @lists [default: the built-in suite]
+    /// .litmus files, folders, @lists, names of built-in tests, or - for standard input [default: the built-in suite]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
+    /// List the tests, and run none
+    #[arg(long, conflicts_with_all = ["out", "format"])]
+    list: bool,
     #[command(flatten)]
     common: CommonFlags,
     /// One budget for the suite, over all shards, spent where allowed states are still unseen
@@ -76,6 +79,9 @@ impl Formats for Args {
 type Found = Result<Source, litmus::Error>;
 
 pub fn run(args: Args) -> anyhow::Result<Status> {
+    if args.list {
+        return super::list::run(&args.paths, args.job.shard);
+    }
     host_target()?;
     let config = SuiteConfig {
         trials: args.common.trials,

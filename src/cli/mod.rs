@@ -5,6 +5,7 @@ mod config_file;
 mod emit;
 mod flags;
 mod job;
+mod list;
 mod litmus;
 mod machine;
 mod manual;

@@ -255,9 +255,9 @@ impl Writer<'_> {
 fn bounds(job: Job, access: &Footprint, origin: Option<LocationId>) -> Vec<Bounds> {
     (job.program.locations.iter().zip((0..).map(LocationId)))
         .filter(|(_, id)| job.is_shared(*id) && origin.is_none_or(|origin| origin == *id))
-        .map(|(location, id)| {
-            let size = (location.initial.len() * location.ty.width.bytes()) as i64;
-            Bounds { first: job.offset(id), slack: size - access.bytes() }
+        .map(|(location, id)| Bounds {
+            first: job.offset(id),
+            slack: location.bytes() as i64 - access.bytes(),
         })
         .filter(|bounds| bounds.slack >= 0)
         .collect()

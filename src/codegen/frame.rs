@@ -6,8 +6,8 @@
 //! store beyond the program's own and those of its observed registers. Of the memory behind the
 //! frame it touches only the bytes of the program's locations and its columns of output.
 //!
-//! The caller aligns each location, in every trial, to its element type, and an array to 8 bytes
-//! or its own size if that is less.
+//! The caller aligns each location, in every trial, to its size rounded up to a power of two, or to
+//! 16 bytes if that is less.
 
 use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;
@@ -91,7 +91,7 @@ const _: () = assert!(
 pub enum Halt {
     /// It saw [`Frame::stop`] raised.
     Stopped = 1,
-    /// Its next access was misaligned or outside the trial's locations, and was not made.
+    /// Its next access would trap for its alignment or was outside the trial's locations, and was not made.
     Strayed = 2,
 }
 
@@ -127,7 +127,7 @@ impl Layout {
         let offsets = program.locations.iter().map(|location| {
             let end = if location.sharing == Sharing::Shared { &mut shared } else { &mut private };
             let offset = u32::try_from(*end).unwrap_or(u32::MAX);
-            *end += (location.initial.len() * location.ty.width.bytes()).next_multiple_of(LINE);
+            *end += location.bytes().next_multiple_of(LINE);
             offset
         });
         let mut named = program.inspected();

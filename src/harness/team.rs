@@ -42,7 +42,7 @@ pub enum Fault {
     #[error("thread {0} was still in a loop after 2 seconds")]
     Looping(usize),
     #[error(
-        "thread {0} reached for memory outside the test's locations, or at a misaligned address"
+        "thread {0} reached for memory outside the test's locations, or made an unaligned atomic access"
     )]
     Strayed(usize),
     #[error("a thread got no CPU time for 10 seconds")]

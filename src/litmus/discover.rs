@@ -7,12 +7,18 @@ use std::path::{Path, PathBuf};
 use super::cursor::is_blank;
 use super::error::{Error, ErrorKind};
 use super::{Test, limit, suite};
+use crate::text::{self, STANDARD_INPUT};
 
 /// A test that has been found, and not yet read.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Source {
     File(PathBuf),
-    BuiltIn { name: &'static str, text: &'static str },
+    BuiltIn {
+        name: &'static str,
+        text: &'static str,
+    },
+    /// With its text, since it can be read only once.
+    StandardInput(String),
 }
 
 impl Source {
@@ -20,6 +26,7 @@ impl Source {
         match self {
             Self::File(path) => super::read(path),
             Self::BuiltIn { text, .. } => super::parse(text, &self.origin()),
+            Self::StandardInput(text) => super::parse(text, &self.origin()),
         }
     }
 
@@ -28,25 +35,36 @@ impl Source {
         match self {
             Self::File(path) => path.display().to_string(),
             Self::BuiltIn { name, .. } => format!("built-in/{name}.litmus"),
+            Self::StandardInput(_) => STANDARD_INPUT.into(),
         }
     }
 }
 
-/// The tests in these files, folders and `@lists`, each once. No paths give the built-in suite.
+/// The tests in these files, folders and `@lists`, each once. `-` is standard input, and what is no
+/// file may name a built-in test. No paths give the built-in suite.
 pub fn discover(paths: &[PathBuf]) -> Vec<Result<Source, Error>> {
     if paths.is_empty() {
-        let built_in = suite::TESTS.iter().map(|&(name, text)| Source::BuiltIn { name, text });
-        return built_in.map(Ok).collect();
+        return built_in().map(Ok).collect();
     }
     let mut search = Search::default();
     for path in paths {
         let before = search.reached;
-        search.entry(Path::new(""), path, 0);
+        search.argument(path);
         if search.reached == before {
             search.fail(format!("{}: names no .litmus file", path.display()));
         }
     }
     search.found
+}
+
+fn built_in() -> impl Iterator<Item = Source> {
+    suite::TESTS.iter().map(|&(name, text)| Source::BuiltIn { name, text })
+}
+
+/// The built-in test of this name, or of this origin.
+fn built_in_named(path: &Path) -> Option<Source> {
+    let is = |name: &str| path.as_os_str().eq_ignore_ascii_case(name);
+    built_in().find(|it| matches!(it, Source::BuiltIn { name, .. } if is(name) || is(&it.origin())))
 }
 
 #[derive(Default)]
@@ -72,6 +90,29 @@ impl Search {
         let is_new = self.visited.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned()));
         self.reached += usize::from(!is_new);
         is_new
+    }
+
+    fn argument(&mut self, path: &Path) {
+        let is_bare = path.extension().is_none() && path.parent() == Some(Path::new(""));
+        if path == Path::new("-") {
+            if self.is_new(Path::new(STANDARD_INPUT)) {
+                let text = text::read_standard_input(limit::FILE_BYTES as u64);
+                self.push(text.map(Source::StandardInput).map_err(Error::from));
+            }
+        } else if path.symlink_metadata().is_ok() || starts_with(path, b'@') {
+            self.entry(Path::new(""), path, 0);
+        } else if let Some(source) = built_in_named(path) {
+            if self.is_new(Path::new(&source.origin())) {
+                self.push(Ok(source));
+            }
+        } else if is_bare {
+            let name = path.display();
+            self.fail(format!(
+                "{name}: no such file or built-in test; see `racemeter litmus --list`"
+            ));
+        } else {
+            self.entry(Path::new(""), path, 0);
+        }
     }
 
     /// An argument, or a line of a list in the folder `base`.
@@ -131,7 +172,7 @@ impl Search {
             let summary = format!("{}: past the limit of {depth} nested lists", list.display());
             return self.push(Err(Error::plain(ErrorKind::Limit, summary)));
         }
-        let text = match crate::text::read(list, limit::LOG_BYTES) {
+        let text = match text::read(list, limit::LOG_BYTES) {
             Ok(text) => text,
             Err(error) => return self.push(Err(error.into())),
         };

@@ -70,8 +70,7 @@ fn item(
     if symbols.dialect == Dialect::X86 && matches!(values[0], Value::Address { .. }) {
         return Err(Fault::unsupported(at, "32-bit pointers in memory; use X86_64"));
     }
-    symbols.set_initial(location, values);
-    Ok(())
+    symbols.set_initial(location, values, at)
 }
 
 /// Whether `0:`, `P0:` or `%` comes next.
@@ -121,7 +120,7 @@ fn index(cursor: &mut Cursor) -> Parsed<Option<usize>> {
     let at = cursor.position();
     let index = cursor.number_in(0, i64::MAX)?;
     if index > limit::ELEMENTS as i64 {
-        return Err(Fault::limit(at, limit::ELEMENTS, "elements in an array"));
+        return Err(Fault::limit(at, limit::ELEMENTS, "elements in all arrays"));
     }
     cursor.expect("]")?;
     Ok(Some(index as usize))

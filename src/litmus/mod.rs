@@ -29,7 +29,7 @@ pub use cursor::parse_integer;
 pub use dialect::Dialect;
 pub use disassembly::{Reader, Spelt};
 pub use discover::{Source, discover};
-pub use error::{Error, ErrorKind};
+pub use error::Error;
 pub use expectations::{Expectation, Expectations};
 pub use write::write_c;
 
@@ -47,7 +47,7 @@ mod limit {
     pub const INSTRUCTIONS: usize = 10_000;
     pub const REGISTERS: usize = 4096;
     pub const LOCATIONS: usize = 4096;
-    pub const ELEMENTS: usize = 256;
+    pub const ELEMENTS: usize = 65_536;
     pub const COMPARISONS: usize = 10_000;
     pub const OBSERVED: usize = 1024;
 }

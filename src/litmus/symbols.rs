@@ -54,6 +54,8 @@ pub struct Symbols {
     pub dialect: Dialect,
     locations: Vec<Location>,
     location_ids: FxHashMap<String, LocationId>,
+    /// In all arrays.
+    elements: usize,
     /// Locations whose type is settled. The others are `int` until the code needs more.
     typed: FxHashSet<LocationId>,
     /// A symbolic register may be declared for no thread in particular.
@@ -67,6 +69,7 @@ impl Symbols {
             dialect,
             locations: Vec::new(),
             location_ids: FxHashMap::default(),
+            elements: 0,
             typed: FxHashSet::default(),
             declarations: FxHashMap::default(),
             threads: Vec::new(),
@@ -122,11 +125,23 @@ impl Symbols {
         &self.locations
     }
 
-    pub fn set_initial(&mut self, location: LocationId, values: Vec<Value>) {
+    pub fn set_initial(
+        &mut self,
+        location: LocationId,
+        values: Vec<Value>,
+        at: usize,
+    ) -> Parsed<()> {
+        let in_array = |values: &[Value]| if values.len() > 1 { values.len() } else { 0 };
+        self.elements -= in_array(&self.locations[location.0].initial);
+        self.elements += in_array(&values);
+        if self.elements > limit::ELEMENTS {
+            return Err(Fault::limit(at, limit::ELEMENTS, "elements in all arrays"));
+        }
         if values.iter().any(|value| matches!(value, Value::Address { .. })) {
             self.hold_pointer(Column::Whole(location));
         }
         self.locations[location.0].initial = values;
+        Ok(())
     }
 
     /// Gives a location a type, unless it has one.

@@ -143,8 +143,7 @@ impl State {
         let address = self.input(access.base.into()).apply(BinaryOp::Add, index);
         match address.apply(BinaryOp::Add, Known::Int(access.offset.into())) {
             Known::Address(id, Some(offset)) => {
-                let location = &program.locations[id.0];
-                let size = (location.initial.len() * location.ty.width.bytes()) as i64;
+                let size = program.locations[id.0].bytes() as i64;
                 let inside = (0..=size - access.bytes()).contains(&offset);
                 let aligned = offset % (1 << access.aligned_bits()) == 0;
                 if inside && aligned { Verdict::Inside(id) } else { Verdict::Strays }

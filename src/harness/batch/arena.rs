@@ -11,7 +11,7 @@ use crate::program::{Location, LocationId, Program, Sharing, Value, Width};
 
 /// The most trials in a chunk, which is what runs between two rounds of counting.
 pub const MAX_ROWS: usize = 2048;
-/// What a kernel can reach from its base.
+/// What a kernel can reach from its base. Regions share half, which leaves room for large arrays.
 const REACH: usize = 1 << 24;
 const MAX_REGION: usize = 128 << 10;
 /// Keeps the locations of one trial out of one cache set, and clear of 4 KiB aliasing.
@@ -26,8 +26,9 @@ const SMALL_LINE: usize = 64;
 pub struct Shape {
     pub threads: usize,
     pub shared: Vec<(LocationId, Location)>,
-    /// Bytes for all the trials of one location.
+    /// Bytes for all the trials of one location. A trial that needs more has a chunk to itself.
     region: usize,
+    shared_bytes: usize,
     apart: Vec<u32>,
     together: Vec<u32>,
     /// Bytes that one trial needs, apart and together.
@@ -36,8 +37,9 @@ pub struct Shape {
 }
 
 /// Locations start on the boundary that the back ends assume when they prove an access aligned.
+/// An array starts a cache line, so an offset in a test says where its access crosses one.
 fn alignment(location: &Location) -> usize {
-    location.bytes().next_power_of_two().min(16)
+    location.bytes().next_power_of_two().min(LINE)
 }
 
 impl Shape {
@@ -53,21 +55,22 @@ impl Shape {
             .filter(|(_, location)| location.sharing == Sharing::Shared)
             .map(|(id, location)| (id, location.clone()))
             .collect();
-        let region = (REACH / (shared.len() + 1).next_power_of_two())
+        let region = (REACH / 2 / shared.len().next_power_of_two())
             .min(MAX_REGION + SKEW)
             .saturating_sub(SKEW);
         let (mut apart, mut together) = (Vec::new(), Vec::new());
-        let (mut regions, mut packed, mut private_bytes) = (0, 0_usize, 0);
+        let (mut shared_bytes, mut packed, mut private_bytes) = (0, 0_usize, 0);
         for (_, location) in numbered() {
             let offsets = if location.sharing == Sharing::Private {
                 private_bytes += location.bytes().next_multiple_of(LINE);
                 [private_bytes - location.bytes().next_multiple_of(LINE); 2]
             } else {
-                regions += 1;
+                let own = shared_bytes;
+                shared_bytes += region.max(location.bytes().next_multiple_of(LINE)) + SKEW;
                 let start = packed.next_multiple_of(alignment(location));
                 // A gap, so that a pointer just past one location is not the address of the next.
                 packed = start + location.bytes() + alignment(location);
-                [(regions - 1) * (region + SKEW), start]
+                [own, start]
             };
             apart.push(offsets[0] as u32);
             together.push(offsets[1] as u32);
@@ -75,13 +78,14 @@ impl Shape {
         let align = shared.iter().map(|(_, location)| alignment(location)).max().unwrap_or(1);
         let widest = shared.iter().map(|(_, location)| location.bytes()).max().unwrap_or(1);
         let spans = [widest, packed.max(1)].map(|span| span.next_multiple_of(align));
-        if spans[1] + MAX_STRIDE as usize > region || private_bytes > REACH {
-            return Err(SetupError::TooLarge(region));
+        if shared_bytes.max(private_bytes) > REACH {
+            return Err(SetupError::TooLarge(REACH));
         }
         Ok(Self {
             threads: program.threads.len(),
             shared,
             region,
+            shared_bytes,
             apart,
             together,
             spans,
@@ -121,7 +125,7 @@ impl Shape {
 
     /// How many trials fit at a stride that [`Self::stride`] gave.
     pub fn rows(&self, stride: u32) -> usize {
-        (self.region / stride as usize).min(MAX_ROWS)
+        (self.region / stride as usize).clamp(1, MAX_ROWS)
     }
 }
 
@@ -133,7 +137,7 @@ pub struct Arena<'a> {
 
 impl<'a> Arena<'a> {
     pub fn new(shape: &'a Shape) -> Result<Self, SetupError> {
-        let pages = Pages::zeroed(shape.locations().max(1) * (shape.region + SKEW))?;
+        let pages = Pages::zeroed(shape.shared_bytes.max(shape.region))?;
         Ok(Self { shape, pages })
     }
 
@@ -220,11 +224,13 @@ impl View<'_> {
     #[inline(always)]
     pub fn visit_lines(&self, rows: usize, visit: impl Fn(&AtomicU32)) {
         assert!(rows <= self.rows);
-        for (id, _) in &self.arena.shape.shared {
-            for row in (0..rows).step_by((SMALL_LINE / self.stride).max(1)) {
-                let word = self.address(*id, 0, row).map_addr(|address| address & !3);
-                // SAFETY: the word is aligned and in the arena. `reset`'s callers keep others away.
-                visit(unsafe { AtomicU32::from_ptr(word.cast()) });
+        for (id, location) in &self.arena.shape.shared {
+            for byte in (0..location.bytes()).step_by(SMALL_LINE) {
+                for row in (0..rows).step_by((SMALL_LINE / self.stride).max(1)) {
+                    let word = self.address(*id, byte, row).map_addr(|address| address & !3);
+                    // SAFETY: the word is aligned and in the arena. `reset`'s callers keep others away.
+                    visit(unsafe { AtomicU32::from_ptr(word.cast()) });
+                }
             }
         }
     }

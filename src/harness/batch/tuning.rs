@@ -144,7 +144,7 @@ impl Tuning {
     pub(super) fn flags(&self, shape: &Shape) -> BTreeMap<String, String> {
         let flags = [
             ("batch", self.batch.to_string()),
-            ("stride", self.stride.to_string()),
+            ("stride", self.stride.min(MAX_STRIDE).to_string()),
             ("layout", self.layout.to_string()),
             ("lines", self.lines.to_string()),
             ("homes", self.homes.first(shape.locations())),

@@ -1,4 +1,4 @@
-use crate::litmus::ErrorKind::{self, ForeignArchitecture, Limit, Syntax, Unsupported};
+use crate::litmus::error::ErrorKind::{self, ForeignArchitecture, Limit, Syntax, Unsupported};
 use crate::litmus::parse;
 
 /// `@` marks where the error must point.
