@@ -63,6 +63,8 @@ pub struct Test {
     pub source: String,
     /// The condition as herd7 prints it, such as `exists (0:rax=0 /\ [x]=1)`.
     pub condition: String,
+    /// Where a C compiler would read the file otherwise.
+    pub caveats: Vec<c::Caveat>,
     /// How `program.observed` is grouped and named in print.
     columns: Vec<Column>,
 }
@@ -86,8 +88,9 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
     let header::Header { dialect, name, metadata } = header::parse(cursor, origin)?;
     let mut symbols = Symbols::new(dialect);
     initial::parse(cursor, &mut symbols)?;
+    let mut caveats = Vec::new();
     let bodies = match dialect {
-        Dialect::C => c::parse(cursor, &mut symbols)?,
+        Dialect::C => c::parse(cursor, &mut symbols, &mut caveats)?,
         Dialect::X86 | Dialect::X86_64 => table::parse::<x86::X86>(cursor, &mut symbols)?,
         Dialect::AArch64 => table::parse::<aarch64::AArch64>(cursor, &mut symbols)?,
         Dialect::Ppc => table::parse::<power::Power>(cursor, &mut symbols)?,
@@ -102,5 +105,5 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
     program.condition.quantifier = ending.quantifier;
     program.condition.proposition = ending.claim.lower(&program);
     let condition = print::condition(&program, &ending.claim);
-    Ok(Test { program, dialect, metadata, source: text.to_owned(), condition, columns })
+    Ok(Test { program, dialect, metadata, source: text.to_owned(), condition, caveats, columns })
 }

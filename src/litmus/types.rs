@@ -4,12 +4,17 @@ use super::cursor::Cursor;
 use super::error::{Fault, Parsed};
 use crate::program::{IntType, Width};
 
+/// What a test with `synchronize_rcu` or SRCU needs.
+pub const GRACE_PERIODS: &str = "a kernel, for RCU grace periods";
+
 /// An integer behind some number of pointers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Type {
     base: IntType,
     boolean: bool,
     pointers: usize,
+    /// The number of pointers at which the type is `_Atomic`.
+    atomic_at: Option<usize>,
 }
 
 impl Type {
@@ -17,7 +22,7 @@ impl Type {
     pub const LONG: Self = Self::of(IntType { width: Width::W64, signed: true });
 
     pub const fn of(base: IntType) -> Self {
-        Self { base, boolean: false, pointers: 0 }
+        Self { base, boolean: false, pointers: 0, atomic_at: None }
     }
 
     /// How a value of this type is held.
@@ -27,6 +32,18 @@ impl Type {
 
     pub const fn is_boolean(self) -> bool {
         self.boolean && self.pointers == 0
+    }
+
+    pub fn is_atomic(self) -> bool {
+        self.atomic_at == Some(self.pointers)
+    }
+
+    pub const fn atomic_if(self, is_atomic: bool) -> Self {
+        if is_atomic { Self { atomic_at: Some(self.pointers), ..self } } else { self }
+    }
+
+    pub const fn not_atomic(self) -> Self {
+        Self { atomic_at: None, ..self }
     }
 
     pub const fn pointer(self) -> Self {
@@ -46,19 +63,24 @@ pub fn parse(cursor: &mut Cursor) -> Parsed<Option<Type>> {
 pub fn stars(cursor: &mut Cursor, mut ty: Type) -> Type {
     while cursor.eat("*") {
         ty = ty.pointer();
-        while ["const", "volatile", "_Atomic"].iter().any(|word| cursor.eat_keyword(word)) {}
+        let qualifiers = ["const", "volatile", "_Atomic", "__rcu"];
+        while let Some(word) = qualifiers.into_iter().find(|word| cursor.eat_keyword(word)) {
+            ty = ty.atomic_if(word == "_Atomic");
+        }
     }
     ty
 }
 
 /// Reads the words of a type, in any order, if one starts here.
 pub fn specifiers(cursor: &mut Cursor) -> Parsed<Option<Type>> {
-    let (mut ty, mut signed) = (None, None);
+    let (mut ty, mut signed, mut is_atomic) = (None, None, false);
     while let Some(word) = cursor.peek_word() {
         let name = word.lowercase();
         match name.as_str() {
             "signed" | "unsigned" => signed = Some(name == "signed"),
-            "int" | "const" | "volatile" | "_atomic" => {}
+            "int" | "const" | "volatile" | "__rcu" => {}
+            "_atomic" => is_atomic = true,
+            _ if sees_srcu(*cursor) => return Err(Fault::needs(word.at, GRACE_PERIODS)),
             _ => match named(&name) {
                 Some(named) => ty = Some(named),
                 None => match unsupported(&name) {
@@ -78,14 +100,29 @@ pub fn specifiers(cursor: &mut Cursor) -> Parsed<Option<Type>> {
             cursor.expect(")")?;
         }
     }
-    Ok(ty.map(|ty| Type {
-        base: IntType { signed: signed.unwrap_or(ty.base.signed), ..ty.base },
-        ..ty
+    Ok(ty.map(|ty| {
+        let base = IntType { signed: signed.unwrap_or(ty.base.signed), ..ty.base };
+        Type { base, ..ty }.atomic_if(is_atomic)
     }))
 }
 
+fn sees_srcu(mut cursor: Cursor) -> bool {
+    cursor.eat_keyword("struct");
+    cursor.eat_keyword("srcu_struct")
+}
+
 fn named(name: &str) -> Option<Type> {
-    let name = name.strip_prefix("atomic_").unwrap_or(name);
+    match name {
+        "atomic_t" | "spinlock_t" => Some(Type::INT),
+        "atomic64_t" | "atomic_long_t" => Some(Type::LONG),
+        _ => match name.strip_prefix("atomic_") {
+            Some(name) => integer(name).map(|ty| ty.atomic_if(true)),
+            None => integer(name),
+        },
+    }
+}
+
+fn integer(name: &str) -> Option<Type> {
     let (signed, stem) = name.strip_prefix('u').map_or((true, name), |stem| (false, stem));
     let width = match stem {
         "bool" | "_bool" if signed => {
@@ -106,8 +143,7 @@ fn unsupported(name: &str) -> Option<&'static str> {
     match name {
         "pteval_t" | "parel1_t" => Some("page tables"),
         "ins_t" => Some("instructions as values"),
-        "spinlock_t" | "atomic_t" | "srcu_struct" => Some("kernel types"),
-        "mtx_t" | "atomic_flag" => Some("locks"),
+        "mtx_t" | "atomic_flag" => Some("C11's locks"),
         "float" | "double" => Some("floating point"),
         "struct" | "union" => Some("structures"),
         _ if name.contains("int128") => Some("128-bit integers"),

@@ -113,6 +113,7 @@ impl Writer<'_> {
                 return vec![format!("again{} = {test} == 0;", target.0), "}".to_owned()];
             }
             Op::SquareRoots { .. } => unreachable!("an offered program is never written as a test"),
+            Op::Barrier(_) => unreachable!("generated code is C11"),
             Op::Jump(_) => unreachable!("generated code jumps only to retry"),
         }]
     }
@@ -159,6 +160,7 @@ fn memory_order(ordering: Ordering) -> &'static str {
         Ordering::Release => "memory_order_release",
         Ordering::AcqRel => "memory_order_acq_rel",
         Ordering::SeqCst => "memory_order_seq_cst",
+        Ordering::Linux(_) => unreachable!("generated code is C11"),
     }
 }
 
@@ -178,6 +180,7 @@ fn symbol(op: BinaryOp) -> &'static str {
         BinaryOp::Add => "+",
         BinaryOp::Sub => "-",
         BinaryOp::Mul => "*",
+        BinaryOp::Div => "/",
         BinaryOp::And => "&",
         BinaryOp::Or => "|",
         BinaryOp::Xor => "^",

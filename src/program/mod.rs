@@ -8,7 +8,9 @@ mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
 pub use native::{Ranged, aarch64, power, x86};
-pub use op::{Address, BinaryOp, Label, Op, Operand, Ordering, RADICAND, RmwOp};
+pub use op::{
+    Address, Barrier, BinaryOp, Label, LinuxOrdering, Op, Operand, Ordering, RADICAND, RmwOp,
+};
 pub use renaming::{Rename, Renaming};
 pub use value::{IntType, Value, Width};
 

@@ -1,4 +1,4 @@
-//! Portable operations, with the meaning of C11 and Rust atomics.
+//! Portable operations, with the meaning of C11 and Rust atomics or of Linux's macros.
 //!
 //! A register holds 64 bits. Each operand and result is cut to the operation's type and extended
 //! by its signedness.
@@ -19,6 +19,47 @@ pub enum Ordering {
     Release,
     AcqRel,
     SeqCst,
+    Linux(LinuxOrdering),
+}
+
+impl Ordering {
+    /// Itself, or C11's nearest to an ordering of Linux.
+    pub const fn in_c11(self) -> Self {
+        match self {
+            Self::Linux(LinuxOrdering::NoReturn) => Self::Relaxed,
+            Self::Linux(LinuxOrdering::Acquire) => Self::Acquire,
+            Self::Linux(LinuxOrdering::Release) => Self::Release,
+            Self::Linux(LinuxOrdering::Full) => Self::SeqCst,
+            other => other,
+        }
+    }
+}
+
+/// The orderings of Linux's macros, which some architecture compiles otherwise than C11's.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum LinuxOrdering {
+    /// Relaxed, for a read-modify-write that gives no value, such as `atomic_inc`.
+    NoReturn,
+    Acquire,
+    Release,
+    /// A read-modify-write as if between two full barriers, or a store as if before one.
+    Full,
+}
+
+/// Linux's barriers. Each back end has one table of them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Barrier {
+    SmpMb,
+    SmpRmb,
+    SmpWmb,
+    /// This and the next two also order accesses to devices.
+    Mb,
+    Rmb,
+    Wmb,
+    /// `smp_mb__before_atomic` and `smp_mb__after_atomic`.
+    BesideAtomic,
+    AfterSpinlock,
+    AfterUnlockLock,
 }
 
 /// An input to an operation.
@@ -47,6 +88,9 @@ pub enum BinaryOp {
     Add,
     Sub,
     Mul,
+    /// Rounds toward zero, in 32 or 64 bits. Machines differ on a divisor of 0 or a signed -1, so
+    /// the reader never gives it one.
+    Div,
     And,
     Or,
     Xor,
@@ -67,6 +111,20 @@ pub enum RmwOp {
     And,
     Or,
     Xor,
+}
+
+impl RmwOp {
+    /// How it combines the old value with its operand, unless it just replaces it.
+    pub const fn combination(self) -> Option<BinaryOp> {
+        match self {
+            Self::Exchange => None,
+            Self::Add => Some(BinaryOp::Add),
+            Self::Sub => Some(BinaryOp::Sub),
+            Self::And => Some(BinaryOp::And),
+            Self::Or => Some(BinaryOp::Or),
+            Self::Xor => Some(BinaryOp::Xor),
+        }
+    }
 }
 
 /// One step of a portable thread.
@@ -104,6 +162,7 @@ pub enum Op {
         failure: Ordering,
     },
     Fence(Ordering),
+    Barrier(Barrier),
     Move {
         into: RegisterId,
         value: Operand,
@@ -164,7 +223,7 @@ impl Rename for Op {
             Self::SquareRoots { into, from, .. } => to.apply([into, from]),
             Self::Label(label) | Self::Jump(label) => label.rename(to),
             Self::JumpIfZero { test, target } => to.apply([test, target]),
-            Self::Fence(_) => {}
+            Self::Fence(_) | Self::Barrier(_) => {}
         }
     }
 }

@@ -2,16 +2,22 @@
 //!
 //! Under TSO they mean what the usual x86 mapping makes of them: a `seq_cst` store or fence drains
 //! the store buffer, and other orderings add nothing. PSO keeps that drain. Under WO a `seq_cst`
-//! store is a release that only later `seq_cst` accesses wait for.
+//! store is a release that only later `seq_cst` accesses wait for. Linux's orderings are
+//! their nearest in C11.
 
 use super::{Builder, Footprint, Input, Order, Pairs, arithmetic};
-use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RmwOp};
+use crate::program::{Address, Barrier, BinaryOp, IntType, LinuxOrdering, Op, Operand, Ordering};
 
 pub fn lower(code: &mut Builder, op: Op) {
     let (into, ty, value) = match op {
         Op::Load { into, address, ty, ordering } => {
             let at = place(code, address, ty);
             (Some(into), ty, code.load(at, ty.width, Order { release: false, ..order(ordering) }))
+        }
+        Op::Store { value, address, ty, ordering: Ordering::Linux(LinuxOrdering::Full) } => {
+            let at = place(code, address, ty);
+            code.store(at, value.into(), ty.width, Order::RELAXED);
+            return code.fence(Pairs::ALL);
         }
         Op::Store { value, address, ty, ordering } => {
             let (at, drains) = (place(code, address, ty), ordering == Ordering::SeqCst);
@@ -20,7 +26,7 @@ pub fn lower(code: &mut Builder, op: Op) {
         }
         Op::Rmw { into, op, value, address, ty, ordering } => {
             let (at, order) = (place(code, address, ty), order(ordering));
-            let old = match combination(op) {
+            let old = match op.combination() {
                 None => code.exchange(at, value.into(), ty.width, order),
                 Some(op) => code.update([at, value.into()], ty.width, order, move |old, value| {
                     arithmetic(op, ty, old, value)
@@ -41,6 +47,7 @@ pub fn lower(code: &mut Builder, op: Op) {
             return code.set(into, [from.into()], move |[bits]| (0..count).fold(bits, root));
         }
         Op::Fence(ordering) => return code.fence(fence(ordering)),
+        Op::Barrier(kind) => return code.fence(barrier(kind)),
         Op::Label(label) => return code.label(label),
         Op::Jump(target) => return code.jump(target),
         Op::JumpIfZero { test, target } => {
@@ -53,18 +60,6 @@ pub fn lower(code: &mut Builder, op: Op) {
     }
 }
 
-/// How a read-modify-write combines the old value with its operand, unless it just replaces it.
-pub fn combination(op: RmwOp) -> Option<BinaryOp> {
-    match op {
-        RmwOp::Exchange => None,
-        RmwOp::Add => Some(BinaryOp::Add),
-        RmwOp::Sub => Some(BinaryOp::Sub),
-        RmwOp::And => Some(BinaryOp::And),
-        RmwOp::Or => Some(BinaryOp::Or),
-        RmwOp::Xor => Some(BinaryOp::Xor),
-    }
-}
-
 fn place(code: &mut Builder, address: Address, ty: IntType) -> Input {
     let base = match address {
         Address::Location(location) => Operand::AddressOf(location),
@@ -74,6 +69,7 @@ fn place(code: &mut Builder, address: Address, ty: IntType) -> Input {
 }
 
 fn order(ordering: Ordering) -> Order {
+    let ordering = ordering.in_c11();
     Order {
         acquire: matches!(ordering, Ordering::Acquire | Ordering::AcqRel | Ordering::SeqCst),
         release: matches!(ordering, Ordering::Release | Ordering::AcqRel | Ordering::SeqCst),
@@ -83,11 +79,23 @@ fn order(ordering: Ordering) -> Order {
 }
 
 fn fence(ordering: Ordering) -> Pairs {
-    match ordering {
-        Ordering::Plain | Ordering::Relaxed => Pairs::NONE,
+    match ordering.in_c11() {
         Ordering::Acquire => Pairs::AFTER_LOADS,
         Ordering::Release => Pairs::BEFORE_STORES,
         Ordering::AcqRel => Pairs::ALL_BUT_STORE_LOAD,
         Ordering::SeqCst => Pairs::ALL,
+        _ => Pairs::NONE,
+    }
+}
+
+fn barrier(barrier: Barrier) -> Pairs {
+    match barrier {
+        Barrier::SmpMb | Barrier::Mb => Pairs::ALL,
+        Barrier::SmpRmb | Barrier::Rmb => Pairs::LOAD_LOAD,
+        Barrier::SmpWmb | Barrier::Wmb => Pairs::STORE_STORE,
+        // These are empty on x86. The read-modify-write beside them keeps a store before a load.
+        Barrier::BesideAtomic | Barrier::AfterSpinlock | Barrier::AfterUnlockLock => {
+            Pairs::ALL_BUT_STORE_LOAD
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Portable operations as rustc compiles them for AArch64.
+//! Portable operations as rustc and Linux compile them for AArch64.
 //!
 //! Acquire and seq-cst loads are `LDAR`, or `LDAPR` for acquire where the target has it. Release
 //! and seq-cst stores are `STLR`. A read-modify-write is one LSE instruction or an exclusive pair.
@@ -9,12 +9,16 @@ use crate::codegen::plan::{Plan, Reg};
 use crate::program::aarch64::{
     Accesses, AtomicOp, Condition, Domain, LogicOp, Order, OrderedLoad, SelectOp, Shift, Size,
 };
-use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width};
-use crate::semantics::portable::combination;
+use crate::program::{
+    Address, Barrier, BinaryOp, IntType, LinuxOrdering, Op, Operand, Ordering, RegisterId, RmwOp,
+    Width,
+};
 
 const STATUS: Reg = Reg(13);
 const OLD: Reg = Reg(14);
 const NEW: Reg = Reg(15);
+
+const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
 
 pub struct Lowering<'a> {
     pub a64: Encoder<'a>,
@@ -28,10 +32,17 @@ fn size(ty: IntType) -> Size {
 
 fn order(ordering: Ordering) -> Order {
     use Ordering::*;
+    let ordering = ordering.in_c11();
     Order {
         acquire: matches!(ordering, Acquire | AcqRel | SeqCst),
         release: matches!(ordering, Release | AcqRel | SeqCst),
     }
+}
+
+/// Linux's full order is a release and then a barrier, since an exclusive pair that acquires and
+/// releases still lets an earlier access pass a later one.
+fn exclusive_order(ordering: Ordering) -> Order {
+    order(if ordering == FULL { Ordering::Release } else { ordering })
 }
 
 fn exclusive_load(order: Order) -> OrderedLoad {
@@ -42,28 +53,30 @@ impl Lowering<'_> {
     pub fn lower(&mut self, op: &Op) {
         match *op {
             Op::Load { into, address, ty, ordering } => self.load(into, address, ty, ordering),
+            Op::Store { value, address, ty, ordering: FULL } => {
+                self.store(value, address, ty, Ordering::Relaxed);
+                self.barrier(Barrier::SmpMb);
+            }
             Op::Store { value, address, ty, ordering } => self.store(value, address, ty, ordering),
             Op::Rmw { into, op, value, address, ty, ordering } => {
                 let (base, value) = (self.pointer(address), self.source(value, VALUE));
                 if self.plan.job.target.lse {
-                    self.lse_rmw(op, value, base, ty, order(ordering));
+                    self.lse_rmw(op, value, base, ty, ordering);
                 } else {
-                    self.exclusive_rmw(op, value, base, ty, order(ordering));
+                    self.exclusive_rmw(op, value, base, ty, exclusive_order(ordering));
+                    self.barrier_if_full(ordering);
                 }
                 into.into_iter().for_each(|into| self.result(into, OLD, ty));
             }
             Op::CompareExchange { into, expected, new, address, ty, success, failure } => {
-                let order = Order {
-                    acquire: order(success).acquire || order(failure).acquire,
-                    release: order(success).release || failure == Ordering::SeqCst,
-                };
                 let (base, new) = (self.pointer(address), self.source(new, NEW));
-                self.compare_exchange(expected, new, base, ty, order);
+                self.compare_exchange(expected, new, base, ty, [success, failure]);
                 self.result(into, OLD, ty);
             }
             Op::Fence(Ordering::Plain | Ordering::Relaxed) => {}
             Op::Fence(Ordering::Acquire) => self.a64.dmb(Domain::Inner, Accesses::Loads),
             Op::Fence(_) => self.a64.dmb(Domain::Inner, Accesses::All),
+            Op::Barrier(barrier) => self.barrier(barrier),
             Op::Move { into, value: Operand::Constant(value), ty } => {
                 self.a64.constant(self.plan.reg(into), ty.wrap(value));
             }
@@ -88,6 +101,26 @@ impl Lowering<'_> {
                 let target = self.a64.0.target(target);
                 self.a64.branch_on_zero(true, Size::X, self.plan.reg(test), target);
             }
+        }
+    }
+
+    fn barrier(&mut self, barrier: Barrier) {
+        match barrier {
+            Barrier::SmpMb | Barrier::BesideAtomic | Barrier::AfterSpinlock => {
+                self.a64.dmb(Domain::Inner, Accesses::All);
+            }
+            Barrier::SmpRmb => self.a64.dmb(Domain::Inner, Accesses::Loads),
+            Barrier::SmpWmb => self.a64.dmb(Domain::Inner, Accesses::Stores),
+            Barrier::Mb => self.a64.dsb(Domain::System, Accesses::All),
+            Barrier::Rmb => self.a64.dsb(Domain::System, Accesses::Loads),
+            Barrier::Wmb => self.a64.dsb(Domain::System, Accesses::Stores),
+            Barrier::AfterUnlockLock => {}
+        }
+    }
+
+    fn barrier_if_full(&mut self, ordering: Ordering) {
+        if ordering == FULL {
+            self.barrier(Barrier::SmpMb);
         }
     }
 
@@ -127,7 +160,7 @@ impl Lowering<'_> {
     fn load(&mut self, into: RegisterId, address: Address, ty: IntType, ordering: Ordering) {
         let register = self.plan.reg(into);
         if order(ordering).acquire {
-            let weaker = ordering != Ordering::SeqCst && self.plan.job.target.rcpc;
+            let weaker = ordering == Ordering::Acquire && self.plan.job.target.rcpc;
             let kind = if weaker { OrderedLoad::Ldapr } else { OrderedLoad::Ldar };
             let base = self.pointer(address);
             self.a64.load_ordered(kind, ty.width, register, base);
@@ -151,8 +184,9 @@ impl Lowering<'_> {
         }
     }
 
-    /// The old value goes to a real register even when unused: `ST<op>` orders less.
-    fn lse_rmw(&mut self, op: RmwOp, value: Reg, base: Reg, ty: IntType, order: Order) {
+    /// The old value goes to a real register even when unused, as `ST<op>` orders less. Only
+    /// Linux's operations without a result take that form.
+    fn lse_rmw(&mut self, op: RmwOp, value: Reg, base: Reg, ty: IntType, ordering: Ordering) {
         let (op, value) = match op {
             RmwOp::Exchange => (AtomicOp::Swap, value),
             RmwOp::Add => (AtomicOp::Add, value),
@@ -167,13 +201,14 @@ impl Lowering<'_> {
                 (AtomicOp::Clr, NEW)
             }
         };
-        self.a64.atomic(op, order, ty.width, value, OLD, base);
+        let old = if ordering == Ordering::Linux(LinuxOrdering::NoReturn) { ZERO } else { OLD };
+        self.a64.atomic(op, order(ordering), ty.width, value, old, base);
     }
 
     fn exclusive_rmw(&mut self, op: RmwOp, value: Reg, base: Reg, ty: IntType, order: Order) {
         let retry = self.a64.0.here();
         self.a64.load_ordered(exclusive_load(order), ty.width, OLD, base);
-        let arithmetic = combination(op);
+        let arithmetic = op.combination();
         arithmetic.into_iter().for_each(|op| self.apply(NEW, op, OLD, value, ty));
         let new = if arithmetic.is_some() { NEW } else { value };
         self.a64.store_exclusive(order.release, ty.width, STATUS, new, base);
@@ -186,8 +221,13 @@ impl Lowering<'_> {
         new: Reg,
         base: Reg,
         ty: IntType,
-        order: Order,
+        [success, failure]: [Ordering; 2],
     ) {
+        let order = if self.plan.job.target.lse { order } else { exclusive_order };
+        let order = Order {
+            acquire: order(success).acquire || order(failure).acquire,
+            release: order(success).release || failure == Ordering::SeqCst,
+        };
         if self.plan.job.target.lse {
             let expected = self.source(expected, OLD);
             self.a64.copy(OLD, expected);
@@ -200,9 +240,11 @@ impl Lowering<'_> {
         self.a64.branch(Some(Condition::Ne), differs);
         self.a64.store_exclusive(order.release, ty.width, STATUS, new, base);
         self.a64.branch_on_zero(false, Size::W, STATUS, retry);
+        self.barrier_if_full(success);
         self.a64.branch(None, done);
         self.a64.0.place(differs);
         self.a64.0.word(CLREX);
+        self.barrier_if_full(failure);
         self.a64.0.place(done);
     }
 
@@ -229,6 +271,7 @@ impl Lowering<'_> {
             BinaryOp::Add => self.a64.sum(Sum::Add, size, into, left, right.into()),
             BinaryOp::Sub => self.a64.sum(Sum::Sub, size, into, left, right.into()),
             BinaryOp::Mul => self.a64.multiply_add(false, size, into, [left, right], ZERO),
+            BinaryOp::Div => self.a64.divide(ty.signed, size, into, left, right),
             BinaryOp::And => self.a64.logic(LogicOp::And, size, into, left, plain, false),
             BinaryOp::Or => self.a64.logic(LogicOp::Orr, size, into, left, plain, false),
             BinaryOp::Xor => self.a64.logic(LogicOp::Eor, size, into, left, plain, false),

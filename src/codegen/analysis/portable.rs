@@ -49,7 +49,7 @@ fn demand(op: &Op, widths: &mut [Width]) {
         Op::JumpIfZero { test: whole, .. } | Op::SquareRoots { from: whole, .. } => {
             read(&[Operand::Register(whole)], Width::W64);
         }
-        Op::Load { .. } | Op::Fence(_) | Op::Label(_) | Op::Jump(_) => {}
+        Op::Load { .. } | Op::Fence(_) | Op::Barrier(_) | Op::Label(_) | Op::Jump(_) => {}
     }
     if let Some(Address::Register(pointer)) = address(op) {
         read(&[Operand::Register(pointer)], Width::W64);

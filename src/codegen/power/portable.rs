@@ -1,20 +1,24 @@
-//! Portable operations as rustc compiles them for POWER8.
+//! Portable operations as rustc and Linux compile them for POWER8.
 //!
 //! A seq-cst access has `sync` before it, and a release `lwsync`. An acquiring load is followed by
-//! a branch on its value and `isync`, and an acquiring read-modify-write by `lwsync`.
+//! a branch on its value and `isync`, and an acquiring read-modify-write by `lwsync`. Linux
+//! acquires with `lwsync` alone, and its full order has `sync` on both sides.
 
 use super::ADDRESS;
 use super::encode::{Cr, Encoder, Hint, Place, R0};
 use crate::codegen::plan::{Plan, Reg};
 use crate::program::power::{BinaryOp as Alu, Condition, Fence, ImmediateOp};
-use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width};
-use crate::semantics::portable::combination;
+use crate::program::{
+    Address, Barrier, BinaryOp, IntType, LinuxOrdering, Op, Operand, Ordering, RegisterId, RmwOp,
+    Width,
+};
 
 const FIRST: Reg = Reg(10);
 const SECOND: Reg = Reg(11);
 const OLD: Reg = R0;
 
 const I64: IntType = IntType { width: Width::W64, signed: true };
+const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
 
 pub struct Lowering<'a> {
     pub ppc: Encoder<'a>,
@@ -28,16 +32,27 @@ fn acquires(ordering: Ordering) -> bool {
 
 /// The fence before an access that writes.
 fn leading_fence(ordering: Ordering) -> Option<Fence> {
-    match ordering {
+    match ordering.in_c11() {
         Ordering::SeqCst => Some(Fence::Sync),
         Ordering::Release | Ordering::AcqRel => Some(Fence::Lwsync),
-        Ordering::Plain | Ordering::Relaxed | Ordering::Acquire => None,
+        _ => None,
     }
 }
 
 /// The fence after a read-modify-write.
 fn trailing_fence(ordering: Ordering) -> Option<Fence> {
-    acquires(ordering).then_some(Fence::Lwsync)
+    match ordering {
+        FULL => Some(Fence::Sync),
+        _ => acquires(ordering.in_c11()).then_some(Fence::Lwsync),
+    }
+}
+
+fn barrier(barrier: Barrier) -> Fence {
+    match barrier {
+        Barrier::SmpRmb | Barrier::SmpWmb => Fence::Lwsync,
+        Barrier::SmpMb | Barrier::Mb | Barrier::Rmb | Barrier::Wmb => Fence::Sync,
+        Barrier::BesideAtomic | Barrier::AfterSpinlock | Barrier::AfterUnlockLock => Fence::Sync,
+    }
 }
 
 impl Lowering<'_> {
@@ -46,8 +61,9 @@ impl Lowering<'_> {
             Op::Load { into, address, ty, ordering } => self.load(into, address, ty, ordering),
             Op::Store { value, address, ty, ordering } => {
                 let (value, place) = (self.source(value, FIRST), self.place(address, ty));
-                self.fence(leading_fence(ordering));
+                self.fence(leading_fence(ordering).filter(|_| ordering != FULL));
                 self.ppc.store(ty.width, false, value, place);
+                self.fence((ordering == FULL).then_some(Fence::Sync));
             }
             Op::Rmw { into, op, value, address, ty, ordering } => {
                 self.rmw(op, value, address, ty, ordering);
@@ -58,6 +74,7 @@ impl Lowering<'_> {
                 self.result(into, OLD, ty);
             }
             Op::Fence(ordering) => self.fence(leading_fence(ordering).or(trailing_fence(ordering))),
+            Op::Barrier(kind) => self.ppc.fence(barrier(kind)),
             Op::Move { into, value: Operand::Constant(value), ty } => {
                 self.ppc.constant(self.plan.reg(into), ty.wrap(value));
             }
@@ -141,6 +158,8 @@ impl Lowering<'_> {
             self.ppc.branch(Cr::Seven, Condition::Ne, Hint::Unlikely, next);
             self.ppc.0.place(next);
             self.ppc.fence(Fence::Isync);
+        } else {
+            self.fence(trailing_fence(ordering));
         }
         if ty.signed {
             self.result(into, register, ty);
@@ -159,7 +178,7 @@ impl Lowering<'_> {
         self.fence(leading_fence(ordering));
         let retry = self.ppc.0.here();
         self.ppc.load_reserve(ty.width, OLD, R0, pointer);
-        let new = combination(op).map_or(value, |op| {
+        let new = op.combination().map_or(value, |op| {
             self.apply(SECOND, op, OLD, value, ty);
             SECOND
         });
@@ -170,7 +189,7 @@ impl Lowering<'_> {
 
     /// rustc delays the leading fence until the first comparison has succeeded. That would leave
     /// a failed seq-cst exchange, which is a seq-cst load, with no `sync` before it, so that one
-    /// case keeps its fence in front.
+    /// case keeps its fence in front, as Linux always does.
     fn compare_exchange(
         &mut self,
         [expected, new]: [Operand; 2],
@@ -186,12 +205,15 @@ impl Lowering<'_> {
             ppc.load_reserve(ty.width, OLD, R0, pointer);
             ppc.compare(Cr::Zero, ty, OLD, expected);
         };
-        let in_front = failure == Ordering::SeqCst;
-        self.fence(in_front.then_some(Fence::Sync));
+        let in_front = match success {
+            Ordering::Linux(_) => leading_fence(success),
+            _ => (failure == Ordering::SeqCst).then_some(Fence::Sync),
+        };
+        self.fence(in_front);
         let (retry, failed, done) = (self.ppc.0.here(), self.ppc.0.mark(), self.ppc.0.mark());
         load_and_compare(&mut self.ppc);
         self.ppc.branch(Cr::Zero, Condition::Ne, Hint::Unlikely, failed);
-        let delayed = leading_fence(success).filter(|_| !in_front);
+        let delayed = leading_fence(success).filter(|_| in_front.is_none());
         self.fence(delayed);
         let store = self.ppc.0.here();
         self.ppc.store_conditional(ty.width, new, R0, pointer);
@@ -239,6 +261,15 @@ impl Lowering<'_> {
             BinaryOp::Add => self.ppc.binary(Alu::Add, false, into, left, right),
             BinaryOp::Sub => self.ppc.binary(Alu::Subf, false, into, right, left),
             BinaryOp::Mul => self.ppc.binary(Alu::Mulld, false, into, left, right),
+            BinaryOp::Div => {
+                let op = match (ty.width, ty.signed) {
+                    (Width::W64, true) => Alu::Divd,
+                    (Width::W64, false) => Alu::Divdu,
+                    (_, true) => Alu::Divw,
+                    (_, false) => Alu::Divwu,
+                };
+                self.ppc.binary(op, false, into, left, right);
+            }
             BinaryOp::And => self.ppc.binary(Alu::And, false, into, left, right),
             BinaryOp::Or => self.ppc.binary(Alu::Or, false, into, left, right),
             BinaryOp::Xor => self.ppc.binary(Alu::Xor, false, into, left, right),

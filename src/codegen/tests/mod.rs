@@ -3,6 +3,7 @@
 mod corpus;
 mod emitted;
 mod lifted;
+mod linux;
 mod mappings;
 mod orderings;
 mod safety;

@@ -7,11 +7,12 @@ use crate::program::{BinaryOp, Operand, RmwOp, Width};
 const TY: IntType = IntType::I32;
 const V: Operand = Operand::Register(R1);
 
-fn mnemonics(op: Op, target: Target) -> String {
-    let listing = listed(&portable(TY, &[op]), target).unwrap();
+pub fn mnemonics(program: &Program, target: Target) -> String {
+    let listing = listed(program, target).unwrap();
     let words = part(&listing, "test").into_iter().filter_map(|text| {
         let is_move = (text.starts_with("mov") && !text.contains('(')) || text.starts_with("mr ");
-        let words = if text.starts_with("lock") || text.starts_with("dmb") { 2 } else { 1 };
+        let words =
+            if ["lock", "dmb", "dsb"].iter().any(|it| text.starts_with(it)) { 2 } else { 1 };
         (!is_move).then(|| text.split(' ').take(words).collect::<Vec<_>>().join(" "))
     });
     words.collect::<Vec<_>>().join("; ")
@@ -20,7 +21,7 @@ fn mnemonics(op: Op, target: Target) -> String {
 /// `expected` is in the order of [`TARGETS`].
 #[track_caller]
 fn check(op: Op, expected: [&str; 4]) {
-    assert_eq!(TARGETS.map(|target| mnemonics(op, target)), expected, "{op:?}");
+    assert_eq!(TARGETS.map(|target| mnemonics(&portable(TY, &[op]), target)), expected, "{op:?}");
 }
 
 #[test]

@@ -1,14 +1,16 @@
-//! Portable operations as rustc compiles them for x86-64.
+//! Portable operations as rustc and Linux compile them for x86-64.
 //!
 //! Loads and stores are `mov`, but a seq-cst store is `xchg`. Only a seq-cst fence is an
 //! instruction, and it is a locked `or` below the stack, not `mfence`.
 
 use super::encode::{Encoder, Rm};
-use super::{RAX, RCX, RSP};
+use super::{RAX, RCX, RSP, TRIALS_LEFT, native};
 use crate::codegen::plan::{Plan, Reg};
 use crate::program::Width::{W8, W32, W64};
-use crate::program::x86::{BinaryOp as Alu, Condition, ShiftOp, UnaryOp};
-use crate::program::{Address, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width};
+use crate::program::x86::{BinaryOp as Alu, Condition, Fence, Instruction, ShiftOp, UnaryOp};
+use crate::program::{
+    Address, Barrier, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width,
+};
 
 pub struct Lowering<'a> {
     pub x86: Encoder<'a>,
@@ -20,7 +22,7 @@ impl Lowering<'_> {
     pub fn lower(&mut self, op: &Op) {
         match *op {
             Op::Load { into, address, ty, .. } => self.result(into, self.memory(address), ty),
-            Op::Store { value, address, ty, ordering: Ordering::SeqCst } => {
+            Op::Store { value, address, ty, ordering } if ordering.in_c11() == Ordering::SeqCst => {
                 self.rmw(None, RmwOp::Exchange, value, self.memory(address), ty);
             }
             Op::Store { value, address, ty, .. } => {
@@ -39,6 +41,7 @@ impl Lowering<'_> {
                 self.x86.lock(true).with_immediate(Alu::Or, W32, Rm::at(RSP, -64), 0);
             }
             Op::Fence(_) => {}
+            Op::Barrier(barrier) => self.barrier(barrier),
             Op::Move { into, value: Operand::Constant(value), ty } => {
                 self.x86.constant(self.plan.reg(into), ty.wrap(value));
             }
@@ -61,6 +64,21 @@ impl Lowering<'_> {
                 self.x86.jump(Some(Condition::Equal), target);
             }
         }
+    }
+
+    fn barrier(&mut self, barrier: Barrier) {
+        match barrier {
+            Barrier::SmpMb => self.x86.lock(true).with_immediate(Alu::Add, W32, Rm::at(RSP, -4), 0),
+            Barrier::Mb => self.fence(Fence::Mfence),
+            Barrier::Rmb => self.fence(Fence::Lfence),
+            Barrier::Wmb => self.fence(Fence::Sfence),
+            Barrier::SmpRmb | Barrier::SmpWmb => {}
+            Barrier::BesideAtomic | Barrier::AfterSpinlock | Barrier::AfterUnlockLock => {}
+        }
+    }
+
+    fn fence(&mut self, fence: Fence) {
+        native::encode(Encoder(self.x86.0), self.plan, &Instruction::Fence(fence));
     }
 
     fn memory(&self, address: Address) -> Rm {
@@ -163,6 +181,19 @@ impl Lowering<'_> {
         }
     }
 
+    /// Divides `rax`. The instruction also takes `rdx`, whose count of trials waits in `xmm0`.
+    fn divide(&mut self, divisor: Operand, ty: IntType) {
+        let divisor = self.source(divisor, RCX);
+        self.x86.move_to_vector(0, TRIALS_LEFT);
+        if ty.signed {
+            self.x86.spread_sign(ty.width);
+        } else {
+            self.x86.constant(TRIALS_LEFT, 0);
+        }
+        self.x86.divide(ty.signed, ty.width, Rm::Reg(divisor));
+        self.x86.move_from_vector(TRIALS_LEFT, 0);
+    }
+
     fn compute(
         &mut self,
         into: RegisterId,
@@ -172,7 +203,7 @@ impl Lowering<'_> {
         ty: IntType,
     ) {
         let overwrites_right = right == Operand::Register(into) && left != right;
-        let work = if overwrites_right { RAX } else { self.plan.reg(into) };
+        let work = if overwrites_right || op == BinaryOp::Div { RAX } else { self.plan.reg(into) };
         let (place, width) = (Rm::Reg(work), ty.width.max(W32));
         self.put(work, left);
         match op {
@@ -182,6 +213,7 @@ impl Lowering<'_> {
             BinaryOp::Or => self.apply(Alu::Or, width, place, right, false),
             BinaryOp::Xor => self.apply(Alu::Xor, width, place, right, false),
             BinaryOp::Mul => self.multiply(width, work, right),
+            BinaryOp::Div => self.divide(right, ty),
             BinaryOp::ShiftLeft => {
                 self.put(RCX, right);
                 self.x86.shift(ShiftOp::Shl, W64, place, None);

@@ -225,6 +225,10 @@ impl Suite<'_> {
             ..entry.described.clone()
         };
         let mut warnings = Vec::from_iter(pin_warning(&counts.ending));
+        warnings.extend(test.caveats.iter().map(|caveat| crate::results::Warning {
+            code: caveat.code().into(),
+            message: format!("{}: {caveat}", test.program.name),
+        }));
         let expected = self.expectations.and_then(|all| judge::look_up(all, test, &mut warnings));
         // `--resume` runs a test again only if its first visit was interrupted, so a later one must
         // leave a whole verdict.

@@ -1,70 +1,116 @@
-//! Calls to the functions of `<stdatomic.h>`.
+//! Calls, the functions of `<stdatomic.h>`, and what the other families of atomics share with them.
 
-use super::{Function, Term, Typed};
+use super::prelude::Meaning;
+use super::{Caveat, Function, Term, Typed, linux};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
-use crate::litmus::types::Type;
-use crate::program::{Address, BinaryOp, Op, Ordering, RmwOp};
+use crate::litmus::types::{GRACE_PERIODS, Type};
+use crate::program::{Address, BinaryOp, Label, Op, Operand, Ordering, RmwOp};
 
 /// What an ordering is given to, which limits the orderings that C allows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Role {
+pub enum Role {
     Load,
     Store,
     Any,
 }
 
-const KERNEL_PREFIXES: [&str; 9] =
-    ["read_once", "write_once", "smp_", "rcu_", "srcu_", "spin_", "xchg", "cmpxchg", "synchronize"];
+/// Reads the arguments of a call, between its brackets, and emits what it does.
+pub type Arguments = Box<dyn FnOnce(&mut Function) -> Parsed<Term>>;
+
+/// A pointer's target and its type.
+pub type Object = (Address, Type);
+
+/// What holds a value, and where the file names it.
+pub type Place = (Term, usize);
+
+/// How a read-modify-write makes the new value of the old one and its operand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Update {
+    With(RmwOp),
+    AndNot,
+    Nand,
+}
+
+/// Which value a read-modify-write gives.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Gives {
+    Old,
+    New,
+}
+
+impl Update {
+    pub fn named(name: &str) -> Option<Self> {
+        Some(Self::With(match name {
+            "add" => RmwOp::Add,
+            "sub" => RmwOp::Sub,
+            "and" => RmwOp::And,
+            "or" => RmwOp::Or,
+            "xor" => RmwOp::Xor,
+            "andnot" => return Some(Self::AndNot),
+            "nand" => return Some(Self::Nand),
+            _ => return None,
+        }))
+    }
+}
 
 impl Function<'_, '_> {
     pub fn call(&mut self, function: Word) -> Parsed<Term> {
         let name = function.lowercase();
-        let (stem, explicit) =
-            name.strip_suffix("_explicit").map_or((&*name, false), |s| (s, true));
-        let rmw = |this: &mut Self, op| this.read_modify_write(op, explicit);
-        let read: &dyn Fn(&mut Self) -> Parsed<Term> = match stem {
-            "atomic_load" => &|this| this.atomic_load(explicit),
-            "atomic_store" => &|this| this.atomic_store(explicit),
-            "atomic_exchange" => &|this| rmw(this, RmwOp::Exchange),
-            "atomic_fetch_add" => &|this| rmw(this, RmwOp::Add),
-            "atomic_fetch_sub" => &|this| rmw(this, RmwOp::Sub),
-            "atomic_fetch_and" => &|this| rmw(this, RmwOp::And),
-            "atomic_fetch_or" => &|this| rmw(this, RmwOp::Or),
-            "atomic_fetch_xor" => &|this| rmw(this, RmwOp::Xor),
-            "atomic_compare_exchange_strong" | "atomic_compare_exchange_weak" | "scas" | "wcas" => {
-                &|this| this.compare_exchange(explicit)
-            }
-            "atomic_thread_fence" => &|this| this.fence(),
-            // It restrains a compiler alone, and none runs here.
-            "atomic_signal_fence" => &|this| this.ordering(Role::Any).map(|_| Term::Void),
-            _ => {
-                let in_kernel = KERNEL_PREFIXES.iter().any(|prefix| name.starts_with(prefix));
-                let kind = if in_kernel { "the kernel macro" } else { "the function" };
-                return Err(Fault::unsupported(
-                    function.at,
-                    format!("{kind} `{:.40}`", function.text),
-                ));
-            }
+        if linux::needs_grace_periods(&name) {
+            return Err(Fault::needs(function.at, GRACE_PERIODS));
+        }
+        let known = Self::standard(&name).or_else(|| Self::builtin(&name));
+        let Some(arguments) = known.or_else(|| Self::linux(&name)) else {
+            let feature = format!("the function or macro `{:.40}`", function.text);
+            let blame = self.prelude.blame(function);
+            return Err(blame.unwrap_or_else(|| Fault::unsupported(function.at, feature)));
         };
+        if self.prelude.defines(function) {
+            self.note(Caveat::Redefined(function.text.to_owned()));
+        }
         self.cursor.expect("(")?;
-        let result = read(self)?;
+        let result = arguments(self)?;
         self.cursor.expect(")")?;
         Ok(result)
     }
 
-    fn object(&mut self) -> Parsed<(Address, Type)> {
+    fn standard(name: &str) -> Option<Arguments> {
+        let (stem, explicit) = name.strip_suffix("_explicit").map_or((name, false), |s| (s, true));
+        let rmw = |op| -> Arguments { Box::new(move |this| this.read_modify_write(op, explicit)) };
+        Some(match stem {
+            "atomic_load" => Box::new(move |this| this.atomic_load(explicit)),
+            "atomic_store" => Box::new(move |this| this.atomic_store(explicit)),
+            "atomic_exchange" => rmw(RmwOp::Exchange),
+            "atomic_compare_exchange_strong" | "atomic_compare_exchange_weak" | "scas" | "wcas" => {
+                Box::new(move |this| {
+                    let (object, expectation) = (this.object()?, this.next_place()?);
+                    let new = this.next_argument()?;
+                    let orderings = this.next_orderings(explicit)?;
+                    this.try_exchange(object, expectation, new, orderings)
+                })
+            }
+            "atomic_thread_fence" => Box::new(|this| this.fence()),
+            "atomic_signal_fence" => Box::new(|this| this.signal_fence()),
+            _ => match Update::named(stem.strip_prefix("atomic_fetch_")?)? {
+                Update::With(op) => rmw(op),
+                Update::AndNot | Update::Nand => return None,
+            },
+        })
+    }
+
+    pub fn object(&mut self) -> Parsed<Object> {
         let at = self.cursor.position();
         let pointer = self.expression_value()?;
         self.dereference(pointer, at)
     }
 
-    fn next_argument(&mut self) -> Parsed<Typed> {
+    pub fn next_argument(&mut self) -> Parsed<Typed> {
         self.cursor.expect(",")?;
         self.expression_value()
     }
 
-    fn next_ordering(&mut self, explicit: bool, role: Role) -> Parsed<Ordering> {
+    pub fn next_ordering(&mut self, explicit: bool, role: Role) -> Parsed<Ordering> {
         if !explicit {
             return Ok(Ordering::SeqCst);
         }
@@ -72,10 +118,19 @@ impl Function<'_, '_> {
         self.ordering(role)
     }
 
+    /// Those of a compare-exchange's success and failure.
+    pub fn next_orderings(&mut self, explicit: bool) -> Parsed<[Ordering; 2]> {
+        Ok([self.next_ordering(explicit, Role::Any)?, self.next_ordering(explicit, Role::Load)?])
+    }
+
     fn ordering(&mut self, role: Role) -> Parsed<Ordering> {
         const WANTED: &str = "an ordering such as `memory_order_relaxed`";
         let word = self.cursor.peek_word().ok_or_else(|| self.cursor.expected(WANTED))?;
-        let ordering = match word.lowercase().strip_prefix("memory_order_") {
+        let Meaning::Name(word) = self.prelude.meaning(word) else {
+            return Err(self.cursor.expected(WANTED));
+        };
+        let name = word.lowercase();
+        let ordering = match name.strip_prefix("memory_order_").or(name.strip_prefix("__atomic_")) {
             Some("relaxed") => Ordering::Relaxed,
             // Compilers promote consume.
             Some("acquire" | "consume") => Ordering::Acquire,
@@ -93,57 +148,123 @@ impl Function<'_, '_> {
         Err(Fault::syntax(word.at, format!("{access} cannot be `{}`", word.text)))
     }
 
-    fn fence(&mut self) -> Parsed<Term> {
+    pub fn fence(&mut self) -> Parsed<Term> {
         match self.ordering(Role::Any)? {
             Ordering::Relaxed => Ok(Term::Void),
             ordering => self.emit(Op::Fence(ordering)).map(|()| Term::Void),
         }
     }
 
-    fn atomic_load(&mut self, explicit: bool) -> Parsed<Term> {
+    /// It restrains a compiler alone, and none runs here.
+    pub fn signal_fence(&mut self) -> Parsed<Term> {
+        self.ordering(Role::Any).map(|_| Term::Void)
+    }
+
+    pub fn atomic_load(&mut self, explicit: bool) -> Parsed<Term> {
         let (address, ty) = self.object()?;
         let ordering = self.next_ordering(explicit, Role::Load)?;
         self.load(address, ty, ordering).map(Term::Value)
     }
 
-    fn atomic_store(&mut self, explicit: bool) -> Parsed<Term> {
+    pub fn atomic_store(&mut self, explicit: bool) -> Parsed<Term> {
         let ((address, ty), value) = (self.object()?, self.next_argument()?);
         let ordering = self.next_ordering(explicit, Role::Store)?;
         self.store(address, ty, value, ordering).map(|()| Term::Void)
     }
 
     fn read_modify_write(&mut self, op: RmwOp, explicit: bool) -> Parsed<Term> {
-        let ((address, ty), value) = (self.object()?, self.next_argument()?);
-        let ordering = self.next_ordering(explicit, Role::Any)?;
+        let at = self.cursor.position();
+        let (first, second) = (self.expression_value()?, self.next_argument()?);
+        // Linux has `atomic_fetch_add` and its like too, with the pointer last.
+        let is_linux = !explicit
+            && op != RmwOp::Exchange
+            && first.ty.pointee().is_none()
+            && second.ty.pointee().is_some();
+        let (pointer, value, ordering) = match is_linux {
+            true => (second, first, linux::FULL),
+            false => (first, second, self.next_ordering(explicit, Role::Any)?),
+        };
+        let (address, ty) = self.dereference(pointer, at)?;
         let value = match ty.pointee() {
             Some(element) if matches!(op, RmwOp::Add | RmwOp::Sub) => {
                 self.scale(value, element.storage().width)?
             }
             _ => value,
         };
-        let (value, old) = (self.operand_as(value, ty)?, self.temporary()?);
-        self.emit(Op::Rmw { into: Some(old), op, value, address, ty: ty.storage(), ordering })?;
-        Ok(Term::Value(Typed::in_register(old, ty)))
+        self.update((address, ty), Update::With(op), value, ordering, Gives::Old).map(Term::Value)
     }
 
-    /// Where the expected value is: `&variable`, or behind any pointer.
-    fn expectation(&mut self) -> Parsed<Term> {
-        self.cursor.expect(",")?;
-        if self.cursor.eat("&") {
-            return self.nested(Self::expression);
+    /// A read-modify-write. A pointer counts in bytes.
+    pub fn update(
+        &mut self,
+        (address, ty): Object,
+        update: Update,
+        value: Typed,
+        ordering: Ordering,
+        gives: Gives,
+    ) -> Parsed<Typed> {
+        let not = |this: &mut Self, value| this.compute(BinaryOp::Xor, value, Typed::int(-1));
+        let (op, value) = match update {
+            Update::With(op) => (op, value),
+            Update::AndNot => (RmwOp::And, self.convert(value, ty).and_then(|v| not(self, v))?),
+            Update::Nand => {
+                let nand = |this: &mut Self, old| {
+                    let both = this.compute(BinaryOp::And, old, value)?;
+                    not(this, both).and_then(|new| this.convert(new, ty))
+                };
+                let old = self.retry((address, ty), ordering, |this, old, _| nand(this, old))?;
+                return if gives == Gives::Old { Ok(old) } else { nand(self, old) };
+            }
+        };
+        let (value, into, storage) = (self.operand_as(value, ty)?, self.temporary()?, ty.storage());
+        self.emit(Op::Rmw { into: Some(into), op, value, address, ty: storage, ordering })?;
+        if let Some(op) = op.combination().filter(|_| gives == Gives::New) {
+            let left = Operand::Register(into);
+            self.emit(Op::Compute { into, op, left, right: value, ty: storage })?;
         }
-        self.object().map(|(address, ty)| Term::Memory(address, ty))
+        Ok(Typed::in_register(into, ty))
     }
 
-    /// The weak form never fails spuriously either.
-    fn compare_exchange(&mut self, explicit: bool) -> Parsed<Term> {
-        let ((address, ty), at) = (self.object()?, self.cursor.position());
-        let (expectation, new) = (self.expectation()?, self.next_argument()?);
-        let success = self.next_ordering(explicit, Role::Any)?;
-        let failure = self.next_ordering(explicit, Role::Load)?;
-        let hoped = self.value(expectation, at)?;
-        let (hoped, new) = (self.convert(hoped, ty)?, self.operand_as(new, ty)?);
-        let (into, expected, storage) = (self.temporary()?, hoped.operand, ty.storage());
+    /// Exchanges the object for what `next` makes of it, until no other thread has come between,
+    /// and gives the old value. `next` may jump to its label, which leaves the object as it is.
+    pub fn retry(
+        &mut self,
+        (address, ty): Object,
+        ordering: Ordering,
+        next: impl FnOnce(&mut Self, Typed, Label) -> Parsed<Typed>,
+    ) -> Parsed<Typed> {
+        let old = self.load(address, ty, Ordering::Relaxed)?;
+        let (variable, top, done) = (self.register_for(old)?, self.label(), self.label());
+        self.emit(Op::Label(top))?;
+        let new = next(self, old, done)?;
+        let found =
+            self.compare_exchange((address, ty), old, new, [ordering, Ordering::Relaxed])?;
+        let succeeded = self.compute(BinaryOp::Equal, found, old)?;
+        self.emit(Op::Move { into: variable, value: found.operand, ty: ty.storage() })?;
+        self.jump_unless(succeeded, top)?;
+        self.emit(Op::Label(done)).map(|()| old)
+    }
+
+    /// An argument that says where a value is: `&variable`, or any pointer.
+    pub fn next_place(&mut self) -> Parsed<Place> {
+        self.cursor.expect(",")?;
+        let at = self.cursor.position();
+        if self.cursor.eat("&") {
+            return Ok((self.nested(Self::expression)?, at));
+        }
+        self.object().map(|(address, ty)| (Term::Memory(address, ty), at))
+    }
+
+    /// Gives the value found. `orderings` are those of success and of failure.
+    pub fn compare_exchange(
+        &mut self,
+        (address, ty): Object,
+        expected: Typed,
+        new: Typed,
+        [success, failure]: [Ordering; 2],
+    ) -> Parsed<Typed> {
+        let (expected, new) = (self.operand_as(expected, ty)?, self.operand_as(new, ty)?);
+        let (into, storage) = (self.temporary()?, ty.storage());
         self.emit(Op::CompareExchange {
             into,
             expected,
@@ -153,16 +274,35 @@ impl Function<'_, '_> {
             success,
             failure,
         })?;
-        let found = Typed::in_register(into, ty);
+        Ok(Typed::in_register(into, ty))
+    }
+
+    /// Says whether it exchanged, and else leaves the value found in place of the expected one.
+    /// The weak forms never fail spuriously either.
+    pub fn try_exchange(
+        &mut self,
+        object: Object,
+        (expectation, at): Place,
+        new: Typed,
+        orderings: [Ordering; 2],
+    ) -> Parsed<Term> {
+        // C reads and writes the expected value plainly, whatever its type.
+        let expectation = match expectation {
+            Term::Memory(address, ty) => Term::Memory(address, ty.not_atomic()),
+            other => other,
+        };
+        let hoped = self.value(expectation, at)?;
+        let hoped = self.convert(hoped, object.1)?;
+        let found = self.compare_exchange(object, hoped, new, orderings)?;
         let succeeded = self.compute(BinaryOp::Equal, found, hoped)?;
         if matches!(expectation, Term::Variable(..)) {
             self.assign(expectation, found, at)?;
             return Ok(Term::Value(succeeded));
         }
         // Memory is written only on failure, since other threads may read it.
-        let failed = self.compute(BinaryOp::Equal, succeeded, Typed::int(0))?;
-        let (test, done) = (self.register_for(failed)?, self.label());
-        self.emit(Op::JumpIfZero { test, target: done })?;
+        let (failed, done) =
+            (self.compute(BinaryOp::Equal, succeeded, Typed::int(0))?, self.label());
+        self.jump_unless(failed, done)?;
         self.assign(expectation, found, at)?;
         self.emit(Op::Label(done)).map(|()| Term::Value(succeeded))
     }

@@ -1,6 +1,6 @@
 //! From terms to operations: loads, conversions, arithmetic and assignment.
 
-use super::{Function, Term, Typed};
+use super::{Caveat, Function, Term, Typed};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::limit;
@@ -59,13 +59,21 @@ impl Function<'_, '_> {
         }
     }
 
+    fn note_access(&mut self, ty: Type, ordering: Ordering) {
+        if ordering == Ordering::Plain && ty.is_atomic() {
+            self.note(Caveat::PlainAtomic { thread: self.thread });
+        }
+    }
+
     pub fn load(&mut self, address: Address, ty: Type, ordering: Ordering) -> Parsed<Typed> {
+        self.note_access(ty, ordering);
         let into = self.temporary()?;
         self.emit(Op::Load { into, address, ty: ty.storage(), ordering })?;
         Ok(Typed::in_register(into, ty))
     }
 
     pub fn store(&mut self, to: Address, ty: Type, new: Typed, ordering: Ordering) -> Parsed<()> {
+        self.note_access(ty, ordering);
         let value = self.operand_as(new, ty)?;
         self.emit(Op::Store { value, address: to, ty: ty.storage(), ordering })
     }
@@ -96,6 +104,11 @@ impl Function<'_, '_> {
         let into = self.temporary()?;
         self.emit(Op::Move { into, value: value.operand, ty: value.ty.storage() })?;
         Ok(into)
+    }
+
+    pub fn jump_unless(&mut self, condition: Typed, target: Label) -> Parsed<()> {
+        let test = self.register_for(condition)?;
+        self.emit(Op::JumpIfZero { test, target })
     }
 
     /// An operand for an operation that cuts it to `ty` by itself.
@@ -145,6 +158,33 @@ impl Function<'_, '_> {
             (Add | Sub, Some(_), None) | (Add, None, Some(_)) => Ok(result(left.ty)),
             _ => Ok(result(Type::of(ty))),
         }
+    }
+
+    /// A quotient that never traps, and is the same on every machine: 0 for a divisor of 0, and
+    /// wrapped for -1. Both become 1 without a branch, which would be a dependency of its own.
+    pub fn quotient(&mut self, left: Typed, right: Typed) -> Parsed<Typed> {
+        use BinaryOp::{Add, Div, Equal, Mul, Sub};
+        let ty = common_type(left.ty, right.ty);
+        let right = self.convert(right, Type::of(ty))?;
+        if matches!(right.operand, Operand::Constant(..-1 | 1..)) {
+            return self.compute(Div, left, right);
+        }
+        let mut short_of_one = self.compute(Equal, right, Typed::int(0))?;
+        if ty.signed {
+            let is_minus_one = self.compute(Equal, right, Typed::int(-1))?;
+            let two_or_zero = self.compute(Add, is_minus_one, is_minus_one)?;
+            short_of_one = self.compute(Add, short_of_one, two_or_zero)?;
+        }
+        let divisor = self.compute(Add, right, short_of_one)?;
+        let quotient = self.compute(Div, left, divisor)?;
+        let factor = self.compute(Sub, Typed::int(1), short_of_one)?;
+        self.compute(Mul, quotient, factor)
+    }
+
+    pub fn remainder(&mut self, left: Typed, right: Typed) -> Parsed<Typed> {
+        let quotient = self.quotient(left, right)?;
+        let multiple = self.compute(BinaryOp::Mul, quotient, right)?;
+        self.compute(BinaryOp::Sub, left, multiple)
     }
 
     /// Turns a count of elements into bytes.

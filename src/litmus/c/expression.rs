@@ -1,6 +1,7 @@
 //! C's expressions.
 
 use super::emit::common_type;
+use super::prelude::Meaning;
 use super::{Function, Term, Typed};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
@@ -15,6 +16,7 @@ enum Operator {
     AndThen,
     OrElse,
     Divide,
+    Remainder,
 }
 
 /// Each with its precedence. Longer symbols come first.
@@ -36,7 +38,7 @@ const OPERATORS: [(&str, u8, Operator); 18] = [
     ("-", 9, Operator::Plain(BinaryOp::Sub)),
     ("*", 10, Operator::Plain(BinaryOp::Mul)),
     ("/", 10, Operator::Divide),
-    ("%", 10, Operator::Divide),
+    ("%", 10, Operator::Remainder),
 ];
 
 impl Function<'_, '_> {
@@ -65,11 +67,16 @@ impl Function<'_, '_> {
             return self.choice(test).map(Term::Value);
         } else if self.cursor.eat("=") {
             self.expression_value()?
-        } else if let Some((symbol, _, Operator::Plain(op))) = self.next_operator() {
+        } else if let Some((symbol, _, operator)) = self.next_operator() {
             // `binary` leaves only the operator of a compound assignment unread.
             self.cursor.expect(&format!("{symbol}="))?;
             let (old, operand) = (self.value(term, at)?, self.expression_value()?);
-            self.compute(op, old, operand)?
+            match operator {
+                Operator::Plain(op) => self.compute(op, old, operand)?,
+                Operator::Divide => self.quotient(old, operand)?,
+                Operator::Remainder => self.remainder(old, operand)?,
+                _ => return Err(Fault::syntax(at, format!("C has no `{symbol}=`"))),
+            }
         } else {
             return Ok(term);
         };
@@ -86,9 +93,6 @@ impl Function<'_, '_> {
         let (at, first_free) = (self.cursor.position(), self.in_use);
         let mut term = self.unary()?;
         while let Some((symbol, precedence, operator)) = self.next_operator() {
-            if matches!(operator, Operator::Divide) {
-                return Err(Fault::unsupported(self.cursor.position(), "division"));
-            }
             if precedence < least || self.cursor.rest()[symbol.len()..].starts_with('=') {
                 break;
             }
@@ -103,8 +107,10 @@ impl Function<'_, '_> {
                 Operator::Swapped(op) => {
                     right(self).and_then(|r| self.combine(op, r, left, first_free))?
                 }
+                Operator::Divide => right(self).and_then(|r| self.quotient(left, r))?,
+                Operator::Remainder => right(self).and_then(|r| self.remainder(left, r))?,
                 Operator::AndThen => self.branches(left, truth, |_| Ok(Typed::int(0)))?,
-                _ => self.branches(left, |_| Ok(Typed::int(1)), truth)?,
+                Operator::OrElse => self.branches(left, |_| Ok(Typed::int(1)), truth)?,
             });
         }
         Ok(term)
@@ -209,6 +215,15 @@ impl Function<'_, '_> {
         let at = self.cursor.position();
         if !self.cursor.eat("(") {
             let name = self.cursor.expect_word("an expression")?;
+            let name = match self.prelude.meaning(name) {
+                Meaning::Name(name) => name,
+                Meaning::Number(digits) => {
+                    let after = std::mem::replace(self.cursor, digits);
+                    let value = self.literal();
+                    *self.cursor = after;
+                    return value.map(Term::Value);
+                }
+            };
             let is_call = self.cursor.sees("(") || name.text.starts_with("__");
             return if is_call { self.call(name) } else { self.named(name) };
         }
@@ -239,10 +254,10 @@ impl Function<'_, '_> {
             _ if is_variable => self.undeclared_variable(name),
             "true" => Ok(Term::Value(Typed::int(1))),
             "false" | "NULL" => Ok(Term::Value(Typed::int(0))),
-            _ => {
+            _ => Err(self.prelude.blame(name).unwrap_or_else(|| {
                 let message = format!("`{:.30}` is neither a parameter nor a variable", name.text);
-                Err(Fault::syntax(name.at, message))
-            }
+                Fault::syntax(name.at, message)
+            })),
         }
     }
 }

@@ -1,11 +1,17 @@
 //! The `C` dialect: one function to a thread, compiled in one pass with nothing folded away.
 
 mod atomics;
+mod builtins;
+mod caveat;
 mod emit;
 mod expression;
+mod linux;
+mod prelude;
 mod statement;
 
 use rustc_hash::FxHashMap;
+
+pub use caveat::Caveat;
 
 use super::condition;
 use super::cursor::{Cursor, Word};
@@ -13,6 +19,7 @@ use super::error::{Fault, Parsed};
 use super::symbols::Symbols;
 use super::types::{self, Type};
 use crate::program::{Address, Body, Label, Op, Operand, RegisterId};
+use prelude::Prelude;
 
 /// What an expression stands for. Memory is not read until its value is needed.
 #[derive(Debug, Clone, Copy)]
@@ -41,6 +48,8 @@ struct Loop {
 struct Function<'f, 'a> {
     cursor: &'f mut Cursor<'a>,
     symbols: &'f mut Symbols,
+    prelude: &'f Prelude<'a>,
+    caveats: &'f mut Vec<Caveat>,
     thread: usize,
     /// As in herd7, a name is known to the end of its function, and in the final condition.
     names: FxHashMap<&'a str, Term>,
@@ -54,9 +63,16 @@ struct Function<'f, 'a> {
     in_use: usize,
 }
 
-pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Vec<Body>> {
-    let mut bodies = Vec::new();
+pub fn parse(
+    cursor: &mut Cursor,
+    symbols: &mut Symbols,
+    caveats: &mut Vec<Caveat>,
+) -> Parsed<Vec<Body>> {
+    let (mut bodies, mut prelude) = (Vec::new(), Prelude::default());
     while bodies.is_empty() || !condition::starts_here(cursor) {
+        if prelude.read(cursor)? {
+            continue;
+        }
         if cursor.eat_keyword("void") {
             cursor.eat("*");
         }
@@ -64,6 +80,8 @@ pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Vec<Body>> {
         let function = Function {
             cursor,
             symbols,
+            prelude: &prelude,
+            caveats,
             thread,
             names: FxHashMap::default(),
             ops: Vec::new(),
@@ -76,6 +94,7 @@ pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Vec<Body>> {
         bodies.push(function.read()?);
         cursor.eat(";");
     }
+    caveats.extend(prelude.unread_headers().map(Caveat::UnreadHeaders));
     Ok(bodies)
 }
 
@@ -88,6 +107,13 @@ impl<'a> Function<'_, 'a> {
         self.cursor.in_c_code = false;
         self.ops.extend(self.end.map(Op::Label));
         Ok(Body::Portable(self.ops))
+    }
+
+    /// Keeps the first caveat of each kind.
+    fn note(&mut self, caveat: Caveat) {
+        if self.caveats.iter().all(|known| known.code() != caveat.code()) {
+            self.caveats.push(caveat);
+        }
     }
 
     /// Each parameter points to the location of its name.
@@ -115,7 +141,11 @@ impl<'a> Function<'_, 'a> {
         self.symbols.offer_type(location, pointee.storage());
         // Where a parameter and the initial state disagree, the initial state wins.
         let storage = self.symbols.locations()[location.0].ty;
-        let ty = if storage == pointee.storage() { ty } else { Type::of(storage).pointer() };
+        let ty = if storage == pointee.storage() {
+            ty
+        } else {
+            Type::of(storage).atomic_if(pointee.is_atomic()).pointer()
+        };
         let address = Typed { operand: Operand::AddressOf(location), ty };
         self.names.insert(name.text, Term::Value(address));
         Ok(())

@@ -31,6 +31,8 @@ impl Function<'_, '_> {
             self.do_loop()?;
         } else if self.cursor.eat_keyword("for") {
             self.for_loop()?;
+        } else if ["asm", "__asm", "__asm__"].iter().any(|word| self.cursor.eat_keyword(word)) {
+            self.empty_assembly(at)?;
         } else if let Some(target) = self.jump_target(at)? {
             self.emit(Op::Jump(target))?;
             self.cursor.expect(";")?;
@@ -39,6 +41,36 @@ impl Function<'_, '_> {
         }
         self.cursor.ascend();
         Ok(())
+    }
+
+    /// It restrains a compiler alone, and none runs here.
+    fn empty_assembly(&mut self, at: usize) -> Parsed<()> {
+        let qualifiers = ["volatile", "__volatile", "__volatile__"];
+        while qualifiers.iter().any(|word| self.cursor.eat_keyword(word)) {}
+        self.cursor.expect("(")?;
+        if !self.string()?.trim().is_empty() {
+            return Err(Fault::unsupported(at, "instructions in `asm`; write an assembly test"));
+        }
+        while !self.cursor.eat(")") {
+            if self.cursor.eat(":") || self.cursor.eat(",") {
+                continue;
+            }
+            let is_in_memory = self.string()?.contains('m');
+            if self.cursor.eat("(") {
+                let at = self.cursor.position();
+                if matches!(self.nested(Self::expression)?, Term::Memory(..)) && !is_in_memory {
+                    return Err(Fault::unsupported(at, "memory as a register operand of `asm`"));
+                }
+                self.cursor.expect(")")?;
+            }
+        }
+        self.cursor.expect(";")
+    }
+
+    fn string(&mut self) -> Parsed<&str> {
+        self.cursor.expect("\"")?;
+        let text = self.cursor.take_while(|c| c != '"' && c != '\n');
+        self.cursor.expect("\"").map(|()| text)
     }
 
     fn jump_target(&mut self, at: usize) -> Parsed<Option<Label>> {
@@ -149,8 +181,7 @@ impl Function<'_, '_> {
         if matches!(value.operand, Operand::Constant(1..)) {
             return Ok(());
         }
-        let test = self.register_for(value)?;
-        self.emit(Op::JumpIfZero { test, target: otherwise })
+        self.jump_unless(value, otherwise)
     }
 
     fn bracketed_test(&mut self, otherwise: Label) -> Parsed<()> {

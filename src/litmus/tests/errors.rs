@@ -68,9 +68,9 @@ fn features_beyond_user_level_are_named() {
     refused(&code("X86_64", "movq @%xmm0,(x)"), Unsupported, "vectors");
     refused(&code("X86", "MOV EAX,@[4096]"), Unsupported, "absolute addresses");
     refused(&code("PPC", "cmpw @cr1,r1,r2"), Unsupported, "cr0");
-    refused(&c("@WRITE_ONCE(*x, 1);"), Unsupported, "kernel macro `WRITE_ONCE`");
+    refused(&c("@kfree(x);"), Unsupported, "function or macro `kfree`");
     refused(&c("@__int128 r;"), Unsupported, "128-bit");
-    refused(&c("int r = 4 @/ 2;"), Unsupported, "division");
+    refused(&c("@asm(\"mfence\");"), Unsupported, "instructions in `asm`");
 }
 
 #[test]
