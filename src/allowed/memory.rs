@@ -180,8 +180,8 @@ impl Map {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Memory {
     bytes: SmallVec<[u8; 32]>,
-    /// Sorted by thread. Another thread's store to the span removes the entry.
-    reservations: SmallVec<[(u32, Span); 1]>,
+    /// Sorted by thread. Another thread's store to the bytes removes the entry.
+    reservations: SmallVec<[(u32, Range<usize>); 1]>,
 }
 
 impl Memory {
@@ -199,17 +199,18 @@ impl Memory {
 
     pub fn write(&mut self, span: Span, value: i64, thread: usize) {
         self.bytes[span.bytes()].copy_from_slice(&value.to_le_bytes()[..span.width.bytes()]);
-        self.reservations.retain(|(owner, held)| *owner as usize == thread || !held.overlaps(span));
+        let is_hit = |held: &Range<usize>| span.bytes().any(|byte| held.contains(&byte));
+        self.reservations.retain(|(owner, held)| *owner as usize == thread || !is_hit(held));
     }
 
-    pub fn reserve(&mut self, span: Span, thread: usize) {
+    pub fn reserve(&mut self, bytes: Range<usize>, thread: usize) {
         self.release(thread);
-        self.reservations.push((thread as u32, span));
+        self.reservations.push((thread as u32, bytes));
         self.reservations.sort_by_key(|(owner, _)| *owner);
     }
 
     /// Takes away the thread's reservation, if it still has one.
-    pub fn release(&mut self, thread: usize) -> Option<Span> {
+    pub fn release(&mut self, thread: usize) -> Option<Range<usize>> {
         let index = self.reservations.iter().position(|(owner, _)| *owner as usize == thread)?;
         Some(self.reservations.remove(index).1)
     }

@@ -3,7 +3,7 @@
 use anyhow::{Context, bail};
 
 use crate::codegen::Target;
-use crate::machine;
+use crate::machine::{self, RecentFeatures};
 use crate::vocabulary::{Arch, named_enum};
 
 named_enum! {
@@ -11,6 +11,9 @@ named_enum! {
     enum Feature as "feature" {
         Lse = "lse",
         Rcpc = "rcpc" | "lrcpc" | "ldapr",
+        Rcpc2 = "rcpc2" | "lrcpc2",
+        Rcpc3 = "rcpc3" | "lrcpc3",
+        Cssc = "cssc",
         None = "none",
     }
 }
@@ -20,7 +23,7 @@ pub struct TargetFlags {
     /// x86_64, aarch64 or ppc64le [default: the file's, else this machine's]
     #[arg(long)]
     arch: Option<Arch>,
-    /// AArch64 features to use: lse, rcpc or none [default: this machine's on AArch64; elsewhere
+    /// AArch64 features to use: lse, rcpc, rcpc2, rcpc3, cssc or none [default: this machine's on AArch64; elsewhere
     /// only those that the file's own instructions need]
     #[arg(long, value_delimiter = ',', value_name = "LIST")]
     features: Vec<Feature>,
@@ -43,7 +46,16 @@ impl TargetFlags {
             }
             chosen => [Feature::Lse, Feature::Rcpc].map(|feature| chosen.contains(&feature)),
         };
-        Ok(Target { arch, lse, rcpc })
+        let recent = match &self.features[..] {
+            [] if Arch::HOST == Some(arch) => RecentFeatures::of_host(),
+            [] if native == Some(Arch::AArch64) => RecentFeatures::ALL,
+            chosen => RecentFeatures {
+                rcpc2: chosen.contains(&Feature::Rcpc2),
+                rcpc3: chosen.contains(&Feature::Rcpc3),
+                cssc: chosen.contains(&Feature::Cssc),
+            },
+        };
+        Ok(Target { arch, lse, rcpc, recent })
     }
 
     pub fn are_given(&self) -> bool {

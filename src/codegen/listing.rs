@@ -116,8 +116,34 @@ fn x86(bytes: &[u8]) -> Vec<(usize, String)> {
         .collect()
 }
 
+/// The instructions that are newer than the disassembler.
+fn recent_aarch64(word: u32) -> Option<String> {
+    let register =
+        |is_wide: bool, bit: u32| match (if is_wide { 'x' } else { 'w' }, word >> bit & 31) {
+            (size, 31) => format!("{size}zr"),
+            (size, number) => format!("{size}{number}"),
+        };
+    let is_set = |bit: u32| word >> bit & 1 == 1;
+    if word & 0x7FFF_FC00 == 0x5AC0_2000 {
+        return Some(format!("abs {}, {}", register(is_set(31), 0), register(is_set(31), 5)));
+    }
+    (word & 0xBFA0_EC00 == 0x9900_0800).then(|| {
+        let (base, bytes) = (register(true, 5), if is_set(30) { 16 } else { 8 });
+        let address = match (is_set(12), is_set(22)) {
+            (true, _) => format!("[{base}]"),
+            (false, true) => format!("[{base}], #{bytes:#x}"),
+            (false, false) => format!("[{base}, #-{bytes:#x}]!"),
+        };
+        let name = if is_set(22) { "ldiapp" } else { "stilp" };
+        format!("{name} {}, {}, {address}", register(is_set(30), 0), register(is_set(30), 16))
+    })
+}
+
 fn aarch64(word: u32, at: i64) -> String {
     use yaxpeax_arm::armv8::a64::{InstDecoder, Operand, ShiftStyle, SizeCode};
+    if let Some(text) = recent_aarch64(word) {
+        return text;
+    }
     let Ok(mut instruction) =
         InstDecoder::default().decode(&mut U8Reader::new(&word.to_le_bytes()))
     else {

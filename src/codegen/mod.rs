@@ -23,6 +23,7 @@ pub use lift::lift;
 pub use lift::{LiftError, machine_code};
 pub use listing::listing;
 
+use crate::machine::RecentFeatures;
 use crate::program::{Body, Program};
 use crate::vocabulary::Arch;
 use aarch64::AArch64;
@@ -38,6 +39,7 @@ pub struct Target {
     pub lse: bool,
     /// AArch64's `LDAPR`, FEAT_LRCPC.
     pub rcpc: bool,
+    pub recent: RecentFeatures,
 }
 
 /// One thread's machine code. Only [`compile`] makes one, so it keeps the contract of [`Frame`].
@@ -64,6 +66,8 @@ pub enum CompileError {
     NeedsLse,
     #[error("the test uses LDAPR, which the target lacks")]
     NeedsRcpc,
+    #[error("the test uses {0}, which the target lacks")]
+    NeedsFeature(&'static str),
     #[error("a thread keeps more values at once than the {available} registers free on {arch}")]
     TooManyRegisters { arch: Arch, available: usize },
     #[error("a thread is too long for one of its branches to reach its target")]

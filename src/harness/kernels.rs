@@ -18,6 +18,7 @@ pub fn host_target() -> Result<Target, SetupError> {
         arch: Arch::HOST.ok_or(SetupError::NoBackEnd)?,
         lse: features.lse,
         rcpc: features.rcpc,
+        recent: machine::RecentFeatures::of_host(),
     })
 }
 

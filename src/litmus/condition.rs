@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::aarch64;
 use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
@@ -285,7 +286,11 @@ impl Reader<'_, '_> {
             let message = format!("P{thread} has no variable `{:.30}`", name.text);
             return Err(Fault::syntax(name.at, message));
         }
-        Ok(Column::Register { thread, register: self.symbols.register(thread, name)? })
+        let register = self.symbols.register(thread, name)?;
+        if self.symbols.code_addresses.contains(&(thread, register)) {
+            return Err(Fault::needs(name.at, aarch64::CODE_AS_DATA));
+        }
+        Ok(Column::Register { thread, register })
     }
 
     fn memory(&mut self, name: Word, index: Option<usize>) -> Parsed<Column> {

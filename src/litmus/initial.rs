@@ -110,7 +110,7 @@ fn location_name<'a>(cursor: &mut Cursor<'a>, wanted: &str) -> Parsed<Word<'a>> 
         _ if cursor.sees(":") => "tagged addresses and code labels as values",
         _ => return Ok(name),
     };
-    Err(Fault::unsupported(name.at, feature))
+    Err(Fault::needs(name.at, feature))
 }
 
 fn index(cursor: &mut Cursor) -> Parsed<Option<usize>> {
@@ -133,9 +133,9 @@ pub fn value(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Value> {
         cursor.expect("(")?;
     }
     let value = if sees_register(cursor) {
-        return Err(Fault::unsupported(cursor.position(), "code labels and registers as values"));
+        return Err(Fault::needs(cursor.position(), "code labels and registers as values"));
     } else if cursor.sees("(") && !cursor.sees_open_comment() {
-        return Err(Fault::unsupported(cursor.position(), "page tables"));
+        return Err(Fault::needs(cursor.position(), "page tables"));
     } else if cursor.sees_number() {
         Value::Int(cursor.number()?)
     } else {

@@ -86,13 +86,16 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
     }
     let cursor = &mut Cursor::new(text);
     let header::Header { dialect, name, metadata } = header::parse(cursor, origin)?;
+    if dialect == Dialect::AArch64 {
+        aarch64::check_variants(&metadata, text)?;
+    }
     let mut symbols = Symbols::new(dialect);
     initial::parse(cursor, &mut symbols)?;
     let mut caveats = Vec::new();
     let bodies = match dialect {
         Dialect::C => c::parse(cursor, &mut symbols, &mut caveats)?,
         Dialect::X86 | Dialect::X86_64 => table::parse::<x86::X86>(cursor, &mut symbols)?,
-        Dialect::AArch64 => table::parse::<aarch64::AArch64>(cursor, &mut symbols)?,
+        Dialect::AArch64 => table::parse::<aarch64::Source>(cursor, &mut symbols)?,
         Dialect::Ppc => table::parse::<power::Power>(cursor, &mut symbols)?,
     };
     symbols.check_declared_threads()?;

@@ -52,6 +52,8 @@ struct Registers {
 
 pub struct Symbols {
     pub dialect: Dialect,
+    /// Registers, by thread, that stand for a label and so have no value to show.
+    pub code_addresses: FxHashSet<(usize, RegisterId)>,
     locations: Vec<Location>,
     location_ids: FxHashMap<String, LocationId>,
     /// In all arrays.
@@ -67,6 +69,7 @@ impl Symbols {
     pub fn new(dialect: Dialect) -> Self {
         Self {
             dialect,
+            code_addresses: FxHashSet::default(),
             locations: Vec::new(),
             location_ids: FxHashMap::default(),
             elements: 0,

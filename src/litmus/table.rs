@@ -15,6 +15,10 @@ pub trait Assembly {
     /// Reads the operands that follow `mnemonic`.
     fn instruction(cell: &mut Cell, mnemonic: Word) -> Parsed<Self::Instruction>;
     fn label(label: Label) -> Self::Instruction;
+    /// Checks or rewrites a thread once all of it is read.
+    fn settle(_: &mut Vec<Self::Instruction>, _: &mut Symbols, _thread: usize) -> Parsed<()> {
+        Ok(())
+    }
     fn body(code: Vec<Self::Instruction>) -> Body;
 }
 
@@ -118,7 +122,8 @@ pub fn parse<A: Assembly>(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<
             end_cell(cursor, thread == last, last + 1)?;
         }
     }
-    columns.into_iter().map(|(code, labels)| finish::<A>(code, &labels)).collect()
+    let columns = columns.into_iter().enumerate();
+    columns.map(|(thread, (code, labels))| finish::<A>(code, &labels, symbols, thread)).collect()
 }
 
 /// Reads a disassembler's line, all of it, as an instruction of the first thread.
@@ -154,10 +159,16 @@ fn end_cell(cursor: &mut Cursor, is_last: bool, threads: usize) -> Parsed<()> {
     cursor.expect(wanted)
 }
 
-fn finish<A: Assembly>(mut code: Vec<A::Instruction>, labels: &Labels) -> Parsed<Body> {
+fn finish<A: Assembly>(
+    mut code: Vec<A::Instruction>,
+    labels: &Labels,
+    symbols: &mut Symbols,
+    thread: usize,
+) -> Parsed<Body> {
     if let Some((name, _)) = labels.mentions.iter().find(|(_, placed)| !placed) {
         return Err(Fault::syntax(name.at, format!("this thread has no label `{}`", name.text)));
     }
     code.extend(labels.ids.get(END).copied().map(A::label));
+    A::settle(&mut code, symbols, thread)?;
     Ok(A::body(code))
 }

@@ -84,6 +84,9 @@ pub fn specifiers(cursor: &mut Cursor) -> Parsed<Option<Type>> {
             _ => match named(&name) {
                 Some(named) => ty = Some(named),
                 None => match unsupported(&name) {
+                    Some(feature) if ["ins_t", "pteval_t", "parel1_t"].contains(&name.as_str()) => {
+                        return Err(Fault::needs(word.at, format!("{feature} (`{name}`)")));
+                    }
                     Some(feature) => {
                         return Err(Fault::unsupported(word.at, format!("{feature} (`{name}`)")));
                     }

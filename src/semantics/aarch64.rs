@@ -1,13 +1,16 @@
 //! AArch64 instructions as steps.
 //!
-//! `LDAR` waits for an earlier `STLR` and `LDAPR` does not. A pair is two accesses. A barrier for
-//! the non-shareable domain orders nothing between cores.
+//! `LDAR` waits for an earlier `STLR` and `LDAPR` does not. A barrier for the non-shareable
+//! domain orders nothing between cores.
+
+mod bits;
+mod pair;
 
 use super::flags::Flags;
 use super::{Builder, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
 use crate::program::aarch64::{
-    self, Accesses, Addend, AtomicOp, Condition, Domain, Extend, Indexing, Instruction, LogicOp,
-    Mask, Offset, OrderedLoad, Pair, Reg, SelectOp, Shift, Size,
+    self, Accesses, Addend, AtomicOp, Comparand, Condition, Domain, Extend, Indexing, Instruction,
+    LogicOp, Mask, Offset, OrderedLoad, Reg, SelectOp, Shift, Size,
 };
 use crate::program::{BinaryOp, IntType, Operand, RegisterId, Width};
 
@@ -28,7 +31,9 @@ impl From<Reg> for Input {
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     memory(code, instruction);
+    pair::lower(code, instruction);
     data(code, instruction);
+    flags(code, instruction);
     control(code, instruction);
 }
 
@@ -42,6 +47,16 @@ fn write(code: &mut Builder, (into, size): (Reg, Size), value: Input) {
 fn receive(code: &mut Builder, into: Reg, value: Input) {
     write(code, (into, Size::X), value);
 }
+
+/// Receives `width` bits, with their sign extended to `size` if there is one.
+fn receive_extended(code: &mut Builder, into: Reg, value: Input, width: Width, size: Option<Size>) {
+    let Some(size) = size else { return receive(code, into, value) };
+    let value = code.scale(value, IntType { width, signed: true }, 0);
+    write(code, (into, size), value);
+}
+
+/// An acquire that does not wait for an earlier release.
+const ACQUIRE_PC: Order = Order { acquire: true, ..Order::RELAXED };
 
 fn ordered(acquire: bool, release: bool) -> Order {
     Order { acquire, release, sequential: acquire || release, ..Order::RELAXED }
@@ -59,34 +74,18 @@ fn memory(code: &mut Builder, instruction: Instruction) {
         Instruction::Load { width, sign_extend, into, base, offset } => {
             let value =
                 single(code, base, offset, width, |code, at| code.load(at, width, Order::RELAXED));
-            match sign_extend {
-                None => receive(code, into, value),
-                Some(size) => {
-                    let value = code.scale(value, IntType { width, signed: true }, 0);
-                    write(code, (into, size), value);
-                }
-            }
+            receive_extended(code, into, value, width, sign_extend);
         }
         Instruction::Store { width, value, base, offset } => {
             single(code, base, offset, width, |code, at| {
                 code.store(at, value.into(), width, Order::RELAXED)
             });
         }
-        Instruction::LoadPair(pair) => {
-            let width = pair.size.width();
-            let values = both(code, pair, |code, at, _| code.load(at, width, Order::RELAXED));
-            receive(code, pair.first, values[0]);
-            receive(code, pair.second, values[1]);
-        }
-        Instruction::StorePair(pair) => {
-            let width = pair.size.width();
-            both(code, pair, |code, at, value| code.store(at, value.into(), width, Order::RELAXED));
-        }
         Instruction::LoadOrdered { kind, width, into, base } => {
             let (at, acquire) = (bare(code, base, width), ordered(true, false));
             let value = match kind {
                 OrderedLoad::Ldar => code.load(at, width, acquire),
-                OrderedLoad::Ldapr => code.load(at, width, Order { sequential: false, ..acquire }),
+                OrderedLoad::Ldapr => code.load(at, width, ACQUIRE_PC),
                 OrderedLoad::Ldxr => code.load_reserve(at, width, Order::RELAXED),
                 OrderedLoad::Ldaxr => code.load_reserve(at, width, acquire),
             };
@@ -102,6 +101,18 @@ fn memory(code: &mut Builder, instruction: Instruction) {
             let failed = code.arithmetic(BinaryOp::Equal, IntType::U64, [stored, ZERO]);
             receive(code, status, failed);
         }
+        Instruction::LoadAcquireAt { width, sign_extend, into, base, offset } => {
+            let at = code
+                .touch(Footprint { offset: offset.get(), ..Footprint::at_register(base, width) });
+            let value = code.load(at, width, ACQUIRE_PC);
+            receive_extended(code, into, value, width, sign_extend);
+        }
+        Instruction::StoreReleaseAt { width, value, base, offset } => {
+            let at = code
+                .touch(Footprint { offset: offset.get(), ..Footprint::at_register(base, width) });
+            code.store(at, value.into(), width, ordered(false, true));
+        }
+        Instruction::CleanCache { base, .. } => _ = bare(code, base, Width::W8),
         Instruction::ClearExclusive => code.copy(code.monitor, ZERO),
         Instruction::Atomic { op, order, width, value, into, base } => {
             let (at, order) = (bare(code, base, width), atomic_order(order, into));
@@ -130,7 +141,7 @@ fn indexed<T>(
     perform: impl FnOnce(&mut Builder, Input) -> T,
 ) -> T {
     let offset = if indexing == Indexing::Post { 0 } else { footprint.offset };
-    let at = code.touch(Footprint { offset, ..footprint }.at_any_alignment());
+    let at = code.touch(Footprint { offset, ..footprint });
     let result = perform(code, at);
     if indexing != Indexing::Offset {
         let moved = code.address(footprint);
@@ -161,21 +172,7 @@ fn single<T>(
         }
     };
     let footprint = Footprint { index, offset, ..Footprint::at_register(base, width) };
-    indexed(code, base, (footprint, indexing), perform)
-}
-
-fn both<T>(
-    code: &mut Builder,
-    pair: Pair,
-    perform: impl Fn(&mut Builder, Input, Reg) -> T,
-) -> [T; 2] {
-    let width = pair.size.width();
-    let offset = pair.offset.get() << width as u32;
-    let footprint = Footprint { offset, elements: 2, ..Footprint::at_register(pair.base, width) };
-    indexed(code, pair.base, (footprint, pair.indexing), |code, at| {
-        let next = code.offset(at, width.bytes() as i64);
-        [perform(code, at, pair.first), perform(code, next, pair.second)]
-    })
+    indexed(code, base, (footprint.at_any_alignment(), indexing), perform)
 }
 
 fn atomic(op: AtomicOp, width: Width, old: i64, value: i64) -> i64 {
@@ -196,6 +193,10 @@ fn extension(extend: Extend) -> IntType {
 }
 
 fn shifted(code: &mut Builder, value: Reg, shift: Shift, size: Size, amount: Input) -> Input {
+    if shift == Shift::Ror {
+        let rotate = move |[value, by]: [i64; 2]| bits::extract(size, value, value, by as u32);
+        return code.compute([value.into(), amount], rotate);
+    }
     let op = if shift == Shift::Lsl { BinaryOp::ShiftLeft } else { BinaryOp::ShiftRight };
     let ty = IntType { width: size.width(), signed: shift == Shift::Asr };
     if amount == ZERO { value.into() } else { code.arithmetic(op, ty, [value.into(), amount]) }
@@ -215,9 +216,8 @@ fn data(code: &mut Builder, instruction: Instruction) {
         Instruction::AddSub { subtract, set_flags, size, into, left, right } => {
             let inputs = [left.into(), addend(code, size, right)];
             if set_flags {
-                code.set(code.flags, inputs, move |[left, right]| {
-                    let flags = Flags::of_sum(size.width(), left, right, subtract);
-                    Flags { carry: flags.carry != subtract, ..flags }.pack()
+                code.set(code.flags, inputs, move |operands| {
+                    flags_of_sum(size, operands, subtract)
                 });
             }
             (into, size, code.arithmetic(sum(subtract), IntType::U64, inputs))
@@ -233,10 +233,29 @@ fn data(code: &mut Builder, instruction: Instruction) {
                     code.scale(source.into(), IntType::U64, size.bits() as u8 - immr)
                 }
                 _ => code.compute([source.into()], move |[value]| {
-                    bitfield(signed, size, value, immr.into(), imms.into())
+                    bits::bitfield(signed, size, value, immr.into(), imms.into())
                 }),
             };
             (into, size, value)
+        }
+        Instruction::Insert { size, into, source, immr, imms } => {
+            let place = move |value| bits::bitfield(false, size, value, immr.into(), imms.into());
+            let insert = move |[old, value]: [i64; 2]| old & !place(!0) | place(value);
+            (into, size, code.compute([into.into(), source.into()], insert))
+        }
+        Instruction::Extract { size, into, high, low, lowest } => {
+            let extract =
+                move |[high, low]: [i64; 2]| bits::extract(size, high, low, lowest.into());
+            (into, size, code.compute([high.into(), low.into()], extract))
+        }
+        Instruction::Unary { op, size, into, source } => {
+            (into, size, code.compute([source.into()], move |[value]| bits::unary(op, size, value)))
+        }
+        Instruction::MultiplyLong { signed, subtract, into, left, right, addend } => {
+            let word = IntType { width: Width::W32, signed };
+            let factors = [left, right].map(|factor| code.scale(factor.into(), word, 0));
+            let product = code.arithmetic(BinaryOp::Mul, IntType::U64, factors);
+            (into, Size::X, code.arithmetic(sum(subtract), IntType::U64, [addend.into(), product]))
         }
         Instruction::ShiftBy { shift, size, into, source, amount } => {
             let within = [amount.into(), Input::Constant((size.bits() - 1).into())];
@@ -307,11 +326,39 @@ fn logic(code: &mut Builder, op: LogicOp, size: Size, left: Reg, right: Mask) ->
     result
 }
 
-/// Extends bits `imms` down to 0, then rotates them right by `immr` without wrapping round.
-fn bitfield(is_signed: bool, size: Size, value: i64, immr: u32, imms: u32) -> i64 {
-    let top = value << (63 - imms);
-    let down = |count| if is_signed { top >> count } else { (top as u64 >> count) as i64 };
-    if imms >= immr { down(63 - imms + immr) } else { down(63 - imms) << (size.bits() - immr) }
+fn flags_of_sum(size: Size, [left, right]: [i64; 2], subtract: bool) -> i64 {
+    let flags = Flags::of_sum(size.width(), left, right, subtract);
+    Flags { carry: flags.carry != subtract, ..flags }.pack()
+}
+
+/// The instructions that work on the flags alone.
+fn flags(code: &mut Builder, instruction: Instruction) {
+    /// Where the flags lie in `NZCV`.
+    const SHIFT: u32 = 28;
+    match instruction {
+        Instruction::CompareIf { subtract, size, left, right, otherwise, condition } => {
+            let right = match right {
+                Comparand::Immediate(value) => Input::Constant(value.get().into()),
+                Comparand::Register(register) => register.into(),
+            };
+            let compared = code.compute([left.into(), right], move |operands| {
+                flags_of_sum(size, operands, subtract)
+            });
+            let otherwise = Input::Constant(Flags::from_nzcv(otherwise.get().into()).pack());
+            let holds = test(code, condition);
+            let chosen = code.select(holds, compared, otherwise);
+            code.copy(code.flags, chosen);
+        }
+        Instruction::ReadFlags(into) => {
+            let value =
+                code.compute([code.flags.into()], |[bits]| Flags::unpack(bits).nzcv() << SHIFT);
+            receive(code, into, value);
+        }
+        Instruction::WriteFlags(value) => {
+            code.set(code.flags, [value.into()], |[value]| Flags::from_nzcv(value >> SHIFT).pack());
+        }
+        _ => {}
+    }
 }
 
 fn test(code: &mut Builder, condition: Condition) -> Input {

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::order::{Order, Pairs, Role};
+use super::order::{Order, Pairs, Piece, Role};
 use super::step::{
     Action, Code, Effect, Extent, Flow, Footprint, Function, Input, Slot, Step, ZERO,
 };
@@ -167,6 +167,10 @@ impl Builder {
         self.in_temporary(Function::Select, &[condition, chosen, other])
     }
 
+    pub fn exchanged(&mut self, succeeded: Input, expected: Input, old: Input) -> Input {
+        self.in_temporary(Function::Exchanged, &[succeeded, expected, old])
+    }
+
     pub fn offset(&mut self, base: Input, offset: i64) -> Input {
         match base {
             _ if offset == 0 => base,
@@ -198,7 +202,19 @@ impl Builder {
             stores: !matches!(effect, Effect::Load | Effect::Reserve),
             exclusive: matches!(effect, Effect::Reserve | Effect::StoreIfReserved),
             order,
+            piece: Piece::Whole,
         };
+        self.access_as(role, effect, inputs, width)
+    }
+
+    /// An access whose role does not follow from its effect.
+    pub fn access_as(
+        &mut self,
+        role: Role,
+        effect: Effect,
+        inputs: &[Input],
+        width: Width,
+    ) -> Input {
         let into = role.loads.then(|| self.temporary());
         self.push(Action::Access { effect, width, role }, inputs, into);
         into.map_or(ZERO, Input::Slot)

@@ -37,6 +37,17 @@ impl Flags {
         Some(self.negative != self.overflow?)
     }
 
+    /// From the low four bits, in AArch64's order.
+    pub fn from_nzcv(bits: i64) -> Self {
+        let [overflow, carry, zero, negative] = std::array::from_fn(|n| bits >> n & 1 == 1);
+        Self { negative, zero, carry, overflow: Some(overflow) }
+    }
+
+    pub fn nzcv(self) -> i64 {
+        let bits = [self.negative, self.zero, self.carry, self.overflow == Some(true)];
+        bits.into_iter().fold(0, |all, bit| all << 1 | i64::from(bit))
+    }
+
     /// All flags are clear in 0.
     pub fn pack(self) -> i64 {
         let overflow = [self.overflow == Some(true), self.overflow.is_none()];

@@ -14,7 +14,7 @@ pub mod x86;
 
 pub use builder::Builder;
 pub use flags::Flags;
-pub use order::{Order, Pairs, Role};
+pub use order::{Order, Pairs, Piece, Role};
 pub use step::{
     Action, Alignment, Code, Effect, Extent, Flow, Footprint, Function, Index, Input, Slot, Step,
     ZERO, arithmetic, signed, unsigned,

@@ -80,6 +80,16 @@ impl Order {
     pub const FULL: Self = Self { acquire: true, release: true, sequential: true, ..Self::RELAXED };
 }
 
+/// A step's part in an access that is too wide for one step. No other thread gets between them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Piece {
+    Whole,
+    /// The low half. As an exclusive access, it stands for both halves.
+    First,
+    /// It goes with the access before it.
+    Further,
+}
+
 /// All that ordering needs to know of an access.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Role {
@@ -88,11 +98,17 @@ pub struct Role {
     /// Half of a load-reserve and store-conditional pair.
     pub exclusive: bool,
     pub order: Order,
+    pub piece: Piece,
 }
 
 impl Role {
-    pub const LOAD: Self =
-        Self { loads: true, stores: false, exclusive: false, order: Order::RELAXED };
+    pub const LOAD: Self = Self {
+        loads: true,
+        stores: false,
+        exclusive: false,
+        order: Order::RELAXED,
+        piece: Piece::Whole,
+    };
     pub const STORE: Self = Self { loads: false, stores: true, ..Self::LOAD };
 
     const fn pairs(earlier: Self, later: Self) -> Pairs {

@@ -91,6 +91,9 @@ pub enum Function {
     /// The second input if the first is not 0, and else the third. Only the one that is picked
     /// carries a data dependency.
     Select,
+    /// What a wide compare-exchange gives: the third input, which it read. If the first is not 0
+    /// it succeeded, and the equal second input may carry the dependency instead.
+    Exchanged,
     /// Gives `None` where the architecture leaves the result undefined.
     Other(Closure),
 }
@@ -100,6 +103,7 @@ impl Function {
         match self {
             Self::Arithmetic(op, ty) => Some(arithmetic(*op, *ty, first, second)),
             Self::Select => Some(if first != 0 { second } else { third }),
+            Self::Exchanged => Some(third),
             Self::Other(closure) => closure([first, second, third]),
         }
     }
@@ -118,6 +122,9 @@ pub enum Effect {
     /// Stores its first operand if the second is not 0 and the reservation stands, or fails for
     /// no reason. Gives 1 on success.
     StoreIfReserved,
+    /// The write of one half of a wide read-modify-write. Stores its first operand and gives 1 if
+    /// the second is not 0.
+    StoreIf,
 }
 
 pub enum Action {

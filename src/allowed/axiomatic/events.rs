@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::path::{Atomicity, Event, Kind, Path, Sources};
 use super::relation::{Arena, Relation};
-use crate::semantics::{Order, Pairs};
+use crate::semantics::{Order, Pairs, Piece};
 
 /// One cell's part of an event of a path.
 #[derive(Clone, Copy)]
@@ -178,7 +178,15 @@ impl<'a> Events<'a> {
 
     /// The parts of one single-copy atomic access, each to each and to itself.
     pub fn same_access(self) -> Relation<'a> {
-        self.relate(|_, part| self.parts.of_event(part.thread, part.index))
+        let own = self.relate(|_, part| self.parts.of_event(part.thread, part.index));
+        if self.parts.all.iter().all(|part| part.event.piece == Piece::Whole) {
+            return own;
+        }
+        let wide = self.set(|event| event.piece != Piece::Whole);
+        let halves = self.in_thread(|a, b| {
+            a.event.instruction == b.event.instruction && a.event.writes() == b.event.writes()
+        });
+        own | (wide >> halves)
     }
 
     /// From the read of a read-modify-write or of an exclusive pair to its write.

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::allowed::Refusal;
 use crate::allowed::memory::Span;
 use crate::program::{BinaryOp, IntType};
-use crate::semantics::{Order, Pairs};
+use crate::semantics::{Order, Pairs, Piece};
 
 /// A value, or the node of the path that will give it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,6 +85,7 @@ pub struct Event {
     pub value: Term,
     pub order: Order,
     pub atomicity: Atomicity,
+    pub piece: Piece,
     /// For the write of a read-modify-write, its read.
     pub paired: Option<usize>,
     /// How many instructions ran before its own.

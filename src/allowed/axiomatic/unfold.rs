@@ -11,7 +11,9 @@ use crate::allowed::memory::{Map, Memory, Span};
 use crate::allowed::models::{Model, Reservation};
 use crate::allowed::{Query, Refusal};
 use crate::program::{BinaryOp, IntType, Width};
-use crate::semantics::{Action, Code, Effect, Function, Input, Order, Slot, Step, arithmetic};
+use crate::semantics::{
+    Action, Code, Effect, Function, Input, Order, Piece, Slot, Step, arithmetic,
+};
 
 /// The steps of all paths of one thread.
 const MOST_STEPS: usize = 2_000_000;
@@ -122,6 +124,7 @@ impl Run {
             value: Term::Known(0),
             order: Order::RELAXED,
             atomicity: Atomicity::None,
+            piece: Piece::Whole,
             paired: None,
             instruction: self.instruction,
             address: Sources::default(),
@@ -133,6 +136,14 @@ impl Run {
     fn push(&mut self, event: Event) -> usize {
         self.path.events.push(event);
         self.path.events.len() - 1
+    }
+
+    /// The read that goes with the next write of a wide read-modify-write. Its reads are neighbours.
+    fn read_of_next_half(&self) -> Option<usize> {
+        match self.path.events.last()? {
+            low if low.writes() => low.paired.map(|read| read + 1),
+            _ => self.path.events.len().checked_sub(2),
+        }
     }
 
     /// Not 0 if the turn since `visit` changed a live value, or memory.
@@ -263,6 +274,15 @@ impl Unfolding<'_> {
                     others.push((other, None));
                 }
             }
+            Action::Compute(Function::Exchanged) => {
+                if self.model.speculates_exchanges && inputs[0] == Term::Known(1) {
+                    let (mut other, mut sources) = (run.fork(), run.sources_of(step.inputs[1]));
+                    sources.add_picking(&run.sources_of(step.inputs[0]));
+                    other.give(step, inputs[2], sources);
+                    others.push((other, None));
+                }
+                run.give(step, inputs[2], run.sources_of(step.inputs[2]));
+            }
             Action::Compute(function) => return self.compute(run, here, function, inputs),
             Action::Fence(pairs) => _ = run.push(run.event(Kind::Fence(*pairs))),
             Action::Resolve => _ = run.push(run.event(Kind::Resolve)),
@@ -341,7 +361,13 @@ impl Unfolding<'_> {
             false => Atomicity::None,
         };
         let (address, operand) = (run.sources_of(step.inputs[0]), run.sources_of(step.inputs[1]));
-        let access = Event { order: role.order, atomicity, address, ..run.event(Kind::Read(span)) };
+        let access = Event {
+            order: role.order,
+            piece: role.piece,
+            atomicity,
+            address,
+            ..run.event(Kind::Read(span))
+        };
         let write = |value, data, paired| Event {
             kind: Kind::Write(span),
             value,
@@ -356,7 +382,10 @@ impl Unfolding<'_> {
             }
             Effect::StoreIfReserved => {
                 let held = run.reserved.take().filter(|_| second != Term::Known(0));
-                let same = held.filter(|read| run.path.events[*read].span() == Some(span));
+                let same = held.filter(|read| {
+                    let read = &run.path.events[*read];
+                    read.span() == Some(span) && read.piece == role.piece
+                });
                 if same.is_some()
                     || (held.is_some() && self.model.reservation == Reservation::Loose)
                 {
@@ -368,6 +397,21 @@ impl Unfolding<'_> {
                 run.give(step, Term::Known(0), Sources::default());
                 return None;
             }
+            Effect::StoreIf => {
+                let (stores, other) = run.decide(second);
+                let condition = run.sources_of(step.inputs[2]);
+                if let Some(mut other) = other {
+                    other.give(step, Term::Known(0), condition.clone());
+                    others.push((other, None));
+                }
+                if stores {
+                    let mut data = operand;
+                    data.add_picking(&condition);
+                    run.push(write(first, data, run.read_of_next_half()));
+                }
+                run.give(step, Term::Known(stores.into()), condition);
+                return None;
+            }
             _ => {}
         }
         let read = run.path.events.len();
@@ -375,7 +419,7 @@ impl Unfolding<'_> {
         run.push(Event { value: old, ..access.clone() });
         run.give(step, old, Sources::of(read));
         match effect {
-            Effect::Load | Effect::Store | Effect::StoreIfReserved => {}
+            Effect::Load | Effect::Store | Effect::StoreIfReserved | Effect::StoreIf => {}
             Effect::Reserve => run.reserved = Some(read),
             Effect::Exchange => _ = run.push(write(first, operand, Some(read))),
             Effect::Update(_) => {

@@ -10,7 +10,7 @@ pub const ARMV8: Model =
 fn axioms(events: Events<'_>) -> Axioms<'_> {
     let (r, w, int) = (events.reads(), events.writes(), events.same_thread());
     let (m, rmw, sca) = (r | w, events.rmw(), events.same_access());
-    // The two accesses of a pair are not ordered.
+    // The two accesses of an ordinary pair are not ordered.
     let same_instruction = events.same_instruction();
     let po = events.po() - same_instruction;
     let po_loc = po & events.same_location();
@@ -24,6 +24,10 @@ fn axioms(events: Events<'_>) -> Axioms<'_> {
     let dmb_full = events.fences(|its| its == Pairs::ALL);
     let (dmb_ld, dmb_st) = (barrier(Pairs::LOAD_LOAD), barrier(Pairs::STORE_STORE));
     let dsb_st = barrier(Pairs::STORE_LOAD);
+
+    // `LDIAPP` and `STILP` keep their two accesses in order.
+    let ordered_pair = (acquire | l) - events.atomics() - events.exclusives();
+    let iico_order = ordered_pair >> (events.po() & same_instruction);
 
     // Local read successor, and local memory write successor.
     let lrs = (w >> po_loc >> r) - (po_loc >> w >> po_loc);
@@ -54,7 +58,8 @@ fn axioms(events: Events<'_>) -> Axioms<'_> {
         | (a >> (rmw & same_instruction) >> l).range() >> po >> m
         | l >> po >> a
         | acquire >> po >> m
-        | m >> po >> l;
+        | m >> po >> l
+        | iico_order;
     let lob = (lwfs >> sca | dob | pob | ifb_ob | aob | bob).plus();
     let pick_lob = pick_dep >> lob >> w;
     let (local, read_read) = (lob | pick_lob, r >> po_loc >> r);

@@ -20,7 +20,7 @@ use self::thread::{Machine, Move, State, States};
 use super::memory::{Map, Memory};
 use super::{Found, Query, Refusal};
 use crate::program::{Observable, Program, Value};
-use crate::semantics::{Action, Effect, Lowered, unsigned};
+use crate::semantics::{Action, Effect, Lowered, Piece, unsigned};
 use crate::vocabulary::MemoryModel;
 
 pub const MOST_STATES: usize = 1_000_000;
@@ -232,8 +232,10 @@ impl<'m> Search<'m> {
     fn expand(&mut self, global: &Global) -> Result<(), Refusal> {
         let moves = (self.threads.iter_mut().zip(global).map(|(graph, state)| graph.moves(*state)))
             .collect::<Result<SmallVec<[_; 4]>, _>>()?;
+        let urgent = moves.iter().position(|own| own.first().is_some_and(|it| it.is_urgent));
         let all = || {
-            let threads = moves.iter().enumerate();
+            let threads =
+                moves.iter().enumerate().filter(|(it, _)| urgent.is_none_or(|only| only == *it));
             threads.flat_map(|(thread, own)| own.iter().map(move |access| (thread, access)))
         };
         // No other thread can tell when a local access happens, so one order stands for all.
@@ -263,7 +265,7 @@ impl<'m> Search<'m> {
     /// Each result that an access can give, with the memory that it then leaves.
     fn outcomes(&mut self, id: Id, thread: usize, access: &Move) -> SmallVec<[(i64, Id); 2]> {
         let step = &self.threads[thread].machine.code.steps[access.step];
-        let Action::Access { effect, .. } = &step.action else {
+        let Action::Access { effect, role, .. } = &step.action else {
             unreachable!("moves are accesses")
         };
         let (span, [value, second]) = (access.span, access.operands);
@@ -277,8 +279,10 @@ impl<'m> Search<'m> {
         self.bytes += memory.size();
         self.saw_address_as_data |= access.operands.iter().any(|bits| self.map.is_address(*bits));
         let mut result = old;
+        let reserved = span.bytes().start
+            ..span.bytes().end + usize::from(role.piece == Piece::First) * span.width.bytes();
         match effect {
-            Effect::Load | Effect::Reserve => memory.reserve(span, thread),
+            Effect::Load | Effect::Reserve => memory.reserve(reserved, thread),
             Effect::Update(update) => memory.write(span, update(old, value), thread),
             Effect::Exchange => memory.write(span, value, thread),
             Effect::CompareExchange => {
@@ -289,9 +293,15 @@ impl<'m> Search<'m> {
                 result = 0;
                 memory.write(span, value, thread);
             }
+            Effect::StoreIf => {
+                result = (second != 0).into();
+                if second != 0 {
+                    memory.write(span, value, thread);
+                }
+            }
             Effect::StoreIfReserved => {
                 result = 0;
-                if memory.release(thread) == Some(span) && second != 0 {
+                if memory.release(thread) == Some(reserved) && second != 0 {
                     let mut stored = memory.clone();
                     stored.write(span, value, thread);
                     outcomes.push((1, self.memories.id(stored)));

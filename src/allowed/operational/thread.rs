@@ -14,7 +14,9 @@ use smallvec::SmallVec;
 
 use crate::allowed::Refusal;
 use crate::allowed::memory::{Map, Span};
-use crate::semantics::{Action, Code, Effect, Function, Input, Order, Pairs, Role, Slot, Step};
+use crate::semantics::{
+    Action, Code, Effect, Function, Input, Order, Pairs, Piece, Role, Slot, Step,
+};
 use crate::vocabulary::MemoryModel;
 
 /// The steps that a thread may take between two of its accesses.
@@ -82,6 +84,8 @@ pub struct Move {
     pub step: usize,
     pub span: Span,
     pub operands: [i64; 2],
+    /// The thread is amid a wide access, so no other thread may move.
+    pub is_urgent: bool,
     /// The bytes that the thread's waiting stores supply.
     forwarded: [Option<u8>; 8],
 }
@@ -340,14 +344,28 @@ impl<'m> Machine<'m> {
         Some(self.map.span(pending.inputs[0].known()?, width, self.index))
     }
 
+    /// Whether the last of `window` is a piece of a wide access, and the piece before it is done.
+    fn is_due(&self, window: &[Pending]) -> bool {
+        let Some((last, earlier)) = window.split_last() else { return false };
+        let is_access =
+            |step: &usize| matches!(self.code.steps[*step].action, Action::Access { .. });
+        matches!(self.step(last).action, Action::Access { role, .. } if role.piece == Piece::Further)
+            && earlier.iter().map(|it| it.step).rfind(is_access) != (0..last.step).rfind(is_access)
+    }
+
     pub fn moves(&self, state: &State) -> Result<Vec<Move>, Refusal> {
         let mut moves = Vec::new();
-        for (place, pending) in state.window.iter().enumerate() {
+        let underway = (0..state.window.len()).find(|place| self.is_due(&state.window[..=*place]));
+        let open = underway.map_or(&state.window[..], |place| &state.window[..=place]);
+        for (place, pending) in open.iter().enumerate() {
             let (Action::Access { role, .. }, Some([_, first, second]), Some(span)) =
                 (&self.step(pending).action, pending.values(), self.span(pending))
             else {
                 continue;
             };
+            if role.piece == Piece::Further && underway != Some(place) {
+                continue;
+            }
             // A stray address is a fault only once no guess can be to blame.
             let span = match span {
                 Err(refusal) if place == 0 => return Err(refusal),
@@ -356,8 +374,15 @@ impl<'m> Machine<'m> {
             };
             self.charge(place);
             if let Some(forwarded) = self.pass(&state.window[..place], *role, span) {
-                let operands = [first, second];
-                moves.push(Move { place, step: pending.step, span, operands, forwarded });
+                let (operands, is_urgent) = ([first, second], underway.is_some());
+                moves.push(Move {
+                    place,
+                    step: pending.step,
+                    span,
+                    operands,
+                    is_urgent,
+                    forwarded,
+                });
             }
         }
         Ok(moves)

@@ -3,8 +3,8 @@
 use crate::codegen::code::{Code, Field, Mark};
 use crate::codegen::plan::Reg;
 use crate::program::aarch64::{
-    Accesses, AtomicOp, Condition, Domain, Extend, Indexing, LogicOp, Order, OrderedLoad, SelectOp,
-    Shift, Size,
+    Accesses, AtomicOp, CacheOp, Condition, Domain, Extend, Indexing, LogicOp, Order, OrderedLoad,
+    PairKind, SelectOp, Shift, Size, UnaryOp,
 };
 use crate::program::{IntType, Width};
 
@@ -171,6 +171,54 @@ impl Encoder<'_> {
         self.put(sf(size) | 0x1AC0_2000 | at(amount, 16) | (shift as u32) << 10, into, source);
     }
 
+    /// `BFM`.
+    pub fn insert(&mut self, size: Size, into: Reg, source: Reg, immr: u8, imms: u8) {
+        let fields = flag(size == Size::X, 22) | u32::from(immr) << 16 | u32::from(imms) << 10;
+        self.put(sf(size) | 0x3300_0000 | fields, into, source);
+    }
+
+    pub fn extract(&mut self, size: Size, into: Reg, [high, low]: [Reg; 2], lowest: u8) {
+        let fields = flag(size == Size::X, 22) | at(low, 16) | u32::from(lowest) << 10;
+        self.put(sf(size) | 0x1380_0000 | fields, into, high);
+    }
+
+    pub fn unary(&mut self, op: UnaryOp, size: Size, into: Reg, source: Reg) {
+        self.put(sf(size) | 0x5AC0_0000 | (op as u32) << 10, into, source);
+    }
+
+    pub fn multiply_long(
+        &mut self,
+        signed: bool,
+        subtract: bool,
+        into: Reg,
+        factors: [Reg; 2],
+        addend: Reg,
+    ) {
+        let operands = at(factors[1], 16) | flag(subtract, 15) | at(addend, 10);
+        self.put(0x9B20_0000 | flag(!signed, 23) | operands, into, factors[0]);
+    }
+
+    /// `CCMP` or `CCMN`. `right` is five bits, and whether they are a number or name a register.
+    pub fn compare_if(
+        &mut self,
+        subtract: bool,
+        size: Size,
+        left: Reg,
+        (right, is_immediate): (u8, bool),
+        otherwise: u32,
+        condition: Condition,
+    ) {
+        let operands = u32::from(right) << 16 | flag(is_immediate, 11) | at(left, 5) | otherwise;
+        self.0.word(
+            sf(size) | flag(subtract, 30) | 0x3A40_0000 | (condition as u32) << 12 | operands,
+        );
+    }
+
+    /// `MRS` or `MSR` on `NZCV`.
+    pub fn move_flags(&mut self, read: bool, register: Reg) {
+        self.0.word(0xD51B_4200 | flag(read, 21) | at(register, 0));
+    }
+
     pub fn divide(&mut self, signed: bool, size: Size, into: Reg, left: Reg, right: Reg) {
         self.put(sf(size) | 0x1AC0_0800 | at(right, 16) | flag(signed, 10), into, left);
     }
@@ -239,13 +287,74 @@ impl Encoder<'_> {
         offset: i32,
         indexing: Indexing,
     ) {
-        let opcode = match indexing {
-            Indexing::Post => 0x2880_0000,
-            Indexing::Offset => 0x2900_0000,
-            Indexing::Pre => 0x2980_0000,
+        self.pair_of_kind(PairKind::Plain, load, size, data, base, (offset, indexing));
+    }
+
+    /// As [`Self::pair`], for any kind that has an encoding with these operands.
+    pub fn pair_of_kind(
+        &mut self,
+        kind: PairKind,
+        load: bool,
+        size: Size,
+        data: [Reg; 2],
+        base: Reg,
+        (offset, indexing): (i32, Indexing),
+    ) {
+        let mode = match indexing {
+            Indexing::Post => 1,
+            Indexing::Offset => 2,
+            Indexing::Pre => 3,
         };
-        let operands = flag(load, 22) | (offset as u32 & 0x7F) << 15 | at(data[1], 10);
-        self.put(sf(size) | opcode | operands, data[0], base);
+        let operands = (offset as u32 & 0x7F) << 15 | at(data[1], 10);
+        let bits = match kind {
+            PairKind::Plain => sf(size) | 0x2800_0000 | mode << 23 | operands,
+            PairKind::NonTemporal => sf(size) | 0x2800_0000 | operands,
+            PairKind::Signed => 0x6800_0000 | mode << 23 | operands,
+            PairKind::Ordered => {
+                flag(size == Size::X, 30)
+                    | 0x9900_0800
+                    | at(data[1], 16)
+                    | flag(indexing == Indexing::Offset, 12)
+            }
+        };
+        self.put(bits | flag(load, 22), data[0], base);
+    }
+
+    /// `LDAPUR` or `STLUR`.
+    pub fn transfer_ordered(
+        &mut self,
+        transfer: Transfer,
+        width: Width,
+        data: Reg,
+        base: Reg,
+        offset: i32,
+    ) {
+        let fields = (transfer as u32) << 22 | (offset as u32 & 0x1FF) << 12;
+        self.put((width as u32) << 30 | 0x1900_0000 | fields, data, base);
+    }
+
+    /// `STXP` with a status register, and `LDXP` without. `ordered` adds their `L` or `A`.
+    pub fn exclusive_pair(
+        &mut self,
+        status: Option<Reg>,
+        ordered: bool,
+        size: Size,
+        data: [Reg; 2],
+        base: Reg,
+    ) {
+        let direction = flag(status.is_none(), 22) | at(status.unwrap_or(ZERO), 16);
+        let fields = direction | flag(ordered, 15) | at(data[1], 10);
+        self.put(flag(size == Size::X, 30) | 0x8820_0000 | fields, data[0], base);
+    }
+
+    /// `expected` and `new` are even, and each stands for itself and the next register.
+    pub fn cas_pair(&mut self, order: Order, size: Size, expected: Reg, new: Reg, base: Reg) {
+        let order = flag(order.acquire, 22) | flag(order.release, 15);
+        self.put(flag(size == Size::X, 30) | 0x0820_7C00 | order | at(expected, 16), new, base);
+    }
+
+    pub fn clean_cache(&mut self, op: CacheOp, base: Reg) {
+        self.0.word(0xD50B_7020 | (op as u32) << 8 | at(base, 0));
     }
 
     pub fn load_ordered(&mut self, kind: OrderedLoad, width: Width, into: Reg, base: Reg) {

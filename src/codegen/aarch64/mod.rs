@@ -101,6 +101,9 @@ impl Backend for AArch64 {
             shared: SHARED,
             caller_saved: match source {
                 Source::Portable(_) => &[4, 5, 6, 7, 8, 9, 10, 11, 12],
+                Source::Native(code) if native::has_casp(code) => {
+                    &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13]
+                }
                 Source::Native(_) => &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15],
             },
             callee_saved: &[19, 20, 21, 22, 23, 24, 25, 26, 27, 28],

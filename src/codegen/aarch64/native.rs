@@ -5,16 +5,41 @@ use crate::codegen::plan::{self, Plan};
 use crate::codegen::{CompileError, Target};
 use crate::program::Width;
 use crate::program::aarch64::{
-    Addend, BitMask, Indexing, Instruction, LogicOp, Mask, Offset, OrderedLoad, Pair, Reg, Size,
+    Addend, BitMask, Comparand, Indexing, Instruction, LogicOp, Mask, Offset, OrderedLoad, Pair,
+    PairKind, Reg, Shift, Size, UnaryOp,
 };
+
+/// `CASP` takes two pairs of neighbouring registers, so its operands are copied to these.
+const CASP_EXPECTED: [plan::Reg; 2] = [super::ADDRESS, super::VALUE];
+const CASP_NEW: [plan::Reg; 2] = [plan::Reg(14), plan::Reg(15)];
+
+/// Whether a thread must leave [`CASP_NEW`] alone.
+pub fn has_casp(code: &[Instruction]) -> bool {
+    code.iter().any(|instruction| matches!(instruction, Instruction::CasPair { .. }))
+}
 
 pub fn check(instruction: &Instruction, target: Target) -> Result<(), CompileError> {
     match instruction {
-        Instruction::Atomic { .. } | Instruction::Cas { .. } if !target.lse => {
+        Instruction::Atomic { .. } | Instruction::Cas { .. } | Instruction::CasPair { .. }
+            if !target.lse =>
+        {
             Err(CompileError::NeedsLse)
         }
         Instruction::LoadOrdered { kind: OrderedLoad::Ldapr, .. } if !target.rcpc => {
             Err(CompileError::NeedsRcpc)
+        }
+        Instruction::LoadAcquireAt { .. } | Instruction::StoreReleaseAt { .. }
+            if !target.recent.rcpc2 =>
+        {
+            Err(CompileError::NeedsFeature("LDAPUR or STLUR (FEAT_LRCPC2)"))
+        }
+        Instruction::LoadPair(pair) | Instruction::StorePair(pair)
+            if pair.kind == PairKind::Ordered && !target.recent.rcpc3 =>
+        {
+            Err(CompileError::NeedsFeature("LDIAPP or STILP (FEAT_LRCPC3)"))
+        }
+        Instruction::Unary { op: UnaryOp::Abs, .. } if !target.recent.cssc => {
+            Err(CompileError::NeedsFeature("ABS (FEAT_CSSC)"))
         }
         _ if is_well_formed(instruction) => Ok(()),
         _ => Err(CompileError::malformed(instruction)),
@@ -38,8 +63,18 @@ fn is_well_formed(instruction: &Instruction) -> bool {
             sign_extend.is_none_or(|size| size.width() > width) && addresses(offset, base, into)
         }
         Store { value, base, offset, .. } => addresses(offset, base, value),
-        LoadPair(pair) => pair.first != pair.second && keeps_base(pair),
-        StorePair(pair) => keeps_base(pair),
+        LoadPair(pair) => pair.first != pair.second && keeps_base(pair) && pair.has_encoding(true),
+        StorePair(pair) => keeps_base(pair) && pair.has_encoding(false),
+        LoadAcquireAt { width, sign_extend, .. } => {
+            sign_extend.is_none_or(|size| size.width() > width)
+        }
+        LoadExclusivePair { into: [low, high], .. } => low != high,
+        StoreExclusivePair { status, values: [low, high], base, .. } => {
+            ![low, high, Reg::General(base)].contains(&status)
+        }
+        Unary { op: UnaryOp::Rev64, size, .. } => size == Size::X,
+        Extract { size, lowest, .. } => below(lowest, size),
+        AddSub { right: Addend::Shifted { shift: Shift::Ror, .. }, .. } => false,
         StoreExclusive { status, value, base, .. } => {
             ![value, Reg::General(base)].contains(&status)
         }
@@ -53,7 +88,9 @@ fn is_well_formed(instruction: &Instruction) -> bool {
             (op == LogicOp::Ands || into != Reg::Zero)
                 && BitMask::new(mask.value(), size) == Some(mask)
         }
-        Bitfield { size, immr, imms, .. } => below(immr, size) && below(imms, size),
+        Bitfield { size, immr, imms, .. } | Insert { size, immr, imms, .. } => {
+            below(immr, size) && below(imms, size)
+        }
         _ => true,
     }
 }
@@ -67,6 +104,14 @@ fn rename(plan: &Plan, register: Reg) -> plan::Reg {
     match register {
         Reg::Zero => ZERO,
         Reg::General(register) => plan.reg(register),
+    }
+}
+
+fn loading(sign_extend: Option<Size>) -> Transfer {
+    match sign_extend {
+        None => Transfer::Load,
+        Some(Size::W) => Transfer::LoadSignedW,
+        Some(Size::X) => Transfer::LoadSignedX,
     }
 }
 
@@ -91,9 +136,17 @@ impl Renamer<'_> {
         self.a64.transfer(transfer, width, rename(self.plan, data), base, mode);
     }
 
-    fn pair(&mut self, load: bool, Pair { size, first, second, base, offset, indexing }: Pair) {
+    fn pair(&mut self, load: bool, pair: Pair) {
+        let Pair { kind, size, first, second, base, offset, indexing } = pair;
         let data = [first, second].map(|register| rename(self.plan, register));
-        self.a64.pair(load, size, data, self.plan.reg(base), offset.get(), indexing);
+        self.a64.pair_of_kind(
+            kind,
+            load,
+            size,
+            data,
+            self.plan.reg(base),
+            (offset.get(), indexing),
+        );
     }
 
     fn summand(&self, addend: Addend) -> Summand {
@@ -114,12 +167,7 @@ impl Renamer<'_> {
         let reg = |register| rename(plan, register);
         match *instruction {
             Load { width, sign_extend, into, base, offset } => {
-                let transfer = match sign_extend {
-                    None => Transfer::Load,
-                    Some(Size::W) => Transfer::LoadSignedW,
-                    Some(Size::X) => Transfer::LoadSignedX,
-                };
-                self.transfer(transfer, width, into, plan.reg(base), offset);
+                self.transfer(loading(sign_extend), width, into, plan.reg(base), offset);
             }
             Store { width, value, base, offset } => {
                 self.transfer(Transfer::Store, width, value, plan.reg(base), offset)
@@ -135,6 +183,30 @@ impl Renamer<'_> {
             StoreExclusive { release, width, status, value, base } => {
                 self.a64.store_exclusive(release, width, reg(status), reg(value), plan.reg(base));
             }
+            LoadAcquireAt { width, sign_extend, into, base, offset } => {
+                let (transfer, base) = (loading(sign_extend), plan.reg(base));
+                self.a64.transfer_ordered(transfer, width, reg(into), base, offset.get());
+            }
+            StoreReleaseAt { width, value, base, offset } => {
+                let base = plan.reg(base);
+                self.a64.transfer_ordered(Transfer::Store, width, reg(value), base, offset.get());
+            }
+            LoadExclusivePair { acquire, size, into, base } => {
+                self.a64.exclusive_pair(None, acquire, size, into.map(reg), plan.reg(base));
+            }
+            StoreExclusivePair { release, size, status, values, base } => {
+                let status = Some(reg(status));
+                self.a64.exclusive_pair(status, release, size, values.map(reg), plan.reg(base));
+            }
+            CasPair { order, size, expected, new, base } => {
+                for half in 0..2 {
+                    self.a64.copy(CASP_EXPECTED[half], reg(expected[half]));
+                    self.a64.copy(CASP_NEW[half], reg(new[half]));
+                }
+                self.a64.cas_pair(order, size, CASP_EXPECTED[0], CASP_NEW[0], plan.reg(base));
+                (0..2).for_each(|half| self.a64.copy(reg(expected[half]), CASP_EXPECTED[half]));
+            }
+            CleanCache { op, base } => self.a64.clean_cache(op, plan.reg(base)),
             ClearExclusive => self.a64.0.word(encode::CLREX),
             Atomic { op, order, width, value, into, base } => {
                 self.a64.atomic(op, order, width, reg(value), reg(into), plan.reg(base));
@@ -185,6 +257,27 @@ impl Renamer<'_> {
                     reg(addend),
                 );
             }
+            Insert { size, into, source, immr, imms } => {
+                self.a64.insert(size, reg(into), reg(source), immr, imms)
+            }
+            Extract { size, into, high, low, lowest } => {
+                self.a64.extract(size, reg(into), [high, low].map(reg), lowest)
+            }
+            Unary { op, size, into, source } => self.a64.unary(op, size, reg(into), reg(source)),
+            MultiplyLong { signed, subtract, into, left, right, addend } => {
+                let factors = [left, right].map(reg);
+                self.a64.multiply_long(signed, subtract, reg(into), factors, reg(addend));
+            }
+            CompareIf { subtract, size, left, right, otherwise, condition } => {
+                let right = match right {
+                    Comparand::Immediate(value) => (value.get() as u8, true),
+                    Comparand::Register(register) => (reg(register).0, false),
+                };
+                let otherwise = otherwise.get() as u32;
+                self.a64.compare_if(subtract, size, reg(left), right, otherwise, condition);
+            }
+            ReadFlags(into) => self.a64.move_flags(true, reg(into)),
+            WriteFlags(value) => self.a64.move_flags(false, reg(value)),
             Divide { signed, size, into, left, right } => {
                 self.a64.divide(signed, size, reg(into), reg(left), reg(right));
             }

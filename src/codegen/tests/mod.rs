@@ -19,10 +19,14 @@ use crate::program::{
 use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
 
-const X86_64: Target = Target { arch: Arch::X86_64, lse: false, rcpc: false };
-const ARMV8_0: Target = Target { arch: Arch::AArch64, lse: false, rcpc: false };
-const ARMV8_3: Target = Target { arch: Arch::AArch64, lse: true, rcpc: true };
-const POWER8: Target = Target { arch: Arch::Power, lse: false, rcpc: false };
+const X86_64: Target =
+    Target { arch: Arch::X86_64, lse: false, rcpc: false, recent: RecentFeatures::NONE };
+const ARMV8_0: Target =
+    Target { arch: Arch::AArch64, lse: false, rcpc: false, recent: RecentFeatures::NONE };
+const ARMV8_3: Target =
+    Target { arch: Arch::AArch64, lse: true, rcpc: true, recent: RecentFeatures::ALL };
+const POWER8: Target =
+    Target { arch: Arch::Power, lse: false, rcpc: false, recent: RecentFeatures::NONE };
 const TARGETS: [Target; 4] = [X86_64, ARMV8_0, ARMV8_3, POWER8];
 
 const X: Address = Address::Location(LocationId(0));

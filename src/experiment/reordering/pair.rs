@@ -158,7 +158,12 @@ mod tests {
         let fences = [(Arch::X86_64, "lock"), (Arch::AArch64, "dmb"), (Arch::Power, "sync")];
         for (arch, fence) in fences {
             for program in Pair::ALL.map(|pair| pair.program(MAX_DEPTH)) {
-                let target = Target { arch, lse: false, rcpc: false };
+                let target = Target {
+                    arch,
+                    lse: false,
+                    rcpc: false,
+                    recent: crate::machine::RecentFeatures::NONE,
+                };
                 let [tested, fenced] = [0, 1].map(|thread| {
                     listing(&compile(&program, thread, &Layout::spread(&program), target).unwrap())
                 });

@@ -11,11 +11,15 @@ use super::switches::Outline;
 use super::*;
 use crate::allowed::under_architecture;
 use crate::codegen::machine_code;
+use crate::machine::RecentFeatures;
 use crate::vocabulary::Arch;
 
-const X86_64: Target = Target { arch: Arch::X86_64, lse: false, rcpc: false };
-const ARMV8: Target = Target { arch: Arch::AArch64, lse: true, rcpc: true };
-const POWER: Target = Target { arch: Arch::Power, lse: false, rcpc: false };
+const X86_64: Target =
+    Target { arch: Arch::X86_64, lse: false, rcpc: false, recent: RecentFeatures::NONE };
+const ARMV8: Target =
+    Target { arch: Arch::AArch64, lse: true, rcpc: true, recent: RecentFeatures::ALL };
+const POWER: Target =
+    Target { arch: Arch::Power, lse: false, rcpc: false, recent: RecentFeatures::NONE };
 
 /// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.
 fn corpus(folders: &[&str]) -> Option<Vec<Program>> {

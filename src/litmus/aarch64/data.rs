@@ -1,15 +1,15 @@
 //! AArch64 instructions that work on registers alone, and their aliases.
 
 use super::Family;
-use super::operand::{self, bit_number, general, next, ranged, sized};
+use super::operand::{self, general, next, ranged, sized};
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
 use crate::program::aarch64::{
-    Addend, BitMask, Extend, Instruction, LogicOp, Mask, Reg, SelectOp, Shift, Size,
+    Addend, BitMask, Comparand, Extend, Instruction, LogicOp, Mask, Reg, SelectOp, Shift, Size,
 };
 
 pub const FAMILIES: &[Family] =
-    &[moves, arithmetic, logic, shifts, bitfields, multiply, divide, select];
+    &[moves, arithmetic, logic, multiply, multiply_long, divide, select, compare_if];
 
 const fn unshifted(register: Reg, inverted: bool) -> Mask {
     Mask::Shifted { register, shift: Shift::Lsl, amount: 0, inverted }
@@ -51,7 +51,7 @@ const fn all_ones(size: Size) -> u64 {
 }
 
 /// Reads `into, left,` of which an alias leaves one out for the zero register.
-fn leading(cell: &mut Cell, no_target: bool, no_left: bool) -> Parsed<(Size, Reg, Reg)> {
+pub fn leading(cell: &mut Cell, no_target: bool, no_left: bool) -> Parsed<(Size, Reg, Reg)> {
     let (first, size) = sized(cell)?;
     let (into, left) = match (no_target, no_left) {
         (true, _) => (Reg::Zero, first),
@@ -107,8 +107,10 @@ fn register_addend(cell: &mut Cell, size: Size) -> Parsed<Addend> {
     if let Some((extend, amount)) = extension {
         return Ok(Addend::Extended { register, extend, amount: ranged(amount, at)? });
     }
-    let (shift, amount) = operand::shift(cell, size)?;
-    Ok(Addend::Shifted { register, shift, amount })
+    match operand::shift(cell, size)? {
+        (Shift::Ror, _) => Err(Fault::syntax(at, "a sum cannot rotate its operand")),
+        (shift, amount) => Ok(Addend::Shifted { register, shift, amount }),
+    }
 }
 
 fn logic(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
@@ -146,47 +148,6 @@ fn constant_mask(cell: &mut Cell, size: Size, inverted: bool) -> Parsed<Mask> {
     })
 }
 
-fn shifts(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
-    let Some(shift) = operand::shift_named(name.strip_suffix('v').unwrap_or(name)) else {
-        return Ok(None);
-    };
-    let (size, into, source) = leading(cell, false, false)?;
-    if !operand::sees_immediate(cell) {
-        let amount = operand::of_size(cell, size)?;
-        return Ok(Some(Instruction::ShiftBy { shift, size, into, source, amount }));
-    }
-    let (count, bits) = (bit_number(cell, size)?, size.bits() as u8);
-    let (immr, imms) = match shift {
-        Shift::Lsl => ((bits - count) % bits, bits - 1 - count),
-        Shift::Lsr | Shift::Asr => (count, bits - 1),
-    };
-    Ok(Some(Instruction::Bitfield { signed: shift == Shift::Asr, size, into, source, immr, imms }))
-}
-
-fn bitfields(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
-    let signed = name.starts_with('s');
-    let imms = match name {
-        "sxtb" | "uxtb" => 7,
-        "sxth" | "uxth" => 15,
-        "sxtw" | "uxtw" => 31,
-        "sbfm" | "ubfm" | "sbfx" | "ubfx" | "sbfiz" | "ubfiz" => {
-            let (size, into, source) = leading(cell, false, false)?;
-            let (first, bits) = (bit_number(cell, size)?, size.bits() as u8);
-            cell.cursor.expect(",")?;
-            let mut length = || operand::immediate_in(cell, 1, (bits - first).into());
-            let (immr, imms) = match &name[3..] {
-                "x" => (first, first + length()? as u8 - 1),
-                "iz" => ((bits - first) % bits, length()? as u8 - 1),
-                _ => (first, bit_number(cell, size)?),
-            };
-            return Ok(Some(Instruction::Bitfield { signed, size, into, source, immr, imms }));
-        }
-        _ => return Ok(None),
-    };
-    let ((into, size), source) = (sized(cell)?, next(cell, Size::W)?);
-    Ok(Some(Instruction::Bitfield { signed, size, into, source, immr: 0, imms }))
-}
-
 fn multiply(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let (subtract, has_addend) = match name {
         "mul" | "mneg" => (name == "mneg", false),
@@ -197,6 +158,19 @@ fn multiply(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let right = operand::of_size(cell, size)?;
     let addend = if has_addend { next(cell, size)? } else { Reg::Zero };
     Ok(Some(Instruction::MultiplyAdd { subtract, size, into, left, right, addend }))
+}
+
+fn multiply_long(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let (subtract, has_addend) = match name.strip_prefix(['s', 'u']) {
+        Some(stem @ ("mull" | "mnegl")) => (stem == "mnegl", false),
+        Some(stem @ ("maddl" | "msubl")) => (stem == "msubl", true),
+        _ => return Ok(None),
+    };
+    let into = operand::of_size(cell, Size::X)?;
+    let (left, right) = (next(cell, Size::W)?, next(cell, Size::W)?);
+    let addend = if has_addend { next(cell, Size::X)? } else { Reg::Zero };
+    let signed = name.starts_with('s');
+    Ok(Some(Instruction::MultiplyLong { signed, subtract, into, left, right, addend }))
 }
 
 fn divide(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
@@ -226,4 +200,24 @@ fn select(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let other = if sources > 1 { next(cell, size)? } else { chosen };
     let condition = operand::condition(cell, sources < 2)?;
     Ok(Some(Instruction::Select { op, size, into, chosen, other, condition }))
+}
+
+fn compare_if(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    if name != "ccmp" && name != "ccmn" {
+        return Ok(None);
+    }
+    let (size, _, left) = leading(cell, true, false)?;
+    let right = match operand::sees_immediate(cell) {
+        true => Comparand::Immediate(operand::field(cell)?),
+        false => Comparand::Register(operand::of_size(cell, size)?),
+    };
+    let (otherwise, condition) = (cell.then(operand::field)?, operand::condition(cell, false)?);
+    Ok(Some(Instruction::CompareIf {
+        subtract: name == "ccmp",
+        size,
+        left,
+        right,
+        otherwise,
+        condition,
+    }))
 }

@@ -1,15 +1,15 @@
 //! AArch64 loads, stores and atomics.
 
-use super::Family;
 use super::operand::{self, ranged};
+use super::{Family, needs};
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
 use crate::program::aarch64::{
-    AtomicOp, Extend, Indexing, Instruction, Offset, Order, OrderedLoad, Pair, Reg, Size,
+    AtomicOp, Extend, Indexing, Instruction, Offset, Order, OrderedLoad, Reg, Size,
 };
 use crate::program::{RegisterId, Width};
 
-pub const FAMILIES: &[Family] = &[plain, pair, ordered, atomic];
+pub const FAMILIES: &[Family] = &[plain, ordered, atomic];
 
 /// Splits off the `B` or `H` that narrows an access.
 fn split_width(name: &str) -> (&str, Option<Width>) {
@@ -29,17 +29,16 @@ fn data(cell: &mut Cell, narrow: Option<Width>) -> Parsed<(Reg, Size, Width)> {
 }
 
 /// Reads `, [X0`.
-fn open_address(cell: &mut Cell, width: Width) -> Parsed<RegisterId> {
+pub fn open_address(cell: &mut Cell, width: Width) -> Parsed<RegisterId> {
     cell.cursor.expect(",")?;
     cell.cursor.expect("[")?;
-    let at = cell.cursor.position();
-    let base = operand::general(operand::of_size(cell, Size::X)?, at)?;
+    let base = operand::pointer(cell)?;
     cell.note_access(base, width);
     Ok(base)
 }
 
 /// Reads `, [X0]` or `, [X0, #0]`.
-fn bare_address(cell: &mut Cell, width: Width) -> Parsed<RegisterId> {
+pub fn bare_address(cell: &mut Cell, width: Width) -> Parsed<RegisterId> {
     let base = open_address(cell, width)?;
     if cell.cursor.eat(",") {
         operand::immediate_in(cell, 0, 0)?;
@@ -49,7 +48,7 @@ fn bare_address(cell: &mut Cell, width: Width) -> Parsed<RegisterId> {
 }
 
 /// Reads what follows a base: `]`, `, #4]`, `, #4]!` or `], #4`.
-fn constant_offset(cell: &mut Cell) -> Parsed<(i64, Indexing)> {
+pub fn constant_offset(cell: &mut Cell) -> Parsed<(i64, Indexing)> {
     if cell.cursor.eat(",") {
         let offset = operand::immediate(cell)?;
         cell.cursor.expect("]")?;
@@ -99,7 +98,7 @@ fn register_offset(cell: &mut Cell, width: Width) -> Parsed<Offset> {
 }
 
 /// The architecture leaves the outcome open when these registers coincide.
-fn check_distinct(register: Reg, others: &[Reg], at: usize) -> Parsed<()> {
+pub fn check_distinct(register: Reg, others: &[Reg], at: usize) -> Parsed<()> {
     if others.contains(&register) {
         return Err(Fault::syntax(at, "this instruction needs distinct registers"));
     }
@@ -108,15 +107,15 @@ fn check_distinct(register: Reg, others: &[Reg], at: usize) -> Parsed<()> {
 
 fn plain(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let (stem, narrow) = match name.strip_suffix('w') {
-        Some(stem @ ("ldrs" | "ldurs")) => (stem, Some(Width::W32)),
+        Some(stem @ ("ldrs" | "ldurs" | "ldapurs")) => (stem, Some(Width::W32)),
         _ => split_width(name),
     };
     let at = cell.cursor.position();
     let (register, width, sign_extend) = match (stem, narrow) {
-        ("ldr" | "ldur" | "str" | "stur", _) => {
+        ("ldr" | "ldur" | "ldapur" | "str" | "stur" | "stlur", _) => {
             data(cell, narrow).map(|(register, _, width)| (register, width, None))?
         }
-        ("ldrs" | "ldurs", Some(width)) => match operand::sized(cell)? {
+        ("ldrs" | "ldurs" | "ldapurs", Some(width)) => match operand::sized(cell)? {
             (register, size) if size.width() > width => (register, width, Some(size)),
             _ => return Err(operand::wrong_size(Size::X, at)),
         },
@@ -124,10 +123,19 @@ fn plain(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     };
     let mut ahead = *cell.cursor;
     if ahead.eat(",") && (ahead.sees("=") || ahead.word().is_some()) {
-        return Err(Fault::unsupported(at, "loading from code"));
+        return Err(Fault::needs(at, needs::CODE_AS_DATA));
     }
     let base = open_address(cell, width)?;
     let offset = offset(cell, width, stem.contains('u'))?;
+    if stem.starts_with("ldapur") || stem == "stlur" {
+        let Offset::Unscaled(offset) = offset else {
+            return Err(Fault::syntax(at, "this instruction cannot write its base back"));
+        };
+        return Ok(Some(match stem {
+            "stlur" => Instruction::StoreReleaseAt { width, value: register, base, offset },
+            _ => Instruction::LoadAcquireAt { width, sign_extend, into: register, base, offset },
+        }));
+    }
     if matches!(offset, Offset::PreIndex(_) | Offset::PostIndex(_)) {
         check_distinct(Reg::General(base), &[register], at)?;
     }
@@ -135,30 +143,6 @@ fn plain(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
         true => Instruction::Load { width, sign_extend, into: register, base, offset },
         false => Instruction::Store { width, value: register, base, offset },
     }))
-}
-
-fn pair(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
-    if name != "ldp" && name != "stp" {
-        return Ok(None);
-    }
-    let at = cell.cursor.position();
-    let (first, size) = operand::sized(cell)?;
-    let second = operand::next(cell, size)?;
-    let base = open_address(cell, Width::W64)?;
-    let (offset, indexing) = constant_offset(cell)?;
-    let bytes = size.width().bytes() as i64;
-    if offset % bytes != 0 {
-        return Err(Fault::syntax(at, format!("this pair's offset is a multiple of {bytes}")));
-    }
-    if indexing != Indexing::Offset {
-        check_distinct(Reg::General(base), &[first, second], at)?;
-    }
-    let pair = Pair { size, first, second, base, offset: ranged(offset / bytes, at)?, indexing };
-    if name == "stp" {
-        return Ok(Some(Instruction::StorePair(pair)));
-    }
-    check_distinct(first, &[second], at)?;
-    Ok(Some(Instruction::LoadPair(pair)))
 }
 
 fn ordered(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
@@ -200,19 +184,26 @@ const ATOMIC_OPS: [(&str, AtomicOp); 8] = [
     ("umin", AtomicOp::Umin),
 ];
 
+/// Splits off an atomic's `A` and `L`.
+pub fn split_order(name: &str) -> (&str, Order) {
+    let (stem, release) = name.strip_suffix('l').map_or((name, false), |stem| (stem, true));
+    let (stem, acquire) = stem.strip_suffix('a').map_or((stem, false), |stem| (stem, true));
+    (stem, Order { acquire, release })
+}
+
 /// An atomic's operation, which is `None` for `CAS`, and its ordering.
 fn atomic_named(stem: &str) -> Option<(Option<AtomicOp>, Order)> {
-    let (stem, release) = stem.strip_suffix('l').map_or((stem, false), |stem| (stem, true));
-    let (stem, acquire) = stem.strip_suffix('a').map_or((stem, false), |stem| (stem, true));
+    let (stem, order) = split_order(stem);
     let op = match stem {
         "cas" => None,
         "swp" => Some(AtomicOp::Swap),
         _ => {
-            let name = stem.strip_prefix("ld").or(stem.strip_prefix("st").filter(|_| !acquire))?;
+            let name =
+                stem.strip_prefix("ld").or(stem.strip_prefix("st").filter(|_| !order.acquire))?;
             Some(ATOMIC_OPS.iter().find(|(known, _)| *known == name)?.1)
         }
     };
-    Some((op, Order { acquire, release }))
+    Some((op, order))
 }
 
 fn atomic(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {

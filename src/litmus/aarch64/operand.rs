@@ -1,12 +1,14 @@
 //! AArch64 registers, immediates, shifts and conditions.
 
+use super::needs;
 use crate::litmus::cursor::{Word, in_range};
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
 use crate::program::aarch64::{Condition, Extend, Reg, Shift, Size};
 use crate::program::{Ranged, RegisterId};
 
-/// The rank and printed name of `W0` to `W30` and `X0` to `X30`.
+/// The rank and printed name of a register. `SP` is one like any other, and no instruction
+/// writes the one that a condition calls `XZR`.
 pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
     let name = word.lowercase();
     let kind = name.trim_end_matches(|c: char| c.is_ascii_digit());
@@ -14,11 +16,14 @@ pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
         ("w" | "x" | "r", Ok(number @ 0..=30)) => return Ok(Some((number, format!("X{number}")))),
         ("fp", Err(_)) => return Ok(Some((29, "X29".to_owned()))),
         ("lr", Err(_)) => return Ok(Some((30, "X30".to_owned()))),
-        ("b" | "h" | "s" | "d" | "q" | "v" | "z" | "p" | "za", Ok(_)) | ("za", _) => "vectors",
-        ("c", Ok(_)) => "capabilities",
-        ("sp" | "wsp", _) => "the stack pointer",
-        ("wzr" | "xzr", _) => "the zero register as part of a state",
-        _ if name == "nzcv" || name.contains("_el") => "system registers",
+        ("sp" | "wsp", Err(_)) => return Ok(Some((31, "SP".to_owned()))),
+        ("wzr" | "xzr", Err(_)) => return Ok(Some((32, "XZR".to_owned()))),
+        ("z" | "p", Ok(_)) => return Err(needs::fault(needs::SVE, word)),
+        ("za", _) => return Err(needs::fault(needs::SME, word)),
+        ("c", Ok(_)) => return Err(needs::fault(needs::MORELLO, word)),
+        _ if name.contains("_el") => return Err(needs::fault(needs::SYSTEM_REGISTERS, word)),
+        ("nzcv", _) => "the flags as part of a state; read them with `MRS`",
+        ("b" | "h" | "s" | "d" | "q" | "v", Ok(_)) => "vectors",
         _ => return Ok(None),
     };
     Err(Fault::unsupported(word.at, format!("{feature} (`{:.30}`)", word.text)))
@@ -59,6 +64,12 @@ pub fn general(register: Reg, at: usize) -> Parsed<RegisterId> {
     }
 }
 
+/// An `X` register that holds an address.
+pub fn pointer(cell: &mut Cell) -> Parsed<RegisterId> {
+    let at = cell.cursor.position();
+    general(of_size(cell, Size::X)?, at)
+}
+
 pub fn sees_immediate(cell: &mut Cell) -> bool {
     cell.cursor.sees("#") || cell.cursor.sees_number()
 }
@@ -91,11 +102,18 @@ pub fn ranged<const MIN: i32, const MAX: i32>(value: i64, at: usize) -> Parsed<R
         .ok_or_else(|| Fault::syntax(at, format!("{value} is outside the range {MIN} to {MAX}")))
 }
 
+/// An immediate that fits a field of an instruction.
+pub fn field<const MIN: i32, const MAX: i32>(cell: &mut Cell) -> Parsed<Ranged<MIN, MAX>> {
+    let at = cell.cursor.position();
+    ranged(immediate(cell)?, at)
+}
+
 pub fn shift_named(name: &str) -> Option<Shift> {
     match name {
         "lsl" => Some(Shift::Lsl),
         "lsr" => Some(Shift::Lsr),
         "asr" => Some(Shift::Asr),
+        "ror" => Some(Shift::Ror),
         _ => None,
     }
 }

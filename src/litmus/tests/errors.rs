@@ -1,4 +1,6 @@
-use crate::litmus::error::ErrorKind::{self, ForeignArchitecture, Limit, Syntax, Unsupported};
+use crate::litmus::error::ErrorKind::{
+    self, ForeignArchitecture, Limit, NeedsMore, Syntax, Unsupported,
+};
 use crate::litmus::parse;
 
 /// `@` marks where the error must point.
@@ -59,11 +61,10 @@ fn the_frame_is_checked() {
 
 #[test]
 fn features_beyond_user_level_are_named() {
-    refused("AArch64 t\n{ [@PTE(x)]=(valid:0); }", Unsupported, "page tables");
-    refused("AArch64 t\n{}\nP0;\nexists @fault(P0,x)", Unsupported, "faults");
+    refused("AArch64 t\n{ [@PTE(x)]=(valid:0); }", NeedsMore, "page tables");
+    refused("AArch64 t\n{}\nP0;\nexists @fault(P0,x)", NeedsMore, "faults");
     refused(&code("AArch64", "LDR @Q0,[X1]"), Unsupported, "vectors");
-    refused(&code("AArch64", "LDR X0,[@SP]"), Unsupported, "stack pointer");
-    refused(&code("AArch64", "@SVC #0"), Unsupported, "`SVC`");
+    refused(&code("AArch64", "@SVC #0"), NeedsMore, "`SVC`");
     refused(&code("X86_64", "@syscall"), Unsupported, "`syscall`");
     refused(&code("X86_64", "movq @%xmm0,(x)"), Unsupported, "vectors");
     refused(&code("X86", "MOV EAX,@[4096]"), Unsupported, "absolute addresses");

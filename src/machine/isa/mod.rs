@@ -12,8 +12,10 @@
     path = "portable.rs"
 )]
 mod host;
+mod recent;
 
 pub use host::*;
+pub use recent::RecentFeatures;
 
 /// Locations this far apart share no cache line on POWER or Apple Silicon, and no pair of lines
 /// that an x86 prefetcher fetches together.

@@ -1,246 +1,11 @@
 //! AArch64 instructions.
 
+mod operand;
+
+pub use operand::*;
+
 use super::Ranged;
 use crate::program::{Label, RegisterId, Rename, Renaming, Width};
-
-/// A register where number 31 means `WZR` or `XZR`. Elsewhere a plain [`RegisterId`] stands.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Reg {
-    Zero,
-    General(RegisterId),
-}
-
-/// Whether an instruction names `W` or `X` registers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Size {
-    W,
-    X,
-}
-
-impl Size {
-    pub const fn width(self) -> Width {
-        match self {
-            Self::W => Width::W32,
-            Self::X => Width::W64,
-        }
-    }
-
-    pub const fn bits(self) -> u32 {
-        self.width().bits()
-    }
-}
-
-/// The discriminant is the `option` field. `Uxtx` is also `LSL`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Extend {
-    Uxtb = 0,
-    Uxth = 1,
-    Uxtw = 2,
-    Uxtx = 3,
-    Sxtb = 4,
-    Sxth = 5,
-    Sxtw = 6,
-    Sxtx = 7,
-}
-
-/// The discriminant is the `shift` field.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Shift {
-    Lsl = 0,
-    Lsr = 1,
-    Asr = 2,
-}
-
-/// The discriminant is the `cond` field.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Condition {
-    Eq = 0,
-    Ne = 1,
-    Cs = 2,
-    Cc = 3,
-    Mi = 4,
-    Pl = 5,
-    Vs = 6,
-    Vc = 7,
-    Hi = 8,
-    Ls = 9,
-    Ge = 10,
-    Lt = 11,
-    Gt = 12,
-    Le = 13,
-    Al = 14,
-}
-
-/// What a plain load or store adds to its base. With write-back, the base is no data register.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Offset {
-    /// In units of the access's width.
-    Scaled(Ranged<0, 4095>),
-    /// In bytes: `LDUR` and `STUR`.
-    Unscaled(Ranged<-256, 255>),
-    PreIndex(Ranged<-256, 255>),
-    PostIndex(Ranged<-256, 255>),
-    /// `extend` is of a word or a doubleword. `scaled` multiplies by the access's width.
-    Register {
-        index: Reg,
-        extend: Extend,
-        scaled: bool,
-    },
-}
-
-/// How `LDP` and `STP` use their offset.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Indexing {
-    Offset,
-    Pre,
-    Post,
-}
-
-/// The operands of `LDP` or `STP`. Registers that are written are all distinct.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Pair {
-    pub size: Size,
-    pub first: Reg,
-    pub second: Reg,
-    pub base: RegisterId,
-    /// In units of one register's size.
-    pub offset: Ranged<-64, 63>,
-    pub indexing: Indexing,
-}
-
-/// An immediate that `AND`, `ORR` and `EOR` can encode: a repeated, rotated run of ones.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct BitMask {
-    value: u64,
-    fields: u32,
-}
-
-impl BitMask {
-    pub fn new(value: u64, size: Size) -> Option<Self> {
-        let value = if size == Size::W { value & 0xFFFF_FFFF } else { value };
-        let pattern = if size == Size::W { value | value << 32 } else { value };
-        if pattern == 0 || pattern == u64::MAX {
-            return None;
-        }
-        let period =
-            [2, 4, 8, 16, 32, 64].into_iter().find(|n| pattern.rotate_left(*n) == pattern)?;
-        let element = u64::MAX >> (64 - period);
-        let ones = (pattern & element).count_ones();
-        let rotation =
-            (0..period).find(|n| pattern.rotate_left(*n) & element == (1 << ones) - 1)?;
-        let imms = (!(2 * period - 1) | (ones - 1)) & 0x3F;
-        Some(Self { value, fields: u32::from(period == 64) << 12 | rotation << 6 | imms })
-    }
-
-    pub const fn value(self) -> u64 {
-        self.value
-    }
-
-    /// `N:immr:imms`, 13 bits that go at bit 10 of the instruction.
-    pub const fn fields(self) -> u32 {
-        self.fields
-    }
-}
-
-/// The discriminant is the `opc` field. `Ands` sets the flags.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum LogicOp {
-    And = 0,
-    Orr = 1,
-    Eor = 2,
-    Ands = 3,
-}
-
-/// The last operand of an addition or a subtraction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Addend {
-    /// `shifted` is `LSL #12`.
-    Immediate {
-        value: Ranged<0, 4095>,
-        shifted: bool,
-    },
-    /// `amount` is below the size in bits.
-    Shifted {
-        register: Reg,
-        shift: Shift,
-        amount: u8,
-    },
-    Extended {
-        register: Reg,
-        extend: Extend,
-        amount: Ranged<0, 4>,
-    },
-}
-
-/// The last operand of a logical instruction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Mask {
-    Immediate(BitMask),
-    /// `inverted` gives `BIC`, `ORN`, `EON` and `BICS`. `amount` is below the size in bits.
-    Shifted {
-        register: Reg,
-        shift: Shift,
-        amount: u8,
-        inverted: bool,
-    },
-}
-
-/// What a conditional select does to its second choice. The discriminant is `op:o2`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum SelectOp {
-    Csel = 0,
-    Csinc = 1,
-    Csinv = 2,
-    Csneg = 3,
-}
-
-/// `LD<op>`, `ST<op>` and `SWP`. The discriminant is `o3:opc`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum AtomicOp {
-    Add = 0,
-    Clr = 1,
-    Eor = 2,
-    Set = 3,
-    Smax = 4,
-    Smin = 5,
-    Umax = 6,
-    Umin = 7,
-    Swap = 8,
-}
-
-/// The `A` and `L` of an atomic's mnemonic.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Order {
-    pub acquire: bool,
-    pub release: bool,
-}
-
-/// The loads that take a bare base register.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum OrderedLoad {
-    Ldar,
-    /// Needs FEAT_LRCPC.
-    Ldapr,
-    Ldxr,
-    Ldaxr,
-}
-
-/// The discriminant is the high half of `CRm`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Domain {
-    Outer = 0,
-    NonShareable = 1,
-    Inner = 2,
-    System = 3,
-}
-
-/// The discriminant is the low half of `CRm`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Accesses {
-    Loads = 1,
-    Stores = 2,
-    All = 3,
-}
 
 /// No field names the stack pointer: `Reg::Zero` stands only where 31 means the zero register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -279,6 +44,49 @@ pub enum Instruction {
         width: Width,
         status: Reg,
         value: Reg,
+        base: RegisterId,
+    },
+    /// `LDAPUR`, which needs FEAT_LRCPC2. `sign_extend` is as for `Load`.
+    LoadAcquireAt {
+        width: Width,
+        sign_extend: Option<Size>,
+        into: Reg,
+        base: RegisterId,
+        offset: Ranged<-256, 255>,
+    },
+    /// `STLUR`, which needs FEAT_LRCPC2.
+    StoreReleaseAt {
+        width: Width,
+        value: Reg,
+        base: RegisterId,
+        offset: Ranged<-256, 255>,
+    },
+    /// `LDXP` or `LDAXP`, into distinct registers.
+    LoadExclusivePair {
+        acquire: bool,
+        size: Size,
+        into: [Reg; 2],
+        base: RegisterId,
+    },
+    /// `STXP` or `STLXP`. `status` differs from `values` and `base`.
+    StoreExclusivePair {
+        release: bool,
+        size: Size,
+        status: Reg,
+        values: [Reg; 2],
+        base: RegisterId,
+    },
+    /// `CASP`, which needs FEAT_LSE. `expected` receive the old values.
+    CasPair {
+        order: Order,
+        size: Size,
+        expected: [Reg; 2],
+        new: [Reg; 2],
+        base: RegisterId,
+    },
+    /// `DC`.
+    CleanCache {
+        op: CacheOp,
         base: RegisterId,
     },
     ClearExclusive,
@@ -337,7 +145,29 @@ pub enum Instruction {
         immr: u8,
         imms: u8,
     },
-    /// `LSLV`, `LSRV` or `ASRV`.
+    /// `BFM`, and so `BFI` and `BFXIL`. Both fields are below the size.
+    Insert {
+        size: Size,
+        into: Reg,
+        source: Reg,
+        immr: u8,
+        imms: u8,
+    },
+    /// `EXTR`, and so `ROR` by a constant. `lowest` is below the size.
+    Extract {
+        size: Size,
+        into: Reg,
+        high: Reg,
+        low: Reg,
+        lowest: u8,
+    },
+    Unary {
+        op: UnaryOp,
+        size: Size,
+        into: Reg,
+        source: Reg,
+    },
+    /// `LSLV`, `LSRV`, `ASRV` or `RORV`.
     ShiftBy {
         shift: Shift,
         size: Size,
@@ -349,6 +179,15 @@ pub enum Instruction {
     MultiplyAdd {
         subtract: bool,
         size: Size,
+        into: Reg,
+        left: Reg,
+        right: Reg,
+        addend: Reg,
+    },
+    /// `SMADDL` and its like, whose factors are `W` registers.
+    MultiplyLong {
+        signed: bool,
+        subtract: bool,
         into: Reg,
         left: Reg,
         right: Reg,
@@ -370,6 +209,19 @@ pub enum Instruction {
         other: Reg,
         condition: Condition,
     },
+    /// `CCMP`, or `CCMN` without `subtract`. The flags become `otherwise` unless `condition` holds.
+    CompareIf {
+        subtract: bool,
+        size: Size,
+        left: Reg,
+        right: Comparand,
+        otherwise: Ranged<0, 15>,
+        condition: Condition,
+    },
+    /// `MRS` from `NZCV`.
+    ReadFlags(Reg),
+    /// `MSR` to `NZCV`.
+    WriteFlags(Reg),
     Dmb(Domain, Accesses),
     Dsb(Domain, Accesses),
     Isb,
@@ -395,42 +247,6 @@ pub enum Instruction {
     },
 }
 
-impl Rename for Reg {
-    fn rename(&mut self, to: &Renaming) {
-        match self {
-            Self::General(register) => register.rename(to),
-            Self::Zero => {}
-        }
-    }
-}
-
-impl Rename for Offset {
-    fn rename(&mut self, to: &Renaming) {
-        match self {
-            Self::Register { index, .. } => index.rename(to),
-            Self::Scaled(_) | Self::Unscaled(_) | Self::PreIndex(_) | Self::PostIndex(_) => {}
-        }
-    }
-}
-
-impl Rename for Addend {
-    fn rename(&mut self, to: &Renaming) {
-        match self {
-            Self::Shifted { register, .. } | Self::Extended { register, .. } => register.rename(to),
-            Self::Immediate { .. } => {}
-        }
-    }
-}
-
-impl Rename for Mask {
-    fn rename(&mut self, to: &Renaming) {
-        match self {
-            Self::Shifted { register, .. } => register.rename(to),
-            Self::Immediate(_) => {}
-        }
-    }
-}
-
 impl Rename for Instruction {
     fn rename(&mut self, to: &Renaming) {
         match self {
@@ -438,20 +254,38 @@ impl Rename for Instruction {
             Self::Store { value, base, offset, .. } => to.apply([value, base, offset]),
             Self::LoadPair(Pair { first, second, base, .. })
             | Self::StorePair(Pair { first, second, base, .. }) => to.apply([first, second, base]),
-            Self::LoadOrdered { into, base, .. } => to.apply([into, base]),
-            Self::StoreRelease { value, base, .. } => to.apply([value, base]),
+            Self::LoadOrdered { into, base, .. } | Self::LoadAcquireAt { into, base, .. } => {
+                to.apply([into, base])
+            }
+            Self::StoreRelease { value, base, .. } | Self::StoreReleaseAt { value, base, .. } => {
+                to.apply([value, base])
+            }
             Self::StoreExclusive { status, value, base, .. } => to.apply([status, value, base]),
+            Self::LoadExclusivePair { into: [low, high], base, .. } => to.apply([low, high, base]),
+            Self::StoreExclusivePair { status, values: [low, high], base, .. } => {
+                to.apply([status, low, high, base])
+            }
+            Self::CasPair { expected: [low, high], new: [new_low, new_high], base, .. } => {
+                to.apply([low, high, new_low, new_high, base])
+            }
+            Self::CleanCache { base, .. } => base.rename(to),
             Self::Atomic { value, into, base, .. } => to.apply([value, into, base]),
             Self::Cas { expected, new, base, .. } => to.apply([expected, new, base]),
             Self::MoveImmediate { into, .. } | Self::MoveKeep { into, .. } => into.rename(to),
             Self::AddSub { into, left, right, .. } => to.apply([into, left, right]),
             Self::Logic { into, left, right, .. } => to.apply([into, left, right]),
-            Self::Bitfield { into, source, .. } => to.apply([into, source]),
+            Self::Bitfield { into, source, .. }
+            | Self::Insert { into, source, .. }
+            | Self::Unary { into, source, .. } => to.apply([into, source]),
             Self::ShiftBy { into, source, amount, .. } => to.apply([into, source, amount]),
-            Self::MultiplyAdd { into, left, right, addend, .. } => {
+            Self::MultiplyAdd { into, left, right, addend, .. }
+            | Self::MultiplyLong { into, left, right, addend, .. } => {
                 to.apply([into, left, right, addend])
             }
             Self::Divide { into, left, right, .. } => to.apply([into, left, right]),
+            Self::Extract { into, high, low, .. } => to.apply([into, high, low]),
+            Self::CompareIf { left, right, .. } => to.apply([left, right]),
+            Self::ReadFlags(register) | Self::WriteFlags(register) => register.rename(to),
             Self::Select { into, chosen, other, .. } => to.apply([into, chosen, other]),
             Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
             Self::BranchOnZero { test, target, .. } | Self::BranchOnBit { test, target, .. } => {
@@ -459,21 +293,5 @@ impl Rename for Instruction {
             }
             Self::ClearExclusive | Self::Dmb(..) | Self::Dsb(..) | Self::Isb | Self::Nop => {}
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn bit_masks_encode_as_the_manual_says() {
-        let fields = |value, size| BitMask::new(value, size).map(BitMask::fields);
-        assert_eq!(fields(1, Size::W), Some(0));
-        assert_eq!(fields(1, Size::X), Some(0x1000));
-        assert_eq!(fields(128, Size::W), Some(25 << 6));
-        assert_eq!(fields(0x5555_5555_5555_5555, Size::X), Some(0x3C));
-        assert_eq!(fields(0x00FF_00FF, Size::W), Some(0x27));
-        assert_eq!([fields(0, Size::X), fields(5, Size::X), fields(!0, Size::W)], [None; 3]);
     }
 }
