@@ -126,6 +126,14 @@ fn a_spinlock_excludes_with_more_threads_than_cpus_too() {
 }
 
 #[test]
+fn an_int_that_only_pointers_reach_can_hold_an_address() {
+    always(
+        "C t\n{ int a; int* p = &a; }\n\
+         P0(int** p) { int** r = (int**) READ_ONCE(*p); WRITE_ONCE(*r, p); }\nforall (a=p)",
+    );
+}
+
+#[test]
 fn a_prelude_defines_numbers_and_names() {
     let text = "C t\n{}\n{ #include <stdatomic.h> }\n{\n#define FIVE (5) // five\n#define EMPTY\n\
                 #define ALSO FIVE\n#define ORDER memory_order_relaxed\n#define TWICE(a) \\\n a + a\n}\n\
@@ -158,6 +166,6 @@ fn grace_periods_need_a_kernel() {
         let run = run("litmus", &format!("C t\n{{}}\n{thread}"));
         let output = run.stdout + &run.stderr;
         assert!(output.contains("needs a kernel, for RCU grace periods"), "{output}");
-        assert!(!output.contains("invalid"), "{output}");
+        assert!(output.contains("1 skipped, 0 invalid"), "{output}");
     }
 }

@@ -99,7 +99,7 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
 }
 
 fn location_of(op: &Op) -> Option<LocationId> {
-    match analysis::address(op)? {
+    match op.access()?.0 {
         Address::Location(location) => Some(location),
         Address::Register(_) => None,
     }

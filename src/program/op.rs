@@ -191,6 +191,19 @@ pub enum Op {
     },
 }
 
+impl Op {
+    /// Where it reaches into memory, and for what type.
+    pub const fn access(&self) -> Option<(Address, IntType)> {
+        match *self {
+            Self::Load { address, ty, .. }
+            | Self::Store { address, ty, .. }
+            | Self::Rmw { address, ty, .. }
+            | Self::CompareExchange { address, ty, .. } => Some((address, ty)),
+            _ => None,
+        }
+    }
+}
+
 impl Rename for Operand {
     fn rename(&mut self, to: &Renaming) {
         match self {

@@ -4,6 +4,6 @@ mod portable;
 mod spans;
 mod values;
 
-pub use portable::{address, extensions};
+pub use portable::extensions;
 pub use spans::{Span, spans};
 pub use values::{Facts, Verdict};

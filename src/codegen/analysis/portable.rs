@@ -51,17 +51,7 @@ fn demand(op: &Op, widths: &mut [Width]) {
         }
         Op::Load { .. } | Op::Fence(_) | Op::Barrier(_) | Op::Label(_) | Op::Jump(_) => {}
     }
-    if let Some(Address::Register(pointer)) = address(op) {
+    if let Some((Address::Register(pointer), _)) = op.access() {
         read(&[Operand::Register(pointer)], Width::W64);
-    }
-}
-
-pub fn address(op: &Op) -> Option<Address> {
-    match *op {
-        Op::Load { address, .. }
-        | Op::Store { address, .. }
-        | Op::Rmw { address, .. }
-        | Op::CompareExchange { address, .. } => Some(address),
-        _ => None,
     }
 }

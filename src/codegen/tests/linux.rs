@@ -2,7 +2,7 @@
 
 use super::orderings::mnemonics;
 use super::*;
-use crate::litmus::{ErrorKind, Expectation, Expectations};
+use crate::litmus::{Expectation, Expectations};
 
 /// `expected` is in the order of [`TARGETS`].
 #[track_caller]
@@ -69,7 +69,7 @@ fn the_corpus_shows_only_what_the_kernels_model_allows() {
         let test = match source.and_then(|source| source.load()) {
             Ok(test) => test,
             Err(error) => {
-                assert_eq!(error.kind, ErrorKind::NeedsMore, "{error}");
+                assert!(error.summary.contains("RCU grace periods"), "{error}");
                 continue;
             }
         };

@@ -121,7 +121,7 @@ fn narrow_reservations_are_listed_by_their_own_names() {
             ty,
             ordering: Relaxed,
         };
-        assert_eq!(mnemonics(swap, POWER8), format!("{load}; {store}; bne-"));
+        assert_eq!(mnemonics(&portable(TY, &[swap]), POWER8), format!("{load}; {store}; bne-"));
     }
 }
 

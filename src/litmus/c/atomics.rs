@@ -226,7 +226,7 @@ impl Function<'_, '_> {
     }
 
     /// Exchanges the object for what `next` makes of it, until no other thread has come between,
-    /// and gives the old value. `next` may jump to its label, which leaves the object as it is.
+    /// and gives the old value. `next` gives a temporary, or jumps to its label to change nothing.
     pub fn retry(
         &mut self,
         (address, ty): Object,
@@ -236,12 +236,16 @@ impl Function<'_, '_> {
         let old = self.load(address, ty, Ordering::Relaxed)?;
         let (variable, top, done) = (self.register_for(old)?, self.label(), self.label());
         self.emit(Op::Label(top))?;
+        let first_free = self.in_use;
         let new = next(self, old, done)?;
         let found =
             self.compare_exchange((address, ty), old, new, [ordering, Ordering::Relaxed])?;
+        // Registers are few, and those of `next` are free again.
+        self.in_use = first_free;
         let succeeded = self.compute(BinaryOp::Equal, found, old)?;
         self.emit(Op::Move { into: variable, value: found.operand, ty: ty.storage() })?;
         self.jump_unless(succeeded, top)?;
+        self.in_use = first_free;
         self.emit(Op::Label(done)).map(|()| old)
     }
 

@@ -17,6 +17,13 @@ impl Typed {
     }
 }
 
+/// Which result of a division is wanted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Quotient,
+    Remainder,
+}
+
 /// C's usual arithmetic conversions.
 pub fn common_type(left: Type, right: Type) -> IntType {
     let promote = |ty: IntType| if ty.width < Width::W32 { IntType::I32 } else { ty };
@@ -160,31 +167,40 @@ impl Function<'_, '_> {
         }
     }
 
-    /// A quotient that never traps, and is the same on every machine: 0 for a divisor of 0, and
-    /// wrapped for -1. Both become 1 without a branch, which would be a dependency of its own.
-    pub fn quotient(&mut self, left: Typed, right: Typed) -> Parsed<Typed> {
+    /// Never traps, and is the same on every machine: the quotient is 0 for a divisor of 0, and
+    /// wraps for -1. Both become 1 without a branch, which would be a dependency of its own.
+    pub fn divide(&mut self, part: Part, left: Typed, right: Typed) -> Parsed<Typed> {
         use BinaryOp::{Add, Div, Equal, Mul, Sub};
+        use Operand::{Constant, Register};
         let ty = common_type(left.ty, right.ty);
-        let right = self.convert(right, Type::of(ty))?;
-        if matches!(right.operand, Operand::Constant(..-1 | 1..)) {
-            return self.compute(Div, left, right);
+        let (dividend, divisor) = (left.operand, self.operand_as(right, Type::of(ty))?);
+        let (result, mut steps) = (self.temporary()?, Vec::new());
+        if matches!(divisor, Constant(..-1 | 1..)) {
+            steps.push((result, Div, dividend, divisor));
+        } else {
+            // What the divisor lacks of 1, if it is one of the two, and otherwise 0.
+            let lack = self.temporary()?;
+            steps.push((lack, Equal, divisor, Constant(0)));
+            if ty.signed {
+                steps.push((result, Equal, divisor, Constant(-1)));
+                steps.extend([(lack, Add, Register(lack), Register(result)); 2]);
+            }
+            steps.extend([
+                (result, Add, divisor, Register(lack)),
+                (result, Div, dividend, Register(result)),
+                (lack, Sub, Constant(1), Register(lack)),
+                (result, Mul, Register(result), Register(lack)),
+            ]);
+            self.in_use -= 1;
         }
-        let mut short_of_one = self.compute(Equal, right, Typed::int(0))?;
-        if ty.signed {
-            let is_minus_one = self.compute(Equal, right, Typed::int(-1))?;
-            let two_or_zero = self.compute(Add, is_minus_one, is_minus_one)?;
-            short_of_one = self.compute(Add, short_of_one, two_or_zero)?;
+        if part == Part::Remainder {
+            steps.push((result, Mul, Register(result), divisor));
+            steps.push((result, Sub, dividend, Register(result)));
         }
-        let divisor = self.compute(Add, right, short_of_one)?;
-        let quotient = self.compute(Div, left, divisor)?;
-        let factor = self.compute(Sub, Typed::int(1), short_of_one)?;
-        self.compute(Mul, quotient, factor)
-    }
-
-    pub fn remainder(&mut self, left: Typed, right: Typed) -> Parsed<Typed> {
-        let quotient = self.quotient(left, right)?;
-        let multiple = self.compute(BinaryOp::Mul, quotient, right)?;
-        self.compute(BinaryOp::Sub, left, multiple)
+        for (into, op, left, right) in steps {
+            self.emit(Op::Compute { into, op, left, right, ty })?;
+        }
+        Ok(Typed::in_register(result, Type::of(ty)))
     }
 
     /// Turns a count of elements into bytes.

@@ -1,6 +1,6 @@
 //! C's expressions.
 
-use super::emit::common_type;
+use super::emit::{Part, common_type};
 use super::prelude::Meaning;
 use super::{Function, Term, Typed};
 use crate::litmus::cursor::Word;
@@ -15,8 +15,7 @@ enum Operator {
     Swapped(BinaryOp),
     AndThen,
     OrElse,
-    Divide,
-    Remainder,
+    Divide(Part),
 }
 
 /// Each with its precedence. Longer symbols come first.
@@ -37,8 +36,8 @@ const OPERATORS: [(&str, u8, Operator); 18] = [
     ("+", 9, Operator::Plain(BinaryOp::Add)),
     ("-", 9, Operator::Plain(BinaryOp::Sub)),
     ("*", 10, Operator::Plain(BinaryOp::Mul)),
-    ("/", 10, Operator::Divide),
-    ("%", 10, Operator::Remainder),
+    ("/", 10, Operator::Divide(Part::Quotient)),
+    ("%", 10, Operator::Divide(Part::Remainder)),
 ];
 
 impl Function<'_, '_> {
@@ -73,8 +72,7 @@ impl Function<'_, '_> {
             let (old, operand) = (self.value(term, at)?, self.expression_value()?);
             match operator {
                 Operator::Plain(op) => self.compute(op, old, operand)?,
-                Operator::Divide => self.quotient(old, operand)?,
-                Operator::Remainder => self.remainder(old, operand)?,
+                Operator::Divide(part) => self.divide(part, old, operand)?,
                 _ => return Err(Fault::syntax(at, format!("C has no `{symbol}=`"))),
             }
         } else {
@@ -107,8 +105,7 @@ impl Function<'_, '_> {
                 Operator::Swapped(op) => {
                     right(self).and_then(|r| self.combine(op, r, left, first_free))?
                 }
-                Operator::Divide => right(self).and_then(|r| self.quotient(left, r))?,
-                Operator::Remainder => right(self).and_then(|r| self.remainder(left, r))?,
+                Operator::Divide(part) => right(self).and_then(|r| self.divide(part, left, r))?,
                 Operator::AndThen => self.branches(left, truth, |_| Ok(Typed::int(0)))?,
                 Operator::OrElse => self.branches(left, |_| Ok(Typed::int(1)), truth)?,
             });

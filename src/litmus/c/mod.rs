@@ -6,6 +6,7 @@ mod caveat;
 mod emit;
 mod expression;
 mod linux;
+mod pointees;
 mod prelude;
 mod statement;
 
@@ -94,6 +95,7 @@ pub fn parse(
         bodies.push(function.read()?);
         cursor.eat(";");
     }
+    pointees::widen(&bodies, symbols);
     caveats.extend(prelude.unread_headers().map(Caveat::UnreadHeaders));
     Ok(bodies)
 }
