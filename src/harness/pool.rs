@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use crate::machine::{self, CpuId, PinRefused};
 
-type Job = Box<dyn FnOnce(Option<&PinRefused>) + Send>;
+type Job<'a> = Box<dyn FnOnce(Option<&PinRefused>) + Send + 'a>;
 /// Dropping the sender tells the job's scope that it is over.
-type Order = (Job, mpsc::Sender<()>);
+type Order = (Job<'static>, mpsc::Sender<()>);
 
 /// The threads that wait for a job.
 static IDLE: Mutex<Vec<(CpuId, mpsc::Sender<Order>)>> = Mutex::new(Vec::new());
@@ -58,12 +58,9 @@ impl<'a> Scope<'a> {
             idle.iter().rposition(|(its, _)| *its == cpu).map(|place| idle.swap_remove(place).1)
         };
         let (thread, running) = (waiting.map_or_else(|| start(cpu), Ok)?, self.running.clone());
-        let job: Box<dyn FnOnce(Option<&PinRefused>) + Send + 'a> = Box::new(job);
         // SAFETY: only the lifetime changes. The job is gone before its copy of `running` is, and the
         // scope, which `scope` owns and so always drops within `'a`, waits for every copy.
-        let job = unsafe {
-            std::mem::transmute::<Box<dyn FnOnce(Option<&PinRefused>) + Send + 'a>, Job>(job)
-        };
+        let job = unsafe { std::mem::transmute::<Job<'a>, Job<'static>>(Box::new(job)) };
         let sent = running.and_then(|running| thread.send((job, running)).ok());
         sent.ok_or_else(|| io::Error::other("the thread has ended"))
     }

@@ -252,6 +252,10 @@ impl Space<'_> {
                 .unwrap_or_else(|| rng.random_range(0..self.foldings)),
             ..self.plain()
         };
+        // A store that must outlast whole threads on another core needs many stores ahead of it.
+        if rng.random_ratio(1, if self.foldings > 1 { 2 } else { 6 }) {
+            (tuning.batch, tuning.gaps, tuning.stress) = (1, 1, any(&[16, 32, MAX_STRESS], rng));
+        }
         for home in &mut tuning.homes.0[..self.shape.locations().min(SLOTS)] {
             *home = Home::Thread(rng.random_range(0..self.shape.threads.min(SLOTS)) as u8);
         }

@@ -135,7 +135,7 @@ impl<'a, 'team> Worker<'a, 'team> {
             stop: self.member.stop_loops(),
             gaps: [Gap::NONE; Frame::GAP_COUNT],
         };
-        for row in (0..rows).step_by(tuning.batch as usize) {
+        for (turn, row) in (0..rows).step_by(tuning.batch as usize).enumerate() {
             frame.trials = (rows - row).min(tuning.batch as usize) as u64;
             frame.shared = view.base(row);
             frame.output = rig.board.output(first_output, row);
@@ -144,11 +144,14 @@ impl<'a, 'team> Worker<'a, 'team> {
             }
             let jitter = (u64::from(self.rng.random::<u32>()) * u64::from(tuning.jitter)) >> 32;
             let delay = u64::from(tuning.delays.get(me)) + jitter;
+            // Taken in turn, stress holds one thread's stores back while the others run past.
+            let stresses = tuning.gaps == 0 || (chunk + turn) % self.member.team_size() == me;
+            let stress = if stresses { tuning.stress.min(MAX_STRESS) } else { 0 };
             self.member.meet_by(tuning.barrier)?;
             if delay > 0 {
                 machine::spin(delay);
             }
-            for line in 0..tuning.stress.min(MAX_STRESS) {
+            for line in 0..stress {
                 rig.stress.word(line.into()).store(0, Relaxed);
             }
             // SAFETY: the kernels were compiled for this view's offsets and the board's columns, the
