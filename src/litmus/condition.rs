@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::aarch64;
+use super::aarch64::{self, VectorColumn};
 use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
@@ -239,7 +239,9 @@ impl Reader<'_, '_> {
             }
             Claim::Same(column, other)
         } else {
-            let values = if length > 1 || self.cursor.sees("{") {
+            let values = if let Column::Vector(vector) = column {
+                vector.read(self.cursor, |cursor| initial::value(cursor, self.symbols))?
+            } else if length > 1 || self.cursor.sees("{") {
                 initial::array(self.cursor, self.symbols, length)?
             } else {
                 vec![initial::value(self.cursor, self.symbols)?]
@@ -255,6 +257,7 @@ impl Reader<'_, '_> {
     fn length(&self, column: Column) -> usize {
         match column {
             Column::Whole(location) => self.symbols.locations()[location.0].initial.len(),
+            Column::Vector(vector) => vector.halves().len(),
             _ => 1,
         }
     }
@@ -285,6 +288,9 @@ impl Reader<'_, '_> {
         if self.symbols.dialect == Dialect::C && !self.symbols.has_variable(thread, name.text) {
             let message = format!("P{thread} has no variable `{:.30}`", name.text);
             return Err(Fault::syntax(name.at, message));
+        }
+        if let Some(vector) = VectorColumn::named(self.symbols, thread, name)? {
+            return Ok(Column::Vector(vector));
         }
         let register = self.symbols.register(thread, name)?;
         if self.symbols.code_addresses.contains(&(thread, register)) {

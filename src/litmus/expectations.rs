@@ -252,6 +252,9 @@ fn names(test: &Test, name: &Name, column: Column) -> bool {
             *named == Some(thread)
                 && test.dialect.register(*name).is_ok_and(|(_, name)| name == *own)
         }
+        (Name::Register { thread: Some(thread), name }, Column::Vector(vector)) => {
+            vector.is_called(*thread, *name)
+        }
         (Name::Location { name, index: None }, Column::Whole(location)) => {
             name.text == called(location)
         }
@@ -263,6 +266,9 @@ fn names(test: &Test, name: &Name, column: Column) -> bool {
 }
 
 fn read_values(cursor: &mut Cursor, program: &Program, column: Column) -> Parsed<Vec<Value>> {
+    if let Column::Vector(vector) = column {
+        return vector.read(cursor, |cursor| read_value(cursor, program));
+    }
     let braced = cursor.eat("{");
     let mut values = Vec::new();
     for part in column.observables(program) {

@@ -22,7 +22,9 @@ pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<()> {
     let mut valued = FxHashSet::default();
     while !cursor.eat("}") {
         if !cursor.eat(";") {
-            item(cursor, symbols, &mut valued)?;
+            if !super::aarch64::declare_vector(cursor, symbols)? {
+                item(cursor, symbols, &mut valued)?;
+            }
             if !cursor.sees("}") {
                 cursor.expect(";")?;
             }
@@ -87,7 +89,7 @@ fn thread_prefix(cursor: &mut Cursor) -> Option<usize> {
 /// Reads `0:r1`, `P0:r1`, `%r`, `x`, `[x]` or `x[1]`.
 pub fn name<'a>(cursor: &mut Cursor<'a>) -> Parsed<Name<'a>> {
     if sees_register(cursor) {
-        return Ok(Name::Register { thread: thread_prefix(cursor), name: cursor.register_word()? });
+        return Ok(Name::Register { thread: thread_prefix(cursor), name: register_name(cursor)? });
     }
     let bracketed = cursor.eat("[");
     let name = location_name(cursor, "a location or a register such as `0:r1`")?;
@@ -96,6 +98,14 @@ pub fn name<'a>(cursor: &mut Cursor<'a>) -> Parsed<Name<'a>> {
         cursor.expect("]")?;
     }
     Ok(Name::Location { name, index })
+}
+
+/// A register, or a vector with its arrangement: `V0.4S`.
+fn register_name<'a>(cursor: &mut Cursor<'a>) -> Parsed<Word<'a>> {
+    match cursor.peek_word() {
+        Some(word) if word.text.starts_with(['v', 'V']) => cursor.expect_word("a register"),
+        _ => cursor.register_word(),
+    }
 }
 
 fn location_name<'a>(cursor: &mut Cursor<'a>, wanted: &str) -> Parsed<Word<'a>> {

@@ -108,6 +108,10 @@ pub fn proposition(program: &Program, claim: &Claim) -> String {
 }
 
 fn binding(program: &Program, column: Column, ty: IntType, values: &[Value]) -> String {
+    if let Column::Vector(vector) = column {
+        let lanes = contents(program, ty, &vector.split(ty, values));
+        return format!("{vector}={{{}}}", lanes.trim_matches(['{', '}']));
+    }
     format!("{}={}", name(program, column), contents(program, ty, values))
 }
 
@@ -116,6 +120,7 @@ pub fn name(program: &Program, column: Column) -> String {
         Column::Register { thread, register } => {
             format!("{thread}:{}", program.threads[thread].registers[register.0].name)
         }
+        Column::Vector(vector) => vector.to_string(),
         Column::Element(location, index) => {
             format!("{}[{index}]", program.locations[location.0].name)
         }

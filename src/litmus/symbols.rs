@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::aarch64::VectorColumn;
 use super::cursor::Word;
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
@@ -21,6 +22,7 @@ pub enum Column {
     /// A variable, or all of an array.
     Whole(LocationId),
     Element(LocationId, usize),
+    Vector(VectorColumn),
 }
 
 impl Column {
@@ -28,6 +30,9 @@ impl Column {
         match self {
             Self::Register { thread, register } => vec![Observable::Register { thread, register }],
             Self::Element(location, element) => vec![Observable::Memory { location, element }],
+            Self::Vector(vector) => (vector.halves().iter())
+                .map(|&register| Observable::Register { thread: vector.thread, register })
+                .collect(),
             Self::Whole(location) => (0..program.locations[location.0].initial.len())
                 .map(|element| Observable::Memory { location, element })
                 .collect(),
@@ -158,6 +163,7 @@ impl Symbols {
     pub fn hold_pointer(&mut self, column: Column) {
         let ty = match column {
             Column::Register { thread, register } => &mut self.register_mut(thread, register).ty,
+            Column::Vector(_) => return,
             Column::Whole(location) | Column::Element(location, _) => {
                 self.typed.insert(location);
                 &mut self.locations[location.0].ty
@@ -256,6 +262,11 @@ impl Symbols {
             Column::Register { thread, register: RegisterId(id) } => {
                 let registers = &self.threads[thread];
                 (0, thread, registers.ranks[id], &registers.list[id].name, 0)
+            }
+            Column::Vector(vector) => {
+                let (registers, RegisterId(id)) =
+                    (&self.threads[vector.thread], vector.halves()[0]);
+                (0, vector.thread, registers.ranks[id], &registers.list[id].name, vector.rank())
             }
             Column::Whole(location) => (1, 0, 0, &self.locations[location.0].name, 0),
             Column::Element(location, index) => (2, 0, 0, &self.locations[location.0].name, index),

@@ -26,7 +26,7 @@ pub trait Assembly {
 pub struct Cell<'c, 'a> {
     pub cursor: &'c mut Cursor<'a>,
     pub symbols: &'c mut Symbols,
-    thread: usize,
+    pub thread: usize,
     labels: &'c mut Labels<'a>,
 }
 
@@ -107,7 +107,7 @@ pub fn parse<A: Assembly>(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<
     loop {
         symbols.add_thread(cursor.expect_word(&format!("`P{}`", columns.len()))?)?;
         columns.push((Vec::new(), Labels::default()));
-        if cursor.sees(".") || cursor.sees(":") {
+        if cursor.sees(".") || cursor.eat(":") && !cursor.sees("|") && !cursor.sees(";") {
             return Err(Fault::unsupported(cursor.position(), "thread annotations"));
         }
         if !cursor.eat("|") {

@@ -7,7 +7,7 @@ mod renaming;
 mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
-pub use native::{Ranged, aarch64, power, x86};
+pub use native::{Ranged, aarch64, neon, power, x86};
 pub use op::{
     Address, Barrier, BinaryOp, Label, LinuxOrdering, Op, Operand, Ordering, RADICAND, RmwOp,
 };

@@ -30,6 +30,9 @@ impl From<Reg> for Input {
 }
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
+    if let Instruction::Neon(instruction) = instruction {
+        return super::neon::lower(code, instruction);
+    }
     memory(code, instruction);
     pair::lower(code, instruction);
     data(code, instruction);
@@ -188,7 +191,7 @@ fn atomic(op: AtomicOp, width: Width, old: i64, value: i64) -> i64 {
     }
 }
 
-fn extension(extend: Extend) -> IntType {
+pub(super) fn extension(extend: Extend) -> IntType {
     IntType { width: Width::ALL[extend as usize % 4], signed: extend as usize >= 4 }
 }
 

@@ -6,6 +6,7 @@
 pub mod aarch64;
 mod builder;
 mod flags;
+mod neon;
 mod order;
 pub mod portable;
 pub mod power;

@@ -181,7 +181,7 @@ pub struct Footprint {
     pub offset: i32,
     /// The size of one element.
     pub width: Width,
-    /// 2 for a pair, otherwise 1.
+    /// More than 1 for a pair or a vector.
     pub elements: u8,
     pub alignment: Alignment,
 }

@@ -5,6 +5,7 @@
 mod encode;
 mod lift;
 mod native;
+mod neon;
 mod portable;
 
 use super::backend::{Backend, Bounds, Source};

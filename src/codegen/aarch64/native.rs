@@ -1,6 +1,7 @@
 //! AArch64 instructions as a test wrote them, with their registers renamed.
 
 use super::encode::{self, Encoder, Mode, Sum, Summand, Transfer, ZERO};
+use super::neon;
 use crate::codegen::plan::{self, Plan};
 use crate::codegen::{CompileError, Target};
 use crate::program::Width;
@@ -41,6 +42,7 @@ pub fn check(instruction: &Instruction, target: Target) -> Result<(), CompileErr
         Instruction::Unary { op: UnaryOp::Abs, .. } if !target.recent.cssc => {
             Err(CompileError::NeedsFeature("ABS (FEAT_CSSC)"))
         }
+        Instruction::Neon(instruction) => neon::check(instruction, target),
         _ if is_well_formed(instruction) => Ok(()),
         _ => Err(CompileError::malformed(instruction)),
     }
@@ -284,6 +286,7 @@ impl Renamer<'_> {
             Select { op, size, into, chosen, other, condition } => {
                 self.a64.select(op, size, reg(into), [chosen, other].map(reg), condition);
             }
+            Neon(instruction) => neon::Encoder { code: self.a64.0, plan }.encode(instruction),
             Dmb(domain, accesses) => self.a64.dmb(domain, accesses),
             Dsb(domain, accesses) => self.a64.dsb(domain, accesses),
             Isb => self.a64.0.word(encode::ISB),

@@ -5,6 +5,7 @@ mod emitted;
 mod lifted;
 mod linux;
 mod mappings;
+mod neon;
 mod orderings;
 mod safety;
 

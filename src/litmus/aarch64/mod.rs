@@ -6,11 +6,13 @@ mod data;
 mod flow;
 mod memory;
 mod needs;
+mod neon;
 mod operand;
 mod pair;
 
 pub use flow::Source;
 pub use needs::{CODE_AS_DATA, check_variants};
+pub use neon::{VectorColumn, declare_vector};
 pub use operand::whole_register;
 
 use super::cursor::Word;
@@ -30,8 +32,14 @@ impl Assembly for AArch64 {
 
     fn instruction(cell: &mut Cell, mnemonic: Word) -> Parsed<Instruction> {
         let name = mnemonic.lowercase();
-        let families =
-            [memory::FAMILIES, pair::FAMILIES, data::FAMILIES, bits::FAMILIES, control::FAMILIES];
+        let families = [
+            neon::FAMILIES,
+            memory::FAMILIES,
+            pair::FAMILIES,
+            data::FAMILIES,
+            bits::FAMILIES,
+            control::FAMILIES,
+        ];
         for family in families.into_iter().flatten() {
             if let Some(instruction) = family(cell, &name)? {
                 return Ok(instruction);

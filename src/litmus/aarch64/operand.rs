@@ -10,6 +10,9 @@ use crate::program::{Ranged, RegisterId};
 /// The rank and printed name of a register. `SP` is one like any other, and no instruction
 /// writes the one that a condition calls `XZR`.
 pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
+    if let Some(half) = super::neon::half_register(word) {
+        return Ok(Some(half));
+    }
     let name = word.lowercase();
     let kind = name.trim_end_matches(|c: char| c.is_ascii_digit());
     let feature = match (kind, name[kind.len()..].parse::<usize>()) {
@@ -23,7 +26,7 @@ pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
         ("c", Ok(_)) => return Err(needs::fault(needs::MORELLO, word)),
         _ if name.contains("_el") => return Err(needs::fault(needs::SYSTEM_REGISTERS, word)),
         ("nzcv", _) => "the flags as part of a state; read them with `MRS`",
-        ("b" | "h" | "s" | "d" | "q" | "v", Ok(_)) => "vectors",
+        ("b" | "h" | "s" | "d" | "q" | "v", Ok(_)) => "a vector register in this place",
         _ => return Ok(None),
     };
     Err(Fault::unsupported(word.at, format!("{feature} (`{:.30}`)", word.text)))

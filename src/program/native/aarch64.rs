@@ -222,6 +222,7 @@ pub enum Instruction {
     ReadFlags(Reg),
     /// `MSR` to `NZCV`.
     WriteFlags(Reg),
+    Neon(super::neon::Instruction),
     Dmb(Domain, Accesses),
     Dsb(Domain, Accesses),
     Isb,
@@ -287,6 +288,7 @@ impl Rename for Instruction {
             Self::CompareIf { left, right, .. } => to.apply([left, right]),
             Self::ReadFlags(register) | Self::WriteFlags(register) => register.rename(to),
             Self::Select { into, chosen, other, .. } => to.apply([into, chosen, other]),
+            Self::Neon(instruction) => instruction.rename(to),
             Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
             Self::BranchOnZero { test, target, .. } | Self::BranchOnBit { test, target, .. } => {
                 to.apply([test, target])

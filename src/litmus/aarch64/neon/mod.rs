@@ -1,0 +1,28 @@
+//! Advanced SIMD instructions.
+
+mod data;
+mod memory;
+mod register;
+mod state;
+
+pub use register::half_register;
+pub use state::{VectorColumn, declare_vector};
+
+use super::Family;
+use crate::litmus::error::{Fault, Parsed};
+use crate::litmus::table::Cell;
+use crate::program::aarch64::Instruction;
+
+pub const FAMILIES: &[Family] = &[instruction];
+
+/// Reads the operands if the mnemonic is one of Neon's, and they include a vector register.
+fn instruction(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
+    let at = cell.cursor.position();
+    let instruction = match memory::transfer(cell, name)? {
+        None => data::instruction(cell, name)?,
+        transfer => transfer,
+    };
+    let Some(instruction) = instruction else { return Ok(None) };
+    instruction.check().map_err(|reason| Fault::syntax(at, reason))?;
+    Ok(Some(Instruction::Neon(instruction)))
+}
