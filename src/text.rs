@@ -21,11 +21,19 @@ enum Problem {
     Io(#[from] std::io::Error),
     #[error("larger than the limit of {0} bytes")]
     TooLarge(u64),
-    #[error("line {line} is not valid {encoding}; save the file as UTF-8")]
-    Encoding { line: usize, encoding: &'static str },
+    #[error("line {line} is not valid UTF-16; save the file as UTF-8")]
+    BrokenUtf16 { line: usize },
 }
 
-/// Reads UTF-8 or UTF-16 of at most `limit` bytes, without its byte-order mark and with `\n` line ends.
+/// Stands for bytes of a legacy code page. Which page is not guessed, so a comment or a description
+/// may hold these, and a name or a value may not.
+pub const UNDECODED: char = char::REPLACEMENT_CHARACTER;
+
+/// What a reader says of [`UNDECODED`] where it matters.
+pub const NOT_UTF8: &str = "this text is not valid UTF-8; save the file as UTF-8";
+
+/// Reads UTF-8 or UTF-16 of at most `limit` bytes, with `\n` line ends and without a
+/// byte-order mark or a terminal's colour codes.
 pub fn read(path: &Path, limit: u64) -> Result<String, ReadError> {
     read_bytes(path, limit)
         .and_then(|bytes| decode(&bytes))
@@ -62,27 +70,32 @@ fn decode(bytes: &[u8]) -> Result<String, Problem> {
         // Every format that we read starts in ASCII, so a zero byte gives away unmarked UTF-16.
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => decode_utf16(bytes, u16::from_le_bytes)?,
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => decode_utf16(bytes, u16::from_be_bytes)?,
-        _ => match std::str::from_utf8(bytes) {
-            Ok(text) => text.to_owned(),
-            Err(error) => return Err(bad_encoding(&bytes[..error.valid_up_to()], "UTF-8")),
-        },
+        _ => String::from_utf8_lossy(bytes).into_owned(),
     };
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(without_colours(text.replace("\r\n", "\n").replace('\r', "\n")))
+}
+
+fn without_colours(text: String) -> String {
+    if !text.contains('\u{1B}') {
+        return text;
+    }
+    // By the line, so that a code that is never closed hides no other line.
+    let lines = text.split('\n').map(|line| anstream::adapter::strip_str(line).to_string());
+    lines.collect::<Vec<_>>().join("\n")
 }
 
 fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Problem> {
     let (pairs, odd_byte) = bytes.as_chunks();
     let mut text = String::new();
     for decoded in char::decode_utf16(pairs.iter().copied().map(unit)) {
-        text.push(decoded.map_err(|_| bad_encoding(text.as_bytes(), "UTF-16"))?);
+        text.push(decoded.map_err(|_| broken_after(&text))?);
     }
-    if odd_byte.is_empty() { Ok(text) } else { Err(bad_encoding(text.as_bytes(), "UTF-16")) }
+    if odd_byte.is_empty() { Ok(text) } else { Err(broken_after(&text)) }
 }
 
-fn bad_encoding(valid: &[u8], encoding: &'static str) -> Problem {
-    let line = 1 + valid.iter().filter(|byte| **byte == b'\n').count();
-    Problem::Encoding { line, encoding }
+fn broken_after(valid: &str) -> Problem {
+    Problem::BrokenUtf16 { line: 1 + valid.matches('\n').count() }
 }
 
 #[cfg(test)]
@@ -105,9 +118,20 @@ mod tests {
     }
 
     #[test]
-    fn a_legacy_code_page_is_named_with_its_line() {
-        let error = decode(b"a\ncaf\xE9\n").unwrap_err().to_string();
-        assert_eq!(error, "line 2 is not valid UTF-8; save the file as UTF-8");
+    fn a_legacy_code_page_is_marked_and_spares_the_ascii_around_it() {
+        assert_eq!(decode(b"(* caf\xE9*)\n\"\xC4\"").unwrap(), "(* caf\u{FFFD}*)\n\"\u{FFFD}\"");
+    }
+
+    #[test]
+    fn broken_utf16_is_named_with_its_line() {
+        let error = decode(b"a\0\n\0b").unwrap_err().to_string();
+        assert_eq!(error, "line 2 is not valid UTF-16; save the file as UTF-8");
+    }
+
+    #[test]
+    fn colour_codes_are_dropped() {
+        let log = b"\x1B[1;32mTest\x1B(B\x1B[m\tSB\x1B[K\n\x1B]0;title\nStates 3\n";
+        assert_eq!(decode(log).unwrap(), "Test\tSB\n\nStates 3\n");
     }
 
     #[cfg(unix)]

@@ -8,7 +8,7 @@ use clap::{Args, Command, FromArgMatches};
 use toml::de::{DeTable, DeValue};
 
 use super::settings::Settings;
-use crate::text;
+use crate::text::{self, NOT_UTF8, UNDECODED};
 use crate::vocabulary::{did_you_mean, fold};
 
 const MAX_BYTES: u64 = 64 << 10;
@@ -36,6 +36,9 @@ fn parse(text: &str) -> Result<Settings, (usize, anyhow::Error)> {
             .chars()
             .next()
             .filter(|letter| !letter.is_ascii());
+        if odd == Some(UNDECODED) {
+            return (offset, anyhow!(NOT_UTF8));
+        }
         let hint = odd.map_or_else(String::new, |letter| {
             format!("; `{letter}` (U+{:04X}) is not plain ASCII", u32::from(letter))
         });
@@ -75,6 +78,9 @@ fn check_name(name: &str, earlier: &[String], parser: &Command) -> anyhow::Resul
 
 fn to_argument(name: &str, value: &DeValue, parser: &Command) -> anyhow::Result<String> {
     let words = spell(value)?;
+    if words.contains(UNDECODED) {
+        bail!(NOT_UTF8);
+    }
     let argument = format!("--{name}={words}");
     match parser.clone().try_get_matches_from([&argument]) {
         Ok(_) => Ok(argument),

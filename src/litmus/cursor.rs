@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::error::{Fault, Parsed};
 use super::limit;
+use crate::text::{NOT_UTF8, UNDECODED};
 
 /// A name and its offset in the file.
 #[derive(Debug, Clone, Copy)]
@@ -111,6 +112,7 @@ impl<'a> Cursor<'a> {
         }
         let token = { *self }.take_while(|c| c.is_alphanumeric() || c == '_');
         let found = match (self.rest().chars().next(), token) {
+            (Some(UNDECODED), _) => return Fault::syntax(at, NOT_UTF8),
             (None, _) => "the end of the file".to_owned(),
             (Some(c), "") if c.is_control() => format!("`{}`", c.escape_default()),
             (Some(c), "") => format!("`{c}`"),

@@ -9,6 +9,7 @@ use super::initial::{self, Name};
 use super::symbols::Column;
 use super::{Test, limit, print};
 use crate::program::{LocationId, Program, Value};
+use crate::text::{NOT_UTF8, UNDECODED};
 
 /// What is expected of one test.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -71,6 +72,9 @@ impl Expectations {
         let list = if is_log { log_entries(&text) } else { kinds_entries(&text) };
         let mut entries = HashMap::<_, Vec<_>>::new();
         for (name, entry) in list.map_err(|fault| fault.locate(&text, &origin))? {
+            if name.contains(UNDECODED) {
+                return Err(Fault::syntax(entry.at, NOT_UTF8).locate(&text, &origin));
+            }
             let name = name.strip_suffix(".litmus").unwrap_or(name);
             entries.entry(name.to_owned()).or_default().push(entry);
         }

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::cursor::{Cursor, is_blank};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
+use crate::text::{NOT_UTF8, UNDECODED};
 
 pub struct Header {
     pub dialect: Dialect,
@@ -34,6 +35,9 @@ fn name(cursor: &mut Cursor, origin: &str) -> Parsed<String> {
     line.take_while(|c| is_blank(c) && c != '\n');
     let name = line.take_while(|c| !is_blank(c) && !c.is_control() && !"({;".contains(c));
     *cursor = line;
+    if name.contains(UNDECODED) {
+        return Err(Fault::syntax(at, NOT_UTF8));
+    }
     let name = match name.strip_suffix(".litmus").unwrap_or(name) {
         "--" => &Path::new(origin).file_stem().unwrap_or_default().to_string_lossy(),
         name => name,

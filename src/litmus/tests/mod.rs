@@ -1,5 +1,6 @@
 //! The readers, tested through whole files.
 
+mod code_pages;
 mod errors;
 mod files;
 mod frame;
