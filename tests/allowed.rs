@@ -16,7 +16,7 @@ fn the_answer_is_a_herd7_log() {
         run_on("allowed", &[Path::new(SB)]).success(),
         "Test SB Allowed\nStates 3\n0:r0=0; 1:r0=1;\n0:r0=1; 1:r0=0;\n0:r0=1; 1:r0=1;\nNo\n\
          Witnesses\nPositive: 0 Negative: 3\nCondition exists (0:r0=0 /\\ 1:r0=0)\n\
-         Observation SB Never 0 3\nHash=NOHASH\n\n"
+         Observation SB Never 0 3\nHash=3f433afe451ac1a267ecf53a1d7e51a6\n\n"
     );
 }
 

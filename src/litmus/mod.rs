@@ -9,6 +9,7 @@ mod disassembly;
 mod discover;
 mod error;
 mod expectations;
+mod hash;
 mod header;
 mod initial;
 mod power;

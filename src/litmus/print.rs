@@ -1,5 +1,6 @@
 //! States, conditions and logs, spelt as herd7 spells them.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::Test;
@@ -29,11 +30,14 @@ impl Test {
         }
     }
 
-    /// What follows `Hash=` in a log: the file's own hash, or the word that mcompare7 and msum7
-    /// take to match any. herd7 digests its own reprint of the code, which only it can make.
-    pub fn hash(&self) -> &str {
+    /// What follows `Hash=` in a log: the file's own hash, or else the one that herd7 computes,
+    /// or else the word that mcompare7 and msum7 take to match any.
+    pub fn hash(&self) -> Cow<'_, str> {
         let own = self.metadata.iter().find(|(key, _)| key.eq_ignore_ascii_case("hash"));
-        own.map_or("NOHASH", |(_, hash)| hash)
+        match own {
+            Some((_, hash)) => hash.into(),
+            None => super::hash::compute(&self.source).map_or("NOHASH".into(), Cow::Owned),
+        }
     }
 
     /// This test's entry in a herd7 log. Witnesses count states, where herd7 counts executions.

@@ -13,7 +13,7 @@ fn the_header_gives_a_name_and_metadata() {
     assert_eq!(test.program.name, "2+2W");
     let metadata: Vec<_> = test.metadata.iter().map(|(k, v)| (k.as_str(), v.as_str())).collect();
     assert_eq!(metadata, [("Com", "Rf Fr"), ("Hash", "abc"), ("Relax", "")]);
-    assert_eq!((test.hash(), test.kind()), ("abc", "Required"));
+    assert_eq!((&*test.hash(), test.kind()), ("abc", "Required"));
     assert_eq!(test.condition, "forall (true)");
 }
 

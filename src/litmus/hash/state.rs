@@ -1,0 +1,160 @@
+//! The initial state and the observed names, sorted and otherwise as they were written.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::token;
+use crate::litmus::cursor::Cursor;
+use crate::litmus::initial::sees_register;
+
+/// The variants are in herd7's order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Place<'a> {
+    Register(usize, &'a str),
+    SymbolicRegister(&'a str),
+    Location(&'a str),
+    Element(&'a str, i64),
+}
+
+impl<'a> Place<'a> {
+    fn read(cursor: &mut Cursor<'a>) -> Option<Self> {
+        if cursor.eat("%") {
+            return token(cursor).map(Self::SymbolicRegister);
+        }
+        if sees_register(cursor) {
+            let thread = token(cursor)?.trim_start_matches(['P', 'p']).parse().ok()?;
+            cursor.eat(":");
+            return Some(Self::Register(thread, token(cursor)?.trim_start_matches('%')));
+        }
+        let is_bracketed = cursor.eat("[");
+        let name = cursor.word()?.text;
+        let place = if cursor.eat("[") {
+            Self::Element(name, cursor.number().ok().filter(|_| cursor.eat("]"))?)
+        } else {
+            Self::Location(name)
+        };
+        (!is_bracketed || cursor.eat("]")).then_some(place)
+    }
+
+    fn print(&self) -> String {
+        match self {
+            Self::Register(thread, name) => format!("{thread}:{name}"),
+            Self::SymbolicRegister(name) | Self::Location(name) => (*name).to_owned(),
+            Self::Element(name, index) => format!("{name}[{index}]"),
+        }
+    }
+}
+
+/// Reads `{ ... }`.
+pub fn initial(cursor: &mut Cursor) -> Option<String> {
+    let mut items = BTreeMap::new();
+    cursor.expect("{").ok()?;
+    while !cursor.eat("}") {
+        if cursor.eat(";") {
+            continue;
+        }
+        let ty = declared_type(cursor);
+        let place = Place::read(cursor)?;
+        let value = if cursor.eat("=") { value(cursor)? } else { "0".to_owned() };
+        let declared = ty + &place.print();
+        let (place, item) = match place {
+            // An array's values do not count.
+            Place::Element(name, _) => (Place::Location(name), declared),
+            _ if value.is_empty() => return None,
+            place => (place, format!("{declared}={value}")),
+        };
+        // herd7 takes no type of several words, and no place twice.
+        if !(cursor.sees(";") || cursor.sees("}")) || items.insert(place, item).is_some() {
+            return None;
+        }
+    }
+    cursor.eat(";");
+    Some(items.into_values().collect::<Vec<_>>().join("; "))
+}
+
+/// What is printed before a declared name: nothing, `int `, `int *` or `_Atomic int `.
+fn declared_type(cursor: &mut Cursor) -> String {
+    let mut ty = String::from(if cursor.eat_keyword("_Atomic") { "_Atomic " } else { "" });
+    let mut next = *cursor;
+    if let Some(word) = next.word() {
+        let is_bracketed_name = next.sees("[") && {
+            let mut inside = next;
+            inside.eat("[") && !inside.sees_number()
+        };
+        if is_bracketed_name
+            || next.sees("*")
+            || next.peek_word().is_some()
+            || sees_register(&mut next)
+        {
+            ty = format!("{ty}{} ", word.text);
+            *cursor = next;
+        }
+    }
+    if cursor.eat("*") { ty + "*" } else { ty }
+}
+
+/// Empty for a list in braces.
+fn value(cursor: &mut Cursor) -> Option<String> {
+    if cursor.eat("{") {
+        while token(cursor)? != "}" {}
+        return Some(String::new());
+    }
+    let is_wrapped = cursor.eat_keyword("ATOMIC_INIT") && cursor.eat("(");
+    cursor.eat("&");
+    let value = if cursor.sees_number() {
+        token(cursor)?.to_owned()
+    } else {
+        match Place::read(cursor)? {
+            Place::Element(name, 0) => name.to_owned(),
+            Place::Element(name, index) => format!("{name}+{index}"),
+            place => place.print(),
+        }
+    };
+    (!is_wrapped || cursor.eat(")")).then_some(value)
+}
+
+/// Reads what follows the code. Names that only the filter has do not count.
+pub fn observed(cursor: &mut Cursor) -> Option<String> {
+    let (mut places, mut in_filter) = (BTreeSet::new(), false);
+    while !(cursor.rest().is_empty() || cursor.sees("<<") || cursor.eat_keyword("with")) {
+        if cursor.eat_keyword("locations") {
+            places.extend(listed(cursor)?);
+        } else if cursor.eat_keyword("filter") {
+            in_filter = true;
+        } else if ["exists", "forall", "final"].iter().any(|word| cursor.eat_keyword(word)) {
+            in_filter = false;
+        } else if !eat_connective(cursor) {
+            places.extend(compared(cursor)?.into_iter().filter(|_| !in_filter));
+        }
+    }
+    Some(places.iter().map(Place::print).collect::<Vec<_>>().join("; "))
+}
+
+fn eat_connective(cursor: &mut Cursor) -> bool {
+    ["(", ")", "/\\", "\\/", "=>", "~", ";"].iter().any(|symbol| cursor.eat(symbol))
+        || ["not", "true", "false"].iter().any(|word| cursor.eat_keyword(word))
+}
+
+fn listed<'a>(cursor: &mut Cursor<'a>) -> Option<Vec<Place<'a>>> {
+    let mut places = Vec::new();
+    cursor.expect("[").ok()?;
+    while !cursor.eat("]") {
+        places.push(Place::read(cursor)?);
+        // A type may follow.
+        while !(cursor.eat(";") || cursor.sees("]")) {
+            token(cursor)?;
+        }
+    }
+    Some(places)
+}
+
+/// The places of one comparison. A bare name on the right is an address, and so a value.
+fn compared<'a>(cursor: &mut Cursor<'a>) -> Option<Vec<Place<'a>>> {
+    let mut places = vec![Place::read(cursor)?];
+    ["==", "=", "!=", "<>"].iter().find(|operator| cursor.eat(operator))?;
+    if cursor.eat("*") || cursor.sees("[") || sees_register(cursor) {
+        places.push(Place::read(cursor)?);
+    } else {
+        value(cursor)?;
+    }
+    Some(places)
+}
