@@ -4,6 +4,7 @@ mod allowed;
 mod config_file;
 mod emit;
 mod flags;
+mod hints;
 mod job;
 mod list;
 mod litmus;
@@ -70,8 +71,18 @@ enum Command {
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse_from(with_default_command(std::env::args_os().collect())).command
-    {
+    let words = with_default_command(std::env::args_os().collect());
+    let command = match Cli::try_parse_from(&words) {
+        Ok(cli) => cli.command,
+        Err(error) => {
+            terminal::error(hints::instead_of(&error, &words).unwrap_or_else(|| error.exit()));
+            return ExitCode::from(Status::BadInput as u8);
+        }
+    };
+    if let (Command::Litmus(_), Some(warning)) = (&command, hints::about_archive(&words)) {
+        terminal::warn(warning);
+    }
+    let outcome = match command {
         Command::Run(args) => run::run(results::Command::Run, args),
         Command::Window(args) => run::run(results::Command::Window, args),
         Command::Completions { shell } => manual::completions(Cli::command(), shell),
