@@ -260,7 +260,8 @@ fn native_instructions_compute_what_the_interpreter_does() {
     let Some(machine) = host() else { return eprintln!("skipped: this machine has no back end") };
     let random = &mut Random::seed_from_u64(1);
     let lines = machine.lines().into_iter().map(|(source, _)| source);
-    let mut lines: Vec<_> = lines.filter(|line| host_has(line)).collect();
+    let mut lines: Vec<_> =
+        lines.filter(|line| host_has(line) && !line.contains("movnt")).collect();
     let mut tests = Vec::new();
     for point in [machine.point, machine.point_guarded] {
         lines.shuffle(random);
@@ -283,7 +284,15 @@ fn host_has(line: &str) -> bool {
         && (std::arch::is_aarch64_feature_detected!("rcpc") || !line.contains("ldapr"))
 }
 
-#[cfg(not(target_arch = "aarch64"))]
+#[cfg(target_arch = "x86_64")]
+fn host_has(line: &str) -> bool {
+    let features = std::arch::x86_64::__cpuid(7).ebx;
+    [("clflushopt", 23), ("clwb", 24)]
+        .iter()
+        .all(|(name, bit)| !line.contains(name) || features >> bit & 1 == 1)
+}
+
+#[cfg(not(any(target_arch = "aarch64", target_arch = "x86_64")))]
 fn host_has(_: &str) -> bool {
     true
 }

@@ -22,6 +22,7 @@ pub use frame::{Frame, Gap, Halt, Layout};
 pub use lift::lift;
 pub use lift::{LiftError, machine_code};
 pub use listing::listing;
+pub use x86::check_host;
 
 use crate::machine::RecentFeatures;
 use crate::program::{Body, Program};

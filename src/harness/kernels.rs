@@ -62,6 +62,7 @@ impl Kernels {
                 if known.is_none() {
                     compiled.extend(key.map(|key| (key, kernels.len())));
                     kernels.push(codegen::compile(program, thread, layout, target)?);
+                    codegen::check_host(body)?;
                 }
             }
             places.push(threads);

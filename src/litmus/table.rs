@@ -14,6 +14,10 @@ pub trait Assembly {
 
     /// Reads the operands that follow `mnemonic`.
     fn instruction(cell: &mut Cell, mnemonic: Word) -> Parsed<Self::Instruction>;
+    /// The same, for a dialect in which one instruction as written may run as several.
+    fn instructions(cell: &mut Cell, mnemonic: Word) -> Parsed<Vec<Self::Instruction>> {
+        Ok(vec![Self::instruction(cell, mnemonic)?])
+    }
     fn label(label: Label) -> Self::Instruction;
     /// Checks or rewrites a thread once all of it is read.
     fn settle(_: &mut Vec<Self::Instruction>, _: &mut Symbols, _thread: usize) -> Parsed<()> {
@@ -138,11 +142,11 @@ pub fn disassembled<A: Assembly>(text: &str, symbols: &mut Symbols) -> Option<A:
 fn read_cell<A: Assembly>(cell: &mut Cell, code: &mut Vec<A::Instruction>) -> Parsed<()> {
     while !cell.is_finished() {
         let word = cell.cursor.expect_word("an instruction or a label")?;
-        if code.len() == limit::INSTRUCTIONS {
+        if code.len() >= limit::INSTRUCTIONS {
             return Err(Fault::limit(word.at, limit::INSTRUCTIONS, "instructions in a thread"));
         }
         if !cell.cursor.eat(":") {
-            code.push(A::instruction(cell, word)?);
+            code.extend(A::instructions(cell, word)?);
             break;
         }
         code.push(A::label(cell.labels.place(word)?));

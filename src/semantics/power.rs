@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Builder, Footprint, Input, Order, Pairs, ZERO, signed, unsigned};
+use super::{Builder, Footprint, Input, Order, Pairs, Slot, ZERO, signed, unsigned};
 use crate::program::power::{
     BinaryOp, Comparand, Condition, Fence, ImmediateOp, Indexed, Instruction, Memory, UnaryOp,
 };
@@ -12,6 +12,8 @@ use crate::program::{self, IntType, RegisterId, Width};
 const LESS: i64 = 4;
 const GREATER: i64 = 2;
 const EQUAL: i64 = 1;
+/// Where the condition register has those bits of field 0.
+pub const FIELD_ZERO: u32 = 29;
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     match instruction {
@@ -47,13 +49,17 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
             unary(code, op, into, source.into());
             record_result(code, record, into);
         }
-        Instruction::Immediate { op, into, source } => {
+        Instruction::Immediate { op, record, into, source } => {
             immediate(code, op, into, source.into());
-            record_result(code, matches!(op, ImmediateOp::Andi(_)), into);
+            record_result(code, record, into);
         }
-        Instruction::Compare { wide, signed, left, right } => {
+        Instruction::Compare { field, wide, signed, left, right } => {
             let width = if wide { Width::W64 } else { Width::W32 };
-            compare(code, IntType { width, signed }, left, right);
+            let into = field.map_or(code.flags, Slot::from);
+            compare(code, into, IntType { width, signed }, left, right);
+        }
+        Instruction::MoveFromFieldZero(into) => {
+            code.set(into, [code.flags.into()], |[field]| field << FIELD_ZERO)
         }
         Instruction::Fence(Fence::Sync) => code.fence(Pairs::ALL),
         Instruction::Fence(Fence::Lwsync) => code.fence(Pairs::ALL_BUT_STORE_LOAD),
@@ -62,10 +68,10 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
         Instruction::Flush(address) => _ = code.touch(indexed(address, Width::W8)),
         Instruction::Nop => {}
         Instruction::Label(label) => code.label(label),
-        Instruction::Branch { condition: None, target } => code.jump(target),
-        Instruction::Branch { condition: Some(condition), target } => {
-            let taken =
-                code.compute([code.flags.into()], move |[field]| holds(condition, field).into());
+        Instruction::Branch { condition: None, target, .. } => code.jump(target),
+        Instruction::Branch { condition: Some(condition), field, target } => {
+            let field = field.map_or(code.flags, Slot::from);
+            let taken = code.compute([field.into()], move |[field]| holds(condition, field).into());
             code.branch(taken, target);
         }
     }
@@ -115,26 +121,24 @@ fn record_result(code: &mut Builder, record: bool, result: RegisterId) {
     }
 }
 
-fn compare(code: &mut Builder, ty: IntType, left: RegisterId, right: Comparand) {
+fn compare(code: &mut Builder, into: Slot, ty: IntType, left: RegisterId, right: Comparand) {
     let right = match right {
         Comparand::Register(register) => register.into(),
         Comparand::Immediate(bits) => {
             Input::Constant(IntType { width: Width::W16, ..ty }.wrap(bits.into()))
         }
     };
-    code.set(code.flags, [left.into(), right], move |values| {
-        field(ty.compare(values[0], values[1]))
-    });
+    code.set(into, [left.into(), right], move |values| field(ty.compare(values[0], values[1])));
 }
 
 fn holds(condition: Condition, field: i64) -> bool {
     match condition {
-        Condition::Lt => field == LESS,
-        Condition::Ge => field != LESS,
-        Condition::Gt => field == GREATER,
-        Condition::Le => field != GREATER,
-        Condition::Eq => field == EQUAL,
-        Condition::Ne => field != EQUAL,
+        Condition::Lt => field & LESS != 0,
+        Condition::Ge => field & LESS == 0,
+        Condition::Gt => field & GREATER != 0,
+        Condition::Le => field & GREATER == 0,
+        Condition::Eq => field & EQUAL != 0,
+        Condition::Ne => field & EQUAL == 0,
     }
 }
 
@@ -154,6 +158,10 @@ fn binary(code: &mut Builder, op: BinaryOp, into: RegisterId, [left, right]: [In
         BinaryOp::Divd => i64::checked_div,
         BinaryOp::Divdu => |a, b| (a as u64).checked_div(b as u64).map(|quotient| quotient as i64),
         BinaryOp::Andc => |a, b| Some(a & !b),
+        BinaryOp::Orc => |a, b| Some(a | !b),
+        BinaryOp::Nand => |a, b| Some(!(a & b)),
+        BinaryOp::Eqv => |a, b| Some(!(a ^ b)),
+        BinaryOp::Srad => |a, b| Some(a >> (b & 127).min(63)),
         BinaryOp::Nor => |a, b| Some(!(a | b)),
         BinaryOp::Slw => |a, b| Some(unsigned(Width::W32, a << (b & 63))),
         BinaryOp::Srw => |a, b| Some(unsigned(Width::W32, a) >> (b & 63)),
@@ -186,19 +194,23 @@ fn immediate(code: &mut Builder, op: ImmediateOp, into: RegisterId, value: Input
         ImmediateOp::Ori(constant) => (Or, constant.into()),
         ImmediateOp::Oris(constant) => (Or, i64::from(constant) << 16),
         ImmediateOp::Xori(constant) => (Xor, constant.into()),
-        ImmediateOp::Srawi(count) => {
-            return code.assign(
-                into,
-                ShiftRight,
-                IntType::I32,
-                [value, Input::Constant(count.into())],
-            );
+        ImmediateOp::Xoris(constant) => (Xor, i64::from(constant) << 16),
+        ImmediateOp::Srawi(count) | ImmediateOp::Sradi(count) => {
+            let width = if matches!(op, ImmediateOp::Srawi(_)) { Width::W32 } else { Width::W64 };
+            let inputs = [value, Input::Constant(count.into())];
+            return code.assign(into, ShiftRight, IntType { width, signed: true }, inputs);
         }
-        ImmediateOp::Rlwinm { shift, begin, end } => {
-            return code.set(into, [value], move |[value]| {
+        ImmediateOp::Rlwinm { shift, begin, end } | ImmediateOp::Rlwimi { shift, begin, end } => {
+            let kept = if matches!(op, ImmediateOp::Rlwimi { .. }) { into.into() } else { ZERO };
+            let mask = mask(begin + 32, end + 32);
+            return code.set(into, [value, kept], move |[value, kept]| {
                 let rotated = i64::from((value as u32).rotate_left(shift.into()));
-                (rotated << 32 | rotated) & mask(begin + 32, end + 32)
+                (rotated << 32 | rotated) & mask | kept & !mask
             });
+        }
+        ImmediateOp::Rldicr { shift, end } => {
+            let rotate = move |[value]: [i64; 1]| value.rotate_left(shift.into()) & mask(0, end);
+            return code.set(into, [value], rotate);
         }
         ImmediateOp::Rldicl { shift, begin } => {
             let rotate = move |[value]: [i64; 1]| value.rotate_left(shift.into()) & mask(begin, 63);

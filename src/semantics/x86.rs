@@ -2,9 +2,9 @@
 
 use super::builder::Shareable;
 use super::flags::Flags;
-use super::{Builder, Footprint, Index, Input, Order, Pairs, ZERO, signed, unsigned};
+use super::{Alignment, Builder, Footprint, Index, Input, Order, Pairs, ZERO, signed, unsigned};
 use crate::program::x86::{
-    BinaryOp, Condition, Fence, Instruction, Memory, Operands, Place, ShiftOp, UnaryOp,
+    BinaryOp, Condition, Count, Fence, Instruction, Memory, Operands, Place, ShiftOp, UnaryOp,
 };
 use crate::program::{self, IntType, Operand, RegisterId, Width};
 
@@ -61,11 +61,30 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
             let holds = test(code, condition);
             write(code, place, Width::W8, holds);
         }
+        Instruction::FromHighByte { into, from } => {
+            code.set(into, [from.into()], |[from]| from >> 8 & 0xFF)
+        }
+        Instruction::ToHighByte { into, from } => {
+            code.set(into, [into.into(), from.into()], |[old, new]| {
+                old & !0xFF00 | (new & 0xFF) << 8
+            })
+        }
+        Instruction::StoreNonTemporal { width, address, value } => {
+            code.outside_model("a non-temporal store");
+            write(code, Place::Memory(address), width, value.into());
+        }
+        Instruction::LoadNonTemporal { into, address } => {
+            code.outside_model("a non-temporal load");
+            let low_half = footprint(address, Width::W64);
+            let at = code.touch(Footprint { elements: 2, alignment: Alignment::Whole, ..low_half });
+            let value = code.load(at, Width::W64, Order::RELAXED);
+            code.copy(into, value);
+        }
         Instruction::Fence(Fence::Mfence) => code.fence(Pairs::ALL),
         Instruction::Fence(Fence::Lfence) => code.fence(Pairs::AFTER_LOADS),
         Instruction::Fence(Fence::Sfence) => code.fence(Pairs::STORE_STORE),
-        Instruction::Flush(memory) => _ = code.touch(footprint(memory, Width::W8)),
-        Instruction::Nop | Instruction::Pause => {}
+        Instruction::Flush(_, memory) => _ = code.touch(footprint(memory, Width::W8)),
+        Instruction::Padding(_) => {}
         Instruction::Label(label) => code.label(label),
         Instruction::Jump { condition: None, target } => code.jump(target),
         Instruction::Jump { condition: Some(condition), target } => {
@@ -196,21 +215,60 @@ fn unary(code: &mut Builder, op: UnaryOp, width: Width, place: Place, lock: bool
     }
 }
 
-fn shift(code: &mut Builder, op: ShiftOp, width: Width, place: Place, count: u8) {
-    let (direction, last_out) = match op {
-        ShiftOp::Shl => (program::BinaryOp::ShiftLeft, width.bits().saturating_sub(count.into())),
-        ShiftOp::Shr | ShiftOp::Sar => {
-            (program::BinaryOp::ShiftRight, count.saturating_sub(1).into())
+fn shift(code: &mut Builder, op: ShiftOp, width: Width, place: Place, count: Count) {
+    use program::BinaryOp::{And, ShiftLeft, ShiftRight};
+    let mask = if width == Width::W64 { 63 } else { 31 };
+    let count = match count {
+        Count::Constant(count) => Input::Constant(i64::from(count) & mask),
+        Count::Register(count) => {
+            code.arithmetic(And, IntType::U64, [count.into(), Input::Constant(mask)])
         }
     };
     let (old, ty) = (read(code, place, width), IntType { width, signed: op == ShiftOp::Sar });
-    let new = code.arithmetic(direction, ty, [old, Input::Constant(count.into())]);
-    code.set(code.flags, [old, new], move |[old, new]| {
+    let new = match op {
+        ShiftOp::Shl => code.arithmetic(ShiftLeft, ty, [old, count]),
+        ShiftOp::Shr | ShiftOp::Sar => code.arithmetic(ShiftRight, ty, [old, count]),
+        ShiftOp::Rol | ShiftOp::Ror => {
+            code.compute([old, count], move |[old, count]| shifted(op, width, old, count).0)
+        }
+    };
+    // Only a rotation, or a count that may be 0, passes on the flags before it.
+    let sets_all = !op.rotates() && matches!(count, Input::Constant(1..));
+    let before = if sets_all { ZERO } else { code.flags.into() };
+    code.set(code.flags, [old, count, before], move |[old, count, before]| {
+        if count == 0 {
+            return before;
+        }
+        let (new, carry) = shifted(op, width, old, count);
         let sign_changed = (signed(width, old) < 0) != (signed(width, new) < 0);
-        let (carry, overflow) = (old >> last_out & 1 == 1, (count == 1).then_some(sign_changed));
-        Flags { carry, overflow, ..Flags::of_result(width, new) }.pack()
+        let others =
+            if op.rotates() { Flags::unpack(before) } else { Flags::of_result(width, new) };
+        Flags { carry, overflow: (count == 1).then_some(sign_changed), ..others }.pack()
     });
     write(code, place, width, new);
+}
+
+/// The result, and the last bit to leave it. `count` is below 64.
+fn shifted(op: ShiftOp, width: Width, old: i64, count: i64) -> (i64, bool) {
+    let (bits, whole) = (i64::from(width.bits()), i128::from(unsigned(width, old) as u64));
+    let twice = whole << bits | whole;
+    let (new, carry) = match op {
+        ShiftOp::Shl => (whole << count, whole << count >> bits),
+        ShiftOp::Shr => (whole >> count, whole << 1 >> count),
+        ShiftOp::Sar => {
+            let old = i128::from(signed(width, old));
+            (old >> count, old << 1 >> count)
+        }
+        ShiftOp::Rol => {
+            let new = twice >> (bits - count % bits);
+            (new, new)
+        }
+        ShiftOp::Ror => {
+            let new = twice >> (count % bits);
+            (new, new >> (bits - 1))
+        }
+    };
+    (unsigned(width, new as i64), carry & 1 == 1)
 }
 
 fn compare_exchange(

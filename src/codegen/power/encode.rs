@@ -18,7 +18,7 @@ pub const NOP: u32 = 0x6000_0000;
 pub enum Cr {
     /// The test's.
     Zero = 0,
-    /// For guards and polls.
+    /// For guards and polls, and on the way to and from the test's other fields.
     Seven = 7,
 }
 
@@ -120,6 +120,9 @@ impl Encoder<'_> {
             BinaryOp::And => (28, logic),
             BinaryOp::Andc => (60, logic),
             BinaryOp::Or => (444, logic),
+            BinaryOp::Orc => (412, logic),
+            BinaryOp::Nand => (476, logic),
+            BinaryOp::Eqv => (284, logic),
             BinaryOp::Nor => (124, logic),
             BinaryOp::Xor => (316, logic),
             BinaryOp::Slw => (24, logic),
@@ -127,12 +130,9 @@ impl Encoder<'_> {
             BinaryOp::Sraw => (792, logic),
             BinaryOp::Sld => (27, logic),
             BinaryOp::Srd => (539, logic),
+            BinaryOp::Srad => (794, logic),
         };
         self.x_form(extended, operands, record);
-    }
-
-    pub fn srad(&mut self, into: Reg, source: Reg, count: Reg) {
-        self.x_form(794, [source, into, count], false);
     }
 
     /// `lfd f0`.
@@ -158,6 +158,23 @@ impl Encoder<'_> {
     }
 
     pub fn immediate(&mut self, op: ImmediateOp, into: Reg, source: Reg) {
+        self.immediate_form(op, false, into, source);
+    }
+
+    /// Only shifts and rotations have a choice of `record`.
+    pub fn immediate_form(&mut self, op: ImmediateOp, record: bool, into: Reg, source: Reg) {
+        let word_rotation = |fields: [u8; 3]| {
+            let [shift, begin, end] = fields.map(u16::from);
+            shift << 11 | begin << 6 | end << 1 | u16::from(record)
+        };
+        let doubleword_rotation = |fields: [u8; 2]| {
+            let [shift, bound] = fields.map(u16::from);
+            (shift & 31) << 11
+                | (bound & 31) << 6
+                | bound & 32
+                | (shift >> 5) << 1
+                | u16::from(record)
+        };
         match op {
             ImmediateOp::Addi(value) => self.d_form(14, into, source, value as u16),
             ImmediateOp::Addis(value) => self.d_form(15, into, source, value as u16),
@@ -166,19 +183,22 @@ impl Encoder<'_> {
             ImmediateOp::Ori(value) => self.d_form(24, source, into, value),
             ImmediateOp::Oris(value) => self.d_form(25, source, into, value),
             ImmediateOp::Xori(value) => self.d_form(26, source, into, value),
-            ImmediateOp::Srawi(count) => self.x_form(824, [source, into, Reg(count)], false),
+            ImmediateOp::Xoris(value) => self.d_form(27, source, into, value),
+            ImmediateOp::Srawi(count) => self.x_form(824, [source, into, Reg(count)], record),
+            ImmediateOp::Sradi(count) => {
+                self.x_form(826 | u16::from(count >> 5), [source, into, Reg(count & 31)], record)
+            }
             ImmediateOp::Rlwinm { shift, begin, end } => {
-                let [shift, begin, end] = [shift, begin, end].map(u16::from);
-                self.d_form(21, source, into, shift << 11 | begin << 6 | end << 1);
+                self.d_form(21, source, into, word_rotation([shift, begin, end]))
+            }
+            ImmediateOp::Rlwimi { shift, begin, end } => {
+                self.d_form(20, source, into, word_rotation([shift, begin, end]))
             }
             ImmediateOp::Rldicl { shift, begin } => {
-                let [shift, begin] = [shift, begin].map(u16::from);
-                self.d_form(
-                    30,
-                    source,
-                    into,
-                    (shift & 31) << 11 | (begin & 31) << 6 | begin & 32 | (shift >> 5) << 1,
-                );
+                self.d_form(30, source, into, doubleword_rotation([shift, begin]))
+            }
+            ImmediateOp::Rldicr { shift, end } => {
+                self.d_form(30, source, into, doubleword_rotation([shift, end]) | 4)
             }
         }
     }
@@ -241,6 +261,11 @@ impl Encoder<'_> {
         }
     }
 
+    /// `mfocrf`, which waits for `field` alone and leaves the other bits of `into` undefined.
+    pub fn move_from_field(&mut self, into: Reg, field: Cr) {
+        self.0.word(0x7C10_0026 | u32::from(into.0) << 21 | 0x80 >> (field as u32) << 12);
+    }
+
     /// `mtcrf 0x80`, which writes field 0 alone.
     pub fn move_to_field_zero(&mut self, source: Reg) {
         self.0.word(0x7C08_0120 | u32::from(source.0) << 21);
@@ -295,7 +320,7 @@ fn comparison(field: Cr, ty: IntType) -> Reg {
 }
 
 /// The bit of a field that decides `condition`, and whether it must be set.
-fn tested_bit(condition: Condition) -> (u8, bool) {
+pub fn tested_bit(condition: Condition) -> (u8, bool) {
     match condition {
         Condition::Lt => (0, true),
         Condition::Ge => (0, false),

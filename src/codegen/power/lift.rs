@@ -2,12 +2,9 @@
 
 use super::Power;
 use crate::codegen::lift::{Lift, Lifter, split};
-use crate::litmus::Spelt;
 use crate::program::power::Instruction;
+use crate::semantics::power::FIELD_ZERO;
 use crate::semantics::{self, Builder};
-
-/// Where the condition register has field 0's three bits: less, greater and equal.
-const FIELD_ZERO: u32 = 29;
 
 impl Lift for Power {
     type Native = Instruction;
@@ -35,29 +32,13 @@ impl Lift for Power {
                 let from = lifter.reader.register(from)?.into();
                 lifter.add(move |code| code.set(code.flags, [from], |[all]| all >> FIELD_ZERO & 7))
             }
-            // A kernel keeps only a bit of field 0 from this.
-            ("mfcr", [into]) => {
+            // A kernel keeps only bits of field 0 from these.
+            ("mfcr", [into]) | ("mfocrf", [into, "128"]) => {
                 let into = lifter.reader.register(into)?;
-                lifter.add(move |code| {
-                    code.set(into, [code.flags.into()], |[field]| field << FIELD_ZERO);
-                })
+                lifter.add(move |code| Self::lower(code, Instruction::MoveFromFieldZero(into)))
             }
-            ("srad", &[into, from, count]) => {
-                lifter.set(into, [from, count], |[value, count]| value >> (count & 127).min(63))
-            }
-            (_, ["cr7", ..]) => in_field_seven(lifter, &text.replace("cr7", "cr0")),
+            ("mfocrf", &[into, "1"]) => lifter.set(into, ["%cr7"], |[field]| field << 1),
             _ => lifter.ordinary::<Self>(text),
         }
     }
-}
-
-/// Lowers an instruction on field 0 with another slot for its flags.
-fn in_field_seven(lifter: &mut Lifter, text: &str) -> Option<()> {
-    let field = lifter.reader.register("%cr7")?;
-    let instruction = Instruction::read(&mut lifter.reader, text)?;
-    lifter.add(move |code| {
-        let field_zero = std::mem::replace(&mut code.flags, field.into());
-        Power::lower(code, instruction);
-        code.flags = field_zero;
-    })
 }

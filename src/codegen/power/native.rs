@@ -1,8 +1,8 @@
 //! POWER instructions as a test wrote them: which are well formed, and their encodings.
 
-use super::encode::{Cr, Encoder, Hint, NOP, Place, R0};
+use super::encode::{Cr, Encoder, Hint, NOP, Place, R0, tested_bit};
 use crate::codegen::plan::Plan;
-use crate::program::power::{Comparand, ImmediateOp, Indexed, Instruction, Memory};
+use crate::program::power::{Comparand, Condition, ImmediateOp, Indexed, Instruction, Memory};
 use crate::program::{IntType, RegisterId, Width};
 
 /// Whether the instruction is a valid form whose fields fit.
@@ -19,13 +19,18 @@ pub fn is_well_formed(instruction: &Instruction) -> bool {
         Instruction::Store { width, update, address, .. } => {
             (!update || may_update(address, None)) && (is_ds_offset(address) || width != Width::W64)
         }
-        Instruction::Immediate { op: ImmediateOp::Srawi(count), .. } => count < 32,
-        Instruction::Immediate { op: ImmediateOp::Rlwinm { shift, begin, end }, .. } => {
-            shift | begin | end < 32
-        }
-        Instruction::Immediate { op: ImmediateOp::Rldicl { shift, begin }, .. } => {
-            shift | begin < 64
-        }
+        Instruction::Immediate { op, record, .. } => op.has_form(record) && fields_fit(op),
+        _ => true,
+    }
+}
+
+fn fields_fit(op: ImmediateOp) -> bool {
+    use ImmediateOp::*;
+    match op {
+        Srawi(count) => count < 32,
+        Sradi(count) => count < 64,
+        Rlwinm { shift, begin, end } | Rlwimi { shift, begin, end } => shift | begin | end < 32,
+        Rldicl { shift, begin: bound } | Rldicr { shift, end: bound } => shift | bound < 64,
         _ => true,
     }
 }
@@ -67,25 +72,44 @@ pub fn encode(mut ppc: Encoder, plan: &Plan, instruction: &Instruction) {
         Instruction::Unary { op, record, into, source } => {
             ppc.unary(op, record, reg(into), reg(source))
         }
-        Instruction::Immediate { op, into, source } => ppc.immediate(op, reg(into), reg(source)),
-        Instruction::Compare { wide, signed, left, right } => {
+        Instruction::Immediate { op, record, into, source } => {
+            ppc.immediate_form(op, record, reg(into), reg(source))
+        }
+        Instruction::Compare { field, wide, signed, left, right } => {
             let ty = IntType { width: if wide { Width::W64 } else { Width::W32 }, signed };
+            let physical = if field.is_some() { Cr::Seven } else { Cr::Zero };
             match right {
-                Comparand::Register(right) => ppc.compare(Cr::Zero, ty, reg(left), reg(right)),
+                Comparand::Register(right) => ppc.compare(physical, ty, reg(left), reg(right)),
                 Comparand::Immediate(right) => {
-                    ppc.compare_immediate(Cr::Zero, ty, reg(left), right)
+                    ppc.compare_immediate(physical, ty, reg(left), right)
                 }
             }
+            if let Some(field) = field.map(reg) {
+                ppc.move_from_field(field, Cr::Seven);
+                ppc.immediate(ImmediateOp::Rlwinm { shift: 31, begin: 29, end: 31 }, field, field);
+            }
+        }
+        Instruction::MoveFromFieldZero(into) => {
+            ppc.move_from_field(reg(into), Cr::Zero);
+            ppc.immediate(ImmediateOp::Rlwinm { shift: 0, begin: 0, end: 2 }, reg(into), reg(into));
         }
         Instruction::Flush(address) => ppc.flush(base(address), reg(address.index)),
         Instruction::Fence(fence) => ppc.fence(fence),
         Instruction::Nop => ppc.0.word(NOP),
         Instruction::Label(label) => ppc.0.place_label(label),
-        Instruction::Branch { condition, target } => {
+        Instruction::Branch { condition, field, target } => {
             let target = ppc.0.target(target);
-            match condition {
-                Some(condition) => ppc.branch(Cr::Zero, condition, Hint::None, target),
-                None => ppc.jump(target),
+            match (condition, field) {
+                (None, _) => ppc.jump(target),
+                (Some(condition), None) => ppc.branch(Cr::Zero, condition, Hint::None, target),
+                (Some(condition), Some(field)) => {
+                    let (bit, set) = tested_bit(condition);
+                    let only_bit = ImmediateOp::Rlwinm { shift: 0, begin: 29 + bit, end: 29 + bit };
+                    ppc.immediate(only_bit, R0, reg(field));
+                    ppc.compare_immediate(Cr::Seven, IntType::U64, R0, 0);
+                    let taken = if set { Condition::Ne } else { Condition::Eq };
+                    ppc.branch(Cr::Seven, taken, Hint::None, target);
+                }
             }
         }
     }

@@ -279,7 +279,7 @@ impl Lowering<'_> {
                 self.ppc.extend(FIRST, left, ty);
                 match op {
                     BinaryOp::ShiftLeft => self.ppc.binary(Alu::Sld, false, into, FIRST, SECOND),
-                    _ if ty.signed => self.ppc.srad(into, FIRST, SECOND),
+                    _ if ty.signed => self.ppc.binary(Alu::Srad, false, into, FIRST, SECOND),
                     _ => self.ppc.binary(Alu::Srd, false, into, FIRST, SECOND),
                 }
             }

@@ -75,7 +75,8 @@ impl Table {
 
     fn check_lines(&self) {
         let lines = self.lines.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
-        for (turn, line) in lines.enumerate() {
+        // No model gives states to a non-temporal access.
+        for (turn, line) in lines.filter(|line| !line.starts_with("movnt")).enumerate() {
             let line = line.split(" => ").next().unwrap().replace('@', "L");
             let ([proven, guarded], Self { compare, branch, .. }) = (self.points, self);
             self.check(&format!("{proven}; {line}"), turn);

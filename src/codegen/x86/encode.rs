@@ -3,7 +3,7 @@
 use crate::codegen::code::{Code, Field, Mark};
 use crate::codegen::plan::Reg;
 use crate::program::Width;
-use crate::program::x86::{BinaryOp, Condition, ShiftOp, UnaryOp};
+use crate::program::x86::{BinaryOp, Condition, FlushOp, Padding, ShiftOp, UnaryOp};
 
 const LOCK: u8 = 0xF0;
 
@@ -123,6 +123,8 @@ impl Encoder<'_> {
     /// Shifts by `count`, or by `cl` without one.
     pub fn shift(&mut self, op: ShiftOp, width: Width, place: Rm, count: Option<u8>) {
         let digit = match op {
+            ShiftOp::Rol => 0,
+            ShiftOp::Ror => 1,
             ShiftOp::Shl => 4,
             ShiftOp::Shr => 5,
             ShiftOp::Sar => 7,
@@ -191,6 +193,40 @@ impl Encoder<'_> {
         self.move_to_vector(0, from);
         (0..count).for_each(|_| self.0.bytes(&[0xF2, 0x0F, 0x51, 0xC0]));
         self.move_from_vector(into, 0);
+    }
+
+    /// `movntdqa` to `xmm0`.
+    pub fn load_non_temporal(&mut self, address: Rm) {
+        self.0.bytes(&[0x66]);
+        self.plain(Width::W32, &[0x0F, 0x38, 0x2A], Reg(0), address);
+    }
+
+    pub fn flush(&mut self, op: FlushOp, address: Rm) {
+        // The newer two take the prefix of a 16-bit operand.
+        let (width, digit) = match op {
+            FlushOp::Clflush => (Width::W32, 7),
+            FlushOp::Clflushopt => (Width::W16, 7),
+            FlushOp::Clwb => (Width::W16, 6),
+        };
+        self.plain(width, &[0x0F, 0xAE], Reg(digit), address);
+    }
+
+    pub fn padding(&mut self, padding: Padding) {
+        match padding {
+            Padding::Nop => self.0.bytes(&[0x90]),
+            Padding::TwoBytes => self.0.bytes(&[0x66, 0x90]),
+            Padding::Long { width, indexed, offset } => {
+                let index = indexed.then_some((Reg(0), Width::W8));
+                self.plain(
+                    width,
+                    &[0x0F, 0x1F],
+                    Reg(0),
+                    Rm::Memory { base: Reg(0), index, offset },
+                );
+            }
+            Padding::EndBranch => self.0.bytes(&[0xF3, 0x0F, 0x1E, 0xFA]),
+            Padding::Pause => self.0.bytes(&[0xF3, 0x90]),
+        }
     }
 
     pub fn lea(&mut self, into: Reg, address: Rm) {

@@ -23,7 +23,7 @@ impl Lift for X86 {
         semantics::x86::lower(code, instruction);
     }
 
-    /// No kernel reads the flags of a product, a quotient or a shift by `cl`, so they are left out.
+    /// No kernel reads the flags of a product or a quotient, so they are left out.
     fn lift(lifter: &mut Lifter, text: &str) -> Option<()> {
         let (mnemonic, operands) = split(text);
         match (mnemonic, &operands[..]) {
@@ -37,8 +37,9 @@ impl Lift for X86 {
                 lifter.ordinary::<Self>("lea 8(%rsp),%rsp")
             }
             ("jrcxz", [target]) => lifter.branch_if_zero("%rcx", target),
-            ("movq", &[from, "%xmm0"]) => lifter.set("%vector", [from], |[value]| value),
-            ("movq", &["%xmm0", into]) => lifter.set(into, ["%vector"], |[value]| value),
+            ("xchg", ["%cl", "%ch"]) => lifter.set("%rcx", ["%rcx"], |[rcx]| {
+                rcx & !0xFFFF | i64::from((rcx as u16).swap_bytes())
+            }),
             // A gap's roots reach no other register.
             ("movsd" | "sqrtsd", [.., "%xmm1"]) => Some(()),
             ("cltd" | "cdq", []) => {
@@ -49,11 +50,6 @@ impl Lift for X86 {
             ("lahf", []) => flags_to_register(lifter),
             ("sahf", []) => register_to_flags(lifter),
             ("imul", &[factor, into]) => multiply(lifter, factor, into),
-            ("shl", &["%cl", into]) => lifter.set(into, [into, "%cl"], |[v, n]| v << (n & 63)),
-            ("sar", &["%cl", into]) => lifter.set(into, [into, "%cl"], |[v, n]| v >> (n & 63)),
-            ("shr", &["%cl", into]) => {
-                lifter.set(into, [into, "%cl"], |[v, n]| (v as u64 >> (n & 63)) as i64)
-            }
             _ => lifter.ordinary::<Self>(text),
         }
     }

@@ -1,6 +1,7 @@
 //! The x86-64 back end, for the System V calling convention.
 
 mod encode;
+mod host;
 mod lift;
 mod native;
 mod portable;
@@ -14,6 +15,7 @@ use crate::program::Width::{self, W8, W16, W32, W64};
 use crate::program::x86::{BinaryOp, Condition, Instruction, UnaryOp};
 use crate::semantics::Footprint;
 use encode::{Encoder, Rm};
+pub use host::check_host;
 
 /// Scratch in a portable thread. In a native one it belongs to the test.
 const RAX: Reg = Reg(0);
@@ -92,6 +94,7 @@ impl Backend for X86 {
 
     fn leave(code: &mut Code, plan: &Plan, status: u8) {
         let mut x86 = Encoder(code);
+        native::finish_non_temporal_stores(&mut x86, &plan.job.thread().body);
         x86.constant(RAX, status.into());
         plan.saved.iter().rev().for_each(|register| x86.short_form(POP, *register));
         code.bytes(&[RET]);

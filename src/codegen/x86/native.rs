@@ -1,10 +1,14 @@
 //! x86 instructions as a test wrote them: which are well formed, and their encodings.
 
-use super::RAX;
 use super::encode::{Encoder, Rm};
-use crate::codegen::plan::{Plan, Reg};
-use crate::program::x86::{BinaryOp, Fence, Instruction, Memory, Operands, Place};
-use crate::program::{RegisterId, Width};
+use super::{RAX, RCX};
+use crate::codegen::plan::Plan;
+use crate::program::x86::{BinaryOp, Count, Fence, Instruction, Memory, Operands, Place};
+use crate::program::{Body, RegisterId, Width};
+
+/// `xchg %cl,%ch`. No instruction with a REX prefix can name a high byte, so each goes by `rcx`.
+const SWAP_CL_CH: [u8; 2] = [0x86, 0xCD];
+const SFENCE: [u8; 3] = [0x0F, 0xAE, 0xF8];
 
 /// The register that `instruction` needs in `rax`.
 pub fn accumulator(instruction: &Instruction) -> Option<RegisterId> {
@@ -29,10 +33,21 @@ pub fn is_well_formed(instruction: &Instruction) -> bool {
         | Unary { place, lock, .. }
         | ExchangeAdd { place, lock, .. }
         | CompareExchange { place, lock, .. } => may_lock(place, lock),
-        Shift { width, count, .. } => usize::from(count) < 8 * width.bytes(),
+        StoreNonTemporal { width, .. } => width >= Width::W32,
         Extend { from, to, .. } => from < to,
         MoveIf { width, .. } => width != Width::W8,
         _ => true,
+    }
+}
+
+/// The harness's own stores could overtake a non-temporal one, and read or reset memory too soon.
+pub fn finish_non_temporal_stores(x86: &mut Encoder, body: &Body) {
+    if let Body::X86(code) = body
+        && code
+            .iter()
+            .any(|instruction| matches!(instruction, Instruction::StoreNonTemporal { .. }))
+    {
+        x86.0.bytes(&SFENCE);
     }
 }
 
@@ -64,8 +79,12 @@ pub fn encode(mut x86: Encoder, plan: &Plan, instruction: &Instruction) {
             Operands::FromMemory(into, from) => x86.with_memory(op, width, reg(into), memory(from)),
         },
         Instruction::Unary { op, width, place, lock } => x86.lock(lock).unary(op, width, rm(place)),
-        Instruction::Shift { op, width, place, count } => {
+        Instruction::Shift { op, width, place, count: Count::Constant(count) } => {
             x86.shift(op, width, rm(place), Some(count))
+        }
+        Instruction::Shift { op, width, place, count: Count::Register(count) } => {
+            x86.copy(RCX, reg(count));
+            x86.shift(op, width, rm(place), None);
         }
         Instruction::MoveWide { into, value } => x86.move_wide(reg(into), value),
         Instruction::Extend { into, source, from, to, signed } => {
@@ -86,14 +105,30 @@ pub fn encode(mut x86: Encoder, plan: &Plan, instruction: &Instruction) {
             x86.plain(width, &[0x0F, 0x40 | condition as u8], reg(into), rm(source));
         }
         Instruction::SetIf { condition, place } => x86.set_if(condition, rm(place)),
-        Instruction::Flush(address) => {
-            x86.plain(Width::W32, &[0x0F, 0xAE], Reg(7), memory(address))
+        Instruction::FromHighByte { into, from } => {
+            x86.copy(RCX, reg(from));
+            x86.0.bytes(&SWAP_CL_CH);
+            x86.extend(reg(into), Width::W32, Rm::Reg(RCX), Width::W8, false);
         }
+        Instruction::ToHighByte { into, from } => {
+            x86.copy(RCX, reg(into));
+            x86.0.bytes(&SWAP_CL_CH);
+            x86.with_register(BinaryOp::Mov, Width::W8, Rm::Reg(RCX), reg(from));
+            x86.0.bytes(&SWAP_CL_CH);
+            x86.copy(reg(into), RCX);
+        }
+        Instruction::StoreNonTemporal { width, address, value } => {
+            x86.plain(width, &[0x0F, 0xC3], reg(value), memory(address))
+        }
+        Instruction::LoadNonTemporal { into, address } => {
+            x86.load_non_temporal(memory(address));
+            x86.move_from_vector(reg(into), 0);
+        }
+        Instruction::Flush(op, address) => x86.flush(op, memory(address)),
         Instruction::Fence(Fence::Lfence) => x86.0.bytes(&[0x0F, 0xAE, 0xE8]),
         Instruction::Fence(Fence::Mfence) => x86.0.bytes(&[0x0F, 0xAE, 0xF0]),
-        Instruction::Fence(Fence::Sfence) => x86.0.bytes(&[0x0F, 0xAE, 0xF8]),
-        Instruction::Nop => x86.0.bytes(&[0x90]),
-        Instruction::Pause => x86.0.bytes(&[0xF3, 0x90]),
+        Instruction::Fence(Fence::Sfence) => x86.0.bytes(&SFENCE),
+        Instruction::Padding(padding) => x86.padding(padding),
         Instruction::Label(label) => x86.0.place_label(label),
         Instruction::Jump { condition, target } => {
             let target = x86.0.target(target);

@@ -66,9 +66,6 @@ fn features_beyond_user_level_are_named() {
     refused(&code("AArch64", "LDR @Q0,[X1]"), Unsupported, "vectors");
     refused(&code("AArch64", "@SVC #0"), NeedsMore, "`SVC`");
     refused(&code("X86_64", "@syscall"), Unsupported, "`syscall`");
-    refused(&code("X86_64", "movq @%xmm0,(x)"), Unsupported, "vectors");
-    refused(&code("X86", "MOV EAX,@[4096]"), Unsupported, "absolute addresses");
-    refused(&code("PPC", "cmpw @cr1,r1,r2"), Unsupported, "cr0");
     refused(&c("@kfree(x);"), Unsupported, "function or macro `kfree`");
     refused(&c("@__int128 r;"), Unsupported, "128-bit");
     refused(&c("@asm(\"mfence\");"), Unsupported, "instructions in `asm`");

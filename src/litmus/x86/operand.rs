@@ -1,11 +1,11 @@
 //! x86 registers and operands, in AT&T's spelling and in Intel's.
 
-use crate::litmus::cursor::{Word, in_range};
+use crate::litmus::cursor::{Cursor, Word, in_range};
 use crate::litmus::dialect::Dialect;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
-use crate::program::x86::{Memory, Place};
-use crate::program::{LocationId, RegisterId, Width};
+use crate::program::x86::{Memory, Padding, Place};
+use crate::program::{IntType, LocationId, RegisterId, Value, Width};
 
 /// In herd7's order, each from its narrowest part to the whole.
 const REGISTERS: [[&str; 4]; 16] = [
@@ -36,13 +36,35 @@ fn find_register(name: &str, dialect: Dialect) -> Option<(usize, Width)> {
     })
 }
 
+/// In the order of [`REGISTERS`].
+const HIGH_BYTES: [&str; 4] = ["ah", "bh", "ch", "dh"];
+/// A process's own segments all start at 0.
+const FLAT_SEGMENTS: [&str; 4] = ["cs", "ds", "es", "ss"];
+/// The elements of the array that stands for a thread's stack. `rsp` starts in its middle.
+const STACK_WORDS: usize = 32;
+
+fn bare(word: Word) -> String {
+    word.text.trim_start_matches('%').to_ascii_lowercase()
+}
+
+fn vector_number(name: &str) -> Option<usize> {
+    name.strip_prefix("xmm")?.parse().ok().filter(|number| *number < 16)
+}
+
 /// The rank and printed name of the register of which `word` names a part.
 pub fn whole_register(word: Word, dialect: Dialect) -> Parsed<Option<(usize, String)>> {
-    let name = word.lowercase();
-    let feature = match name.trim_start_matches('%') {
-        "ah" | "bh" | "ch" | "dh" => "high-byte registers",
-        "rip" | "eip" | "cs" | "fs" | "gs" | "zf" | "sf" | "cf" => "special registers",
-        name if ["xmm", "ymm", "zmm"].iter().any(|kind| name.starts_with(kind)) => "vectors",
+    let name = bare(word);
+    if let Some(number) = vector_number(&name) {
+        return Ok(Some((REGISTERS.len() + number, format!("xmm{number}"))));
+    }
+    let needed = match name.as_str() {
+        name if HIGH_BYTES.contains(&name) => {
+            return Err(Fault::syntax(word.at, "a high byte can only be an instruction's operand"));
+        }
+        "rip" | "eip" => "control of the instruction pointer",
+        "cs" | "ds" | "es" | "ss" | "fs" | "gs" => "control of a segment register",
+        "zf" | "sf" | "cf" => "a flag as a register, which has no back end",
+        name if name.starts_with("ymm") || name.starts_with("zmm") => "AVX, which has no back end",
         _ => {
             return Ok(find_register(&name, dialect).map(|(rank, _)| match dialect {
                 Dialect::X86 => (rank, REGISTERS[rank][2].to_uppercase()),
@@ -50,13 +72,20 @@ pub fn whole_register(word: Word, dialect: Dialect) -> Parsed<Option<(usize, Str
             }));
         }
     };
-    Err(Fault::unsupported(word.at, format!("{feature} (`{:.30}`)", word.text)))
+    Err(Fault::needs(word.at, format!("{needed} (`{:.30}`)", word.text)))
 }
 
 #[derive(Debug, Clone, Copy)]
 pub enum Operand {
     /// A symbolic register has no width of its own.
     Register(RegisterId, Option<Width>),
+    /// `%ah` and its kin: the `whole` register, and another that holds the byte meanwhile.
+    HighByte {
+        whole: RegisterId,
+        copy: RegisterId,
+    },
+    /// An `xmm` register.
+    Vector(RegisterId),
     Immediate(i64),
     /// `$x`.
     AddressOf(LocationId),
@@ -72,7 +101,9 @@ impl Operand {
         match self {
             Self::Register(register, _) => Some(Place::Register(register)),
             Self::Memory(memory) => Some(Place::Memory(memory)),
-            Self::Immediate(_) | Self::AddressOf(_) => None,
+            Self::HighByte { .. } | Self::Vector(_) | Self::Immediate(_) | Self::AddressOf(_) => {
+                None
+            }
         }
     }
 }
@@ -93,6 +124,7 @@ pub fn operands(cell: &mut Cell) -> Parsed<Vec<Operand>> {
 }
 
 fn operand(cell: &mut Cell) -> Parsed<Operand> {
+    skip_flat_segment(cell.cursor);
     if cell.cursor.eat("$") {
         return match cell.cursor.word() {
             Some(name) => Ok(Operand::AddressOf(cell.symbols.location(name)?)),
@@ -118,20 +150,77 @@ fn operand(cell: &mut Cell) -> Parsed<Operand> {
         return Ok(Operand::Memory(Memory::Location { location, offset: 0 }));
     }
     let name = cell.cursor.register_word()?;
+    if let Some(rank) = HIGH_BYTES.iter().position(|high| *high == bare(name)) {
+        let whole = cell.register(Word { text: REGISTERS[rank][2], ..name })?;
+        let copy =
+            cell.register(Word { text: &format!("%copy of {}", HIGH_BYTES[rank]), ..name })?;
+        return Ok(Operand::HighByte { whole, copy });
+    }
+    if vector_number(&bare(name)).is_some() {
+        return Ok(Operand::Vector(cell.register(name)?));
+    }
     let width = find_register(name.text, cell.symbols.dialect).map(|(_, width)| width);
     Ok(Operand::Register(cell.register(name)?, width))
+}
+
+/// Passes over `%cs:` and its like.
+fn skip_flat_segment(cursor: &mut Cursor) {
+    let mut ahead = *cursor;
+    let is_flat = ahead.register_word().is_ok_and(|name| FLAT_SEGMENTS.contains(&&*bare(name)));
+    if is_flat && ahead.eat(":") {
+        *cursor = ahead;
+    }
+}
+
+/// Reads the operand of a long `nop`, whose names and scale mean nothing.
+pub fn padding(cursor: &mut Cursor, width: Width) -> Parsed<Padding> {
+    skip_flat_segment(cursor);
+    let offset = match cursor.sees_number() {
+        true => cursor.number_in(i32::MIN.into(), i32::MAX.into())? as i32,
+        false => 0,
+    };
+    let closing = opening_bracket(cursor);
+    cursor.register_word()?;
+    let mut indexed = false;
+    if let Some(closing) = closing {
+        indexed = cursor.eat(",");
+        if indexed {
+            cursor.register_word()?;
+            cursor.eat(",").then(|| cursor.number()).transpose()?;
+        }
+        cursor.expect(closing)?;
+    }
+    Ok(Padding::Long { width, indexed, offset })
+}
+
+/// Takes either kind of bracket, and gives the one that closes it.
+fn opening_bracket(cursor: &mut Cursor) -> Option<&'static str> {
+    if !cursor.sees_open_comment() && cursor.eat("(") {
+        return Some(")");
+    }
+    cursor.eat("[").then_some("]")
+}
+
+/// Points a stack pointer that the test left at 0 to memory that only its thread can name.
+fn provide_stack(cell: &mut Cell, pointer: RegisterId, at: usize) -> Parsed<()> {
+    let thread = cell.thread;
+    if cell.symbols.register_mut(thread, pointer).initial == Value::Int(0) {
+        let location = cell.symbols.location(Word { text: &format!("P{thread}'s stack"), at })?;
+        cell.symbols.offer_type(location, IntType::U64);
+        cell.symbols.set_initial(location, vec![Value::Int(0); STACK_WORDS], at)?;
+        let register = cell.symbols.register_mut(thread, pointer);
+        register.ty = IntType::U64;
+        register.initial = Value::Address { location, offset: 8 * STACK_WORDS as i64 / 2 };
+    }
+    Ok(())
 }
 
 /// Reads `(x)`, `(%rax)`, `(%rax,%rbx,4)` or `[EAX+4]`, in either kind of bracket.
 fn memory(cell: &mut Cell, mut offset: i64) -> Parsed<Option<Memory>> {
     let at = cell.cursor.position();
-    let closing = match () {
-        () if !cell.cursor.sees_open_comment() && cell.cursor.eat("(") => ")",
-        () if cell.cursor.eat("[") => "]",
-        () => return Ok(None),
-    };
+    let Some(closing) = opening_bracket(cell.cursor) else { return Ok(None) };
     if cell.cursor.sees_number() {
-        return Err(Fault::unsupported(at, "absolute addresses"));
+        return Err(Fault::needs(at, "memory at an absolute address"));
     }
     let name = match cell.cursor.word() {
         Some(name) => name,
@@ -144,6 +233,9 @@ fn memory(cell: &mut Cell, mut offset: i64) -> Parsed<Option<Memory>> {
         name.text.starts_with('%') || find_register(name.text, cell.symbols.dialect).is_some();
     let memory = if is_register {
         let base = cell.register(name)?;
+        if matches!(&*bare(name), "rsp" | "esp") {
+            provide_stack(cell, base, name.at)?;
+        }
         let offset = in_range(offset, i32::MIN.into(), i32::MAX.into(), at)? as i32;
         Memory::Indirect { base, index: index(cell)?, offset }
     } else {

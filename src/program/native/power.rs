@@ -1,4 +1,7 @@
-//! 64-bit POWER instructions. Comparisons and branches use condition field 0.
+//! 64-bit POWER instructions.
+//!
+//! Condition field 0 is the flags. Each other field is kept in a register, as three bits: less,
+//! greater and equal, from the top.
 //!
 //! A test's `r0` is an ordinary register here. Where the hardware would read it as zero, the
 //! reader has already put `None` or [`Instruction::LoadImmediate`], so no register that these
@@ -38,13 +41,17 @@ pub enum BinaryOp {
     And,
     Andc,
     Or,
+    Orc,
+    Nand,
     Nor,
+    Eqv,
     Xor,
     Slw,
     Srw,
     Sraw,
     Sld,
     Srd,
+    Srad,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -55,7 +62,7 @@ pub enum UnaryOp {
     Extsw,
 }
 
-/// Operations on a register and a constant. `Andi` is `andi.`, which sets the condition field.
+/// Operations on a register and a constant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum ImmediateOp {
     Addi(i16),
@@ -65,10 +72,19 @@ pub enum ImmediateOp {
     Ori(u16),
     Oris(u16),
     Xori(u16),
+    Xoris(u16),
     /// The count is below 32.
     Srawi(u8),
+    /// The count is below 64.
+    Sradi(u8),
     /// Each field is below 32.
     Rlwinm {
+        shift: u8,
+        begin: u8,
+        end: u8,
+    },
+    /// As `Rlwinm`, but the target keeps its bits outside the mask.
+    Rlwimi {
         shift: u8,
         begin: u8,
         end: u8,
@@ -78,6 +94,25 @@ pub enum ImmediateOp {
         shift: u8,
         begin: u8,
     },
+    /// Each field is below 64.
+    Rldicr {
+        shift: u8,
+        end: u8,
+    },
+}
+
+impl ImmediateOp {
+    /// Whether the instruction exists with a dot, or without one.
+    pub fn has_form(self, record: bool) -> bool {
+        use ImmediateOp::*;
+        match self {
+            Andi(_) => record,
+            Addi(_) | Addis(_) | Mulli(_) | Ori(_) | Oris(_) | Xori(_) | Xoris(_) => !record,
+            Srawi(_) | Sradi(_) | Rlwinm { .. } | Rlwimi { .. } | Rldicl { .. } | Rldicr { .. } => {
+                true
+            }
+        }
+    }
 }
 
 /// What a register is compared with. The constant is an `i16` if signed and a `u16` if not.
@@ -156,16 +191,20 @@ pub enum Instruction {
     },
     Immediate {
         op: ImmediateOp,
+        record: bool,
         into: RegisterId,
         source: RegisterId,
     },
-    /// `wide` compares doublewords and not words.
+    /// `wide` compares doublewords and not words. `field` is `None` for field 0, as in a branch.
     Compare {
+        field: Option<RegisterId>,
         wide: bool,
         signed: bool,
         left: RegisterId,
         right: Comparand,
     },
+    /// What `mfcr` gives if only field 0 is set.
+    MoveFromFieldZero(RegisterId),
     /// `dcbf`.
     Flush(Indexed),
     Fence(Fence),
@@ -173,6 +212,7 @@ pub enum Instruction {
     Label(Label),
     Branch {
         condition: Option<Condition>,
+        field: Option<RegisterId>,
         target: Label,
     },
 }
@@ -208,14 +248,15 @@ impl Rename for Instruction {
             Self::Store { value, address, .. } => to.apply([value, address]),
             Self::LoadReserve { into, address, .. } => to.apply([into, address]),
             Self::StoreConditional { value, address, .. } => to.apply([value, address]),
-            Self::LoadImmediate { into, .. } => into.rename(to),
+            Self::LoadImmediate { into, .. } | Self::MoveFromFieldZero(into) => into.rename(to),
             Self::Binary { into, left, right, .. } => to.apply([into, left, right]),
             Self::Unary { into, source, .. } | Self::Immediate { into, source, .. } => {
                 to.apply([into, source])
             }
-            Self::Compare { left, right, .. } => to.apply([left, right]),
+            Self::Compare { field, left, right, .. } => to.apply([field, left, right]),
             Self::Flush(address) => address.rename(to),
-            Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
+            Self::Label(target) => target.rename(to),
+            Self::Branch { field, target, .. } => to.apply([field, target]),
             Self::Fence(_) | Self::Nop => {}
         }
     }

@@ -1,6 +1,8 @@
 //! x86-64 instructions. The 32-bit `X86` dialect uses them too.
 //!
 //! An 8- or 16-bit write keeps the rest of its register, and a 32-bit write clears it.
+//! No instruction here shows more of an `xmm` register than its low half, so that half is kept
+//! as an ordinary register.
 
 use crate::program::{Label, LocationId, RegisterId, Rename, Renaming, Width};
 
@@ -56,6 +58,45 @@ pub enum ShiftOp {
     Shl,
     Shr,
     Sar,
+    Rol,
+    Ror,
+}
+
+impl ShiftOp {
+    pub fn rotates(self) -> bool {
+        matches!(self, Self::Rol | Self::Ror)
+    }
+}
+
+/// How far to shift. The processor keeps its low five bits, or six for a 64-bit operand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Count {
+    Constant(u8),
+    Register(RegisterId),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum FlushOp {
+    Clflush,
+    Clflushopt,
+    Clwb,
+}
+
+/// The instructions that do nothing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Padding {
+    Nop,
+    /// `xchg %ax,%ax`.
+    TwoBytes,
+    /// `nopw` or `nopl`, whose operand is never read.
+    Long {
+        width: Width,
+        indexed: bool,
+        offset: i32,
+    },
+    /// `endbr64`.
+    EndBranch,
+    Pause,
 }
 
 /// A test of the flags. The discriminant is the low four bits of the opcode.
@@ -99,12 +140,11 @@ pub enum Instruction {
         place: Place,
         lock: bool,
     },
-    /// `count` is at least 1 and below the width in bits.
     Shift {
         op: ShiftOp,
         width: Width,
         place: Place,
-        count: u8,
+        count: Count,
     },
     /// `movabs`.
     MoveWide {
@@ -157,11 +197,30 @@ pub enum Instruction {
         condition: Condition,
         place: Place,
     },
-    /// `clflush`.
-    Flush(Memory),
+    /// Gives `into` the second byte of `from`, as `%ah` names it.
+    FromHighByte {
+        into: RegisterId,
+        from: RegisterId,
+    },
+    /// Gives the second byte of `into` the low byte of `from`.
+    ToHighByte {
+        into: RegisterId,
+        from: RegisterId,
+    },
+    /// `movnti`, 32 or 64 bits wide.
+    StoreNonTemporal {
+        width: Width,
+        address: Memory,
+        value: RegisterId,
+    },
+    /// `movntdqa`, which reads 16 aligned bytes.
+    LoadNonTemporal {
+        into: RegisterId,
+        address: Memory,
+    },
+    Flush(FlushOp, Memory),
     Fence(Fence),
-    Nop,
-    Pause,
+    Padding(Padding),
     Label(Label),
     Jump {
         condition: Option<Condition>,
@@ -202,6 +261,7 @@ impl Rename for Instruction {
     fn rename(&mut self, to: &Renaming) {
         match self {
             Self::Binary { operands, .. } => operands.rename(to),
+            Self::Shift { place, count: Count::Register(count), .. } => to.apply([place, count]),
             Self::Unary { place, .. } | Self::Shift { place, .. } | Self::SetIf { place, .. } => {
                 place.rename(to)
             }
@@ -209,16 +269,22 @@ impl Rename for Instruction {
             Self::Extend { into, source, .. } | Self::MoveIf { into, source, .. } => {
                 to.apply([into, source])
             }
-            Self::LoadAddress { into, address } => to.apply([into, address]),
+            Self::LoadAddress { into, address } | Self::LoadNonTemporal { into, address } => {
+                to.apply([into, address])
+            }
+            Self::StoreNonTemporal { address, value, .. } => to.apply([address, value]),
+            Self::FromHighByte { into, from } | Self::ToHighByte { into, from } => {
+                to.apply([into, from])
+            }
             Self::Exchange { place, register, .. } | Self::ExchangeAdd { place, register, .. } => {
                 to.apply([place, register])
             }
             Self::CompareExchange { place, new, accumulator, .. } => {
                 to.apply([place, new, accumulator])
             }
-            Self::Flush(memory) => memory.rename(to),
+            Self::Flush(_, memory) => memory.rename(to),
             Self::Label(target) | Self::Jump { target, .. } => target.rename(to),
-            Self::Fence(_) | Self::Nop | Self::Pause => {}
+            Self::Fence(_) | Self::Padding(_) => {}
         }
     }
 }

@@ -1,0 +1,154 @@
+//! The forms of the x86 and POWER dialects that are more than one instruction's arithmetic.
+
+mod common;
+
+use common::Finished;
+
+fn run(line: &str, text: &str) -> Finished {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("t.litmus");
+    std::fs::write(&path, text).unwrap();
+    common::run_on(line, &[&path])
+}
+
+fn states(log: &str) -> Vec<&str> {
+    let lines = log.lines().filter(|line| line.ends_with(';'));
+    lines.map(|line| line.split_once('>').map_or(line, |(_, state)| state)).collect()
+}
+
+fn is_host(dialect: &str) -> bool {
+    let host = if dialect == "PPC" { "powerpc64" } else { "x86_64" };
+    std::env::consts::ARCH == host && cfg!(target_endian = "little")
+}
+
+fn run_on_hardware(text: &str) -> String {
+    let _turn = common::take_turn();
+    run("litmus --trials 50 --format litmus7", text).success()
+}
+
+/// A dialect, an initial state, one thread, and its final state as the architecture's manual has it.
+const WORKED: &[[&str; 4]] = &[
+    ["X86_64", "0:rax=0x1234", "xchg %al,%ah", "0:rax=13330;"],
+    [
+        "X86_64",
+        "0:rax=0x1234; 0:rbx=0x5678",
+        "mov %ah,%bh; movzbl %ah,%eax",
+        "0:rax=18; 0:rbx=4728;",
+    ],
+    ["X86_64", "x=1; 0:rbx=0x500", "lock xadd %bh,(x)", "0:rbx=256; [x]=6;"],
+    ["X86_64", "0:rax=3; 0:rcx=33", "shl %cl,%eax", "0:rax=6;"],
+    ["X86_64", "0:rax=0x81", "rol $9,%al; setc %bl", "0:rax=3; 0:rbx=1;"],
+    ["X86_64", "x=1; 0:rax=2", "uxch %eax,(x)", "0:rax=1; [x]=2;"],
+    ["X86_64", "x=7; 0:rsi=x", "movl %ds:0(%rsi,%rax,4),%ebx", "0:rbx=7;"],
+    ["X86_64", "", "sub $8,%rsp; lock incl (%rsp); mov (%rsp),%eax", "0:rax=1;"],
+    ["X86_64", "x=1; 0:rsp=x", "lock addl $2,(%rsp)", "[x]=3;"],
+    [
+        "X86",
+        "int a[2]={4,5}; int b[2]; 0:ESI=a; 0:EDI=b",
+        "MOVSD; MOVSD; MOV EAX,[EDI-4]",
+        "0:EAX=5;",
+    ],
+    ["X86", "", "MOVQ [x],$-1", "[x]=-1;"],
+    ["PPC", "0:r1=0x1200; 0:r2=0x34", "rlwimi r1,r2,0,24,31", "0:r1=4660;"],
+    ["PPC", "0:r1=1", "cmpwi r1,0; cmpwi cr1,r1,1; cmpwi cr7,r1,2; mfcr r2", "0:r2=1107296264;"],
+    [
+        "PPC",
+        "",
+        "cmpwi r1,0; cmpwi cr2,r1,1; bne L; li r2,1; bge cr2,L; li r3,1; L:",
+        "0:r2=1; 0:r3=1;",
+    ],
+    ["PPC", "int a[2]={4,5}; 0:r1=a", "com \"a; b | c\"; lmw r30,0(r1)", "0:r30=4; 0:r31=5;"],
+    ["PPC", "0:lr=9", "mflr r1", "0:r1=9;"],
+];
+
+fn one_thread([dialect, initial, code, state]: [&str; 4]) -> String {
+    let names = state.split_terminator(';').map(|part| part.split_once('=').unwrap().0);
+    let names = names.collect::<Vec<_>>().join(";");
+    format!("{dialect} t\n{{ {initial} }}\nP0;\n{code};\nlocations [{names}]\n")
+}
+
+#[test]
+fn worked_examples_end_in_their_state() {
+    for example @ [dialect, .., state] in WORKED {
+        let text = one_thread(*example);
+        assert_eq!(states(&run("allowed --model sc", &text).success()), [*state], "{text}");
+        if is_host(dialect) {
+            assert_eq!(states(&run_on_hardware(&text)), [*state], "{text}");
+        }
+    }
+}
+
+#[test]
+fn non_temporal_accesses_run_outside_every_model() {
+    let examples = [
+        ["X86_64", "0:rax=5", "movnti %eax,(x)", "[x]=5;"],
+        ["X86_64", "int a[4]={1,2,3,4}", "movntdqa (a),%xmm1; movd %xmm1,%eax", "0:rax=1;"],
+    ];
+    for example @ [dialect, .., state] in examples {
+        let text = one_thread(example);
+        let refused = run("allowed --model tso", &text);
+        assert!(refused.stderr.contains("non-temporal"), "{refused:?}");
+        if is_host(dialect) {
+            assert_eq!(states(&run_on_hardware(&text)), [state], "{text}");
+        }
+    }
+}
+
+#[test]
+fn a_locked_operation_on_the_stack_is_a_fence_and_padding_is_none() {
+    let between = [
+        ("lock orq $0,(%rsp)", true),
+        ("lock; addl $0,-4(%rsp)", true),
+        ("xchg %rbx,-8(%rsp)", true),
+        ("addl $0,-4(%rsp)", false),
+        ("nopw 0(%rax,%rax,1)", false),
+        ("xchg %ax,%ax", false),
+    ];
+    for (instruction, is_fence) in between {
+        let text = format!(
+            "X86_64 t\n{{}}\nP0 | P1; movl $1,(x) | movl $1,(y); {instruction} | {instruction};
+             movl (y),%eax | movl (x),%eax;\nexists (0:rax=0 /\\ 1:rax=0)"
+        );
+        let allowed = run("allowed --model tso", &text).success();
+        assert_eq!(states(&allowed).contains(&"0:rax=0; 1:rax=0;"), !is_fence, "{instruction}");
+    }
+}
+
+#[test]
+fn what_a_process_cannot_do_is_skipped_with_its_reason() {
+    let skipped = [
+        ("X86_64", "", "wbinvd", "privilege"),
+        ("X86_64", "0:cs=0", "nop", "segment register"),
+        ("X86_64", "", "mov %fs:0(%rax),%ebx", "segment register"),
+        ("X86_64", "0:rip=0", "nop", "instruction pointer"),
+        ("X86_64", "", "movntdqa (x),%xmm0", "16 bytes at `x`"),
+        ("X86", "", "MOV EAX,[4096]", "absolute address"),
+        ("PPC", "", "tlbsync", "privilege"),
+        ("PPC", "", "bl L; L:", "calls"),
+    ];
+    for (dialect, initial, code, reason) in skipped {
+        let text = format!("{dialect} t\n{{ {initial} }}\nP0;\n{code};\n");
+        let Finished { stdout, stderr, .. } = run("litmus --trials 1 --format json", &text);
+        assert!(stdout.contains("\"skipped\"") && stdout.contains(reason), "{stdout}{stderr}");
+    }
+}
+
+#[test]
+fn forms_without_an_encoding_are_refused() {
+    let refused = [
+        ("X86_64", "movnti %ax,(x)", "these operands"),
+        ("X86_64", "movl $1,%ah", "these operands"),
+        ("X86_64", "add %xmm0,%rax", "these operands"),
+        ("X86_64", "shl $256,%eax", "these operands"),
+        ("X86_64", "mov (%ah),%eax", "high byte"),
+        ("X86_64", "lock mov %ah,(x)", "`lock` needs"),
+        ("X86_64", "div %ebx", "the instruction `div`"),
+        ("PPC", "cmpw cr8,r1,r2", "`cr0` to `cr7`"),
+        ("PPC", "lmw r29,0(r30)", "its own base"),
+        ("PPC", "stmw r29,32764(r1)", "past 32767"),
+        ("PPC", "ori. r1,r1,1", "the instruction `ori.`"),
+    ];
+    for (dialect, code, words) in refused {
+        run("emit", &format!("{dialect} t\n{{}}\nP0;\n{code};\n")).refused_with(words);
+    }
+}
