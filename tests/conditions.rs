@@ -188,7 +188,7 @@ fn finished_points_survive_a_kill_and_resume_does_the_rest() {
 
     run_on(&format!("{line} --out"), &[&out]).refused_with("exists");
     run_on(&format!("{line} --seed 9 --resume --out"), &[&out])
-        .refused_with("differ from this run in seed");
+        .refused_with("differ from this run in seed (stored: 1; now: 9)");
     run_on(&format!("{line} --resume --out"), &[&out]).success();
     let after: Value = serde_json::from_slice(&fs::read(&out).unwrap()).unwrap();
     assert_eq!(after["rows"][0], before["rows"][0]);

@@ -164,11 +164,11 @@ fn results_from_before_folding_resume_but_not_under_a_total_time() {
     ["fold", "total_seconds"].iter().for_each(|key| _ = config.remove(*key).unwrap());
     stored["finished"] = json!([0]);
     fs::write(&out, stored.to_string()).unwrap();
-    resume("--total-time 1s").refused_with("total-seconds");
+    resume("--total-time 1s").refused_with("total-seconds (stored: none; now: 1.0)");
     resume("").success();
     assert_eq!(read()["litmus"][0], stored["litmus"][0]);
     assert_eq!(read()["finished"].as_array().unwrap().len(), stored["planned"]);
-    resume("--no-fold").refused_with("fold");
+    resume("--no-fold").refused_with("fold (stored: true; now: false)");
 }
 
 #[test]

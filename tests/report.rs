@@ -166,6 +166,27 @@ fn a_missing_shard_is_named_and_fails_only_on_request() {
 }
 
 #[test]
+fn a_test_that_went_unchecked_makes_the_results_incomplete() {
+    let folder = tempdir().unwrap();
+    run_on("report --require-complete", &[&stored("litmus.json")]).success();
+    for (fields, words) in [
+        (json!({"status": "invalid"}), "1 could not be read"),
+        (json!({"status": "stopped"}), "1 had to be stopped"),
+        (json!({"starved": true, "verdict": "none"}), "1 starved"),
+        (json!({"expect": {"entry": "misfit", "error": "no"}}), "entry that does not fit"),
+    ] {
+        let file = edited(&folder, "litmus.json", |record| {
+            record["litmus"][0]
+                .as_object_mut()
+                .unwrap()
+                .extend(fields.as_object().unwrap().clone());
+        });
+        run_on("report", &[&file]).success();
+        assert_fails_with(run_on("report --require-complete", &[&file]), words);
+    }
+}
+
+#[test]
 fn a_baseline_catches_a_shift_and_refuses_to_pass_on_nothing() {
     let (folder, now) = (tempdir().unwrap(), stored("run.json"));
     let same = run_on("report --baseline", &[&now, &now]).success();
@@ -180,7 +201,8 @@ fn a_baseline_catches_a_shift_and_refuses_to_pass_on_nothing() {
     run_on("report --margin -1 --baseline", &[&lower, &now]).refused_with("from 0 to 1");
 
     let other = edited(&folder, "run.json", |record| record["machine"]["cpu"] = "Other".into());
-    run_on("report --baseline", &[&other, &now]).refused_with("not a pass");
+    run_on("report --baseline", &[&other, &now])
+        .refused_with("not a pass: the baseline has no results from this kind of machine");
 }
 
 #[test]

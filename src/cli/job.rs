@@ -1,16 +1,17 @@
 //! The life of a record: begun or resumed, saved as it grows, and turned into an exit status.
 
+use std::collections::BTreeSet;
 use std::time::SystemTime;
 
 use anyhow::bail;
 use indicatif::ProgressBar;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::flags::JobFlags;
 use super::output::{Formats, OutputArgs, Sink};
 use super::{Status, terminal};
 use crate::experiment::conditions::machine_info;
-use crate::results::{Command, Record, SCHEMA};
+use crate::results::{Command, MachineInfo, Record, SCHEMA};
 use crate::vocabulary::Schedule;
 
 /// What makes a job this job.
@@ -118,26 +119,7 @@ fn resume(mut stored: Record, fresh: Record) -> anyhow::Result<Record> {
     if let (Some(config), Some(fold)) = (stored.config.as_object_mut(), fresh.config.get("fold")) {
         config.entry("fold").or_insert(fold.clone());
     }
-    // A requeued job may land on another host of the same kind.
-    let kind = |record: &Record| {
-        (record.machine.arch.clone(), record.machine.cpu.clone(), record.machine.emulated)
-    };
-    let settings = fresh.config.as_object().into_iter().flatten();
-    let changed =
-        settings.filter(|(key, value)| stored.config.get(key).unwrap_or_default() != *value);
-    let differences: Vec<_> = [
-        ("command", stored.command != fresh.command),
-        ("machine", kind(&stored) != kind(&fresh)),
-        ("seed", stored.seed != fresh.seed),
-        ("shard", stored.shard != fresh.shard),
-    ]
-    .into_iter()
-    .filter(|(_, differs)| *differs)
-    .map(|(name, _)| name.to_owned())
-    .chain(
-        changed.filter(|_| stored.command == fresh.command).map(|(key, _)| key.replace('_', "-")),
-    )
-    .collect();
+    let differences = differences(&stored, &fresh);
     if !differences.is_empty() {
         bail!(
             "cannot resume: the stored results differ from this run in {}; repeat the first command, or choose another --out",
@@ -149,4 +131,36 @@ fn resume(mut stored: Record, fresh: Record) -> anyhow::Result<Record> {
     stored.windows.retain(|curve| finished.contains(&curve.point));
     stored.litmus.retain(|test| finished.contains(&test.point));
     Ok(Record { label: fresh.label.or(stored.label), ..stored })
+}
+
+/// Each thing that makes `fresh` another job, with both values.
+fn differences(stored: &Record, fresh: &Record) -> Vec<String> {
+    let identity = |record: &Record| {
+        // A requeued job may land on another host of the same kind.
+        let MachineInfo { arch, cpu, emulated, .. } = &record.machine;
+        let kind = format!("{cpu} on {arch}{}", if *emulated { ", emulated" } else { "" });
+        [
+            ("command", json!(record.command)),
+            ("machine", json!(kind)),
+            ("seed", json!(record.seed)),
+            ("shard", json!(record.shard.map(|shard| shard.to_string()))),
+        ]
+    };
+    let (before, now) = (identity(stored), identity(fresh));
+    let mut pairs: Vec<_> = before.iter().zip(&now).map(|(a, b)| (a.0, &a.1, &b.1)).collect();
+    if stored.command == fresh.command {
+        let keys = [stored, fresh].into_iter().filter_map(|record| record.config.as_object());
+        let keys: BTreeSet<_> = keys.flat_map(|config| config.keys()).collect();
+        pairs.extend(keys.into_iter().map(|key| (&**key, &stored.config[key], &fresh.config[key])));
+    }
+    let show = |value: &Value| match value {
+        Value::Null => "none".into(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    };
+    (pairs.into_iter().filter(|(_, before, now)| before != now))
+        .map(|(key, before, now)| {
+            format!("{} (stored: {}; now: {})", key.replace('_', "-"), show(before), show(now))
+        })
+        .collect()
 }

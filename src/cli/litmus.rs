@@ -11,13 +11,14 @@ use super::job::{Identity, Job};
 use super::output::{Format, Formats, OutputArgs};
 use super::{Status, terminal};
 use crate::experiment::config::DEFAULT_SEED;
-use crate::experiment::suite::{Event, Outcome, Suite, SuiteConfig};
+use crate::experiment::suite::{Event, Outcome, Suite, SuiteConfig, starvation_warning};
 use crate::experiment::sweep::add_warnings;
 use crate::harness::batch::Fixed;
 use crate::harness::{Monitor, host_target};
 use crate::litmus::{self, Expectations, Source};
 use crate::machine::Topology;
-use crate::results::{Command, LitmusStatus, Record};
+use crate::report::figures::counted;
+use crate::results::{Command, LitmusStatus, LitmusVerdict, Record};
 use crate::units::parse_time;
 use crate::vocabulary::Placement;
 
@@ -124,12 +125,22 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         expectations: expectations.as_ref(),
         seed,
         withhold_verdicts: job.record.withholds_verdicts(),
+        emulated: job.record.machine.emulated,
         size: sources.len(),
         read: &|place| match &sources[place] {
             Ok(source) => (source.origin(), source.load()),
             Err(error) => (String::new(), Err(error.clone())),
         },
     };
+    let outdated = suite.drop_outdated(&mut job.record);
+    if !outdated.is_empty() {
+        terminal::note(format_args!(
+            "running {} again: edited since, or invalid or starved then",
+            counted(outdated.len(), "stored test")
+        ));
+    }
+    job.pending.extend(outdated);
+    job.pending.sort_unstable();
     let monitor = Monitor::new(interrupt, |_| {});
     run_pending(&suite, &mut job, &monitor);
 
@@ -180,22 +191,22 @@ fn run_pending(suite: &Suite, job: &mut Job, monitor: &Monitor) {
             bar.set_position((done * PROGRESS_STEPS as f64) as u64);
         }
     });
+    let starvation = starvation_warning(&job.record);
+    add_warnings(&mut job.record, starvation);
     job.show_warnings(&bar);
     bar.finish_and_clear();
 }
 
 /// Why a suite in which no check failed is still no success.
 fn complaint(record: &Record) -> Option<String> {
-    let count = |status| record.litmus.iter().filter(|test| test.status == status).count();
-    let (invalid, stopped) = (count(LitmusStatus::Invalid), count(LitmusStatus::Stopped));
-    if invalid + stopped > 0 {
-        Some(format!(
-            "of {} tests, {invalid} could not be read and {stopped} had to be stopped",
-            record.litmus.len()
-        ))
-    } else if count(LitmusStatus::Ran) == 0 {
-        let reason = record.litmus.iter().find_map(|test| test.reason.as_deref());
-        Some(format!("no test ran: {}", reason.unwrap_or("this shard has none")))
+    let tests = &record.litmus;
+    if let Some(faults) = record.faulty_tests() {
+        Some(faults)
+    } else if tests.iter().all(|test| test.status != LitmusStatus::Ran) {
+        // A shard that was dealt no test has no reason to give, and has done its part.
+        tests.iter().find_map(|test| Some(format!("no test ran: {}", test.reason.as_ref()?)))
+    } else if tests.iter().all(|test| test.verdict == LitmusVerdict::Undecided) {
+        record.starved_tests().map(|starved| format!("no test got a verdict: {starved}"))
     } else {
         None
     }

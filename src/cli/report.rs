@@ -21,7 +21,7 @@ pub struct Args {
     #[arg(long, value_name = "RATE", default_value_t = 0.05, value_parser = parse_margin)]
     #[arg(requires = "baseline", allow_negative_numbers = true)]
     margin: f64,
-    /// Fail if a shard is missing or a file is unfinished
+    /// Fail if a shard is missing, a file is unfinished, or a test was invalid, stopped or starved
     #[arg(long)]
     require_complete: bool,
     #[command(flatten)]
@@ -75,10 +75,8 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         Ok(Status::CheckFailed)
     } else if !failures.is_empty() {
         Ok(Status::CheckFailed)
-    } else if baseline.as_ref().is_some_and(|baseline| baseline.compared.is_empty()) {
-        bail!(
-            "{NOTHING_COMPARED}; it needs offered, calibrated or paced rows from the same kind of machine"
-        )
+    } else if let Some(baseline) = baseline.as_ref().filter(|it| it.compared.is_empty()) {
+        bail!("{NOTHING_COMPARED}: {}", baseline.why_nothing_was_compared())
     } else {
         Ok(Status::Done)
     }

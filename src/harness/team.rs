@@ -3,12 +3,13 @@
 //! Every barrier is a release on arrival and an acquire on leaving, which is all the ordering that
 //! the harness's own hand-overs rely on. Nothing here runs inside the code under test.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
 use std::sync::{Mutex, OnceLock};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
@@ -25,6 +26,8 @@ const NAPS_UNTIL_STARVED: u32 = 100;
 const SPINS: u32 = 1 << 16;
 const YIELDS: u32 = 1 << 12;
 const SLEEP: Duration = Duration::from_micros(200);
+/// A yield or a sleep that takes longer than this has lost the CPU.
+const LONGEST_PAUSE: Duration = Duration::from_micros(500);
 
 named_enum! {
     /// How threads meet before a batch.
@@ -118,12 +121,22 @@ impl Team {
     }
 }
 
+/// What a thread saw while it waited at barriers.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Waits {
+    /// By its own choice.
+    pub slept: Duration,
+    /// Jumps of the clock, in which it did not run though it wanted to.
+    pub gaps: Duration,
+}
+
 /// One thread's handle on its team.
 pub struct Member<'a> {
     pub index: usize,
     team: &'a Team,
     phase: u64,
     arrivals: u64,
+    waits: Cell<Waits>,
 }
 
 impl<'a> Member<'a> {
@@ -138,6 +151,11 @@ impl<'a> Member<'a> {
 
     pub fn stop_loops(&self) -> &'a AtomicU32 {
         &self.team.stop_loops
+    }
+
+    /// Those since the last call.
+    pub fn take_waits(&self) -> Waits {
+        self.waits.take()
     }
 
     /// Stops the whole team.
@@ -192,17 +210,26 @@ impl<'a> Member<'a> {
 
     #[cold]
     fn wait_politely(&self, counter: &AtomicU64, goal: u64) -> Result<(), Abandoned> {
-        let mut yields = 0;
+        let (mut yields, mut last) = (0, Instant::now());
         while counter.load(Acquire) < goal {
             if self.team.abandoned.load(Relaxed) {
                 return Err(Abandoned);
             }
-            if yields < YIELDS {
+            let sleeps = yields == YIELDS;
+            if sleeps {
+                thread::sleep(SLEEP);
+            } else {
                 yields += 1;
                 thread::yield_now();
-            } else {
-                thread::sleep(SLEEP);
             }
+            let before = std::mem::replace(&mut last, Instant::now());
+            let (pause, mut waits) = (last - before, self.waits.get());
+            if pause > LONGEST_PAUSE {
+                waits.gaps += pause;
+            } else if sleeps {
+                waits.slept += pause;
+            }
+            self.waits.set(waits);
         }
         Ok(())
     }
@@ -235,7 +262,8 @@ pub fn run<R: Send>(
             team.pin_refused.get_or_init(|| refusal.to_string());
         }
         machine::synchronise_instructions();
-        let mut member = Member { index, team: &team, phase: 0, arrivals: 0 };
+        let mut member =
+            Member { index, team: &team, phase: 0, arrivals: 0, waits: Cell::default() };
         match (catch_unwind(AssertUnwindSafe(|| work(&mut member))), results[index].lock()) {
             (Ok(result), Ok(mut slot)) => *slot = Some(result),
             _ => _ = team.abandon(Fault::Panicked(index)),

@@ -13,6 +13,7 @@ mod isa;
 mod kinds;
 mod pages;
 mod probe;
+mod process;
 mod quota;
 mod seating;
 mod sysfs;
@@ -31,6 +32,9 @@ pub use isa::{
 };
 pub use pages::{Pages, page_size};
 pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};
+#[cfg(unix)]
+pub use process::ignores_hangup;
+pub use process::thread_cpu_time;
 pub use quota::cpu_quota;
 pub use seating::{SeatError, SeatRequest, Seats};
 pub use topology::{Cpu, Topology};

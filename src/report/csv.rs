@@ -12,7 +12,7 @@ use crate::results::{
 use crate::vocabulary::MemoryModel;
 
 /// These follow all others, so that a script which counts columns finds those in their places.
-const LAST_HEADINGS: [&str; 18] = [
+const LAST_HEADINGS: [&str; 21] = [
     "held",
     "offer",
     "expected",
@@ -31,6 +31,9 @@ const LAST_HEADINGS: [&str; 18] = [
     "given_up",
     "allowed_states",
     "unseen_states",
+    "side_by_side",
+    "outside_model",
+    "expect_entry",
 ];
 
 /// Cells by heading. Lines of one kind always have the same headings, empty or not.
@@ -237,6 +240,9 @@ fn states(line: Line, record: &Record, test: &LitmusResult) -> Vec<Line> {
             .maybe("unreachable_states", unreachable.map(Vec::len))
             .maybe("unreachable", unreachable.zip(state).map(|(all, it)| all.contains(it)))
             .maybe("reaches_target", test.folding.as_ref().map(|it| it.reaches_target))
+            .number("side_by_side", test.side_by_side)
+            .maybe("outside_model", test.outside_model.as_ref())
+            .maybe("expect_entry", test.expect_entry())
     };
     states.into_iter().map(complete).collect()
 }

@@ -38,8 +38,9 @@ struct Suite {
 pub fn render(report: &Report) -> String {
     let mut suites: Vec<_> = report.runs.iter().map(run_suite).collect();
     suites.extend(report.baseline.map(baseline_suite));
-    if !report.gaps.is_empty() {
-        let gaps = report.gaps.iter().map(|gap| Case::flawed(gap, Flaw::Skipped, gap));
+    let gaps = [report.gaps, &checks::interruptions(report)].concat();
+    if !gaps.is_empty() {
+        let gaps = gaps.iter().map(|gap| Case::flawed(gap, Flaw::Skipped, gap));
         suites.push(Suite::plain("missing results", gaps.collect()));
     }
     let all: Vec<_> = suites.iter().flat_map(|suite| &suite.cases).collect();
@@ -145,6 +146,7 @@ fn run_suite(run: &Run) -> Suite {
     properties.extend(reordering::sentence(run).map(|sentence| ("reordering", sentence)));
     properties.extend(litmus::suite_coverage(run).map(|sentence| ("coverage", sentence)));
     properties.extend(litmus::suite_folding(run).map(|sentence| ("folding", sentence)));
+    properties.extend(litmus::suite_expect(run).map(|sentence| ("expect", sentence)));
     Suite {
         name: format!("{} on {}", run.command(), run.name),
         properties,
@@ -176,8 +178,11 @@ fn row_case(record: &Record, row: &Row) -> Case {
 
 fn test_case(name: String, record: &Record, test: &LitmusResult) -> Case {
     let by_status = match test.status {
+        _ if let Some(misfit) = test.misfit() => Some((Flaw::Error, misfit.into())),
         LitmusStatus::Ran if test.verdict == LitmusVerdict::Passed => None,
-        LitmusStatus::Ran => litmus::given_up(test).map(|reason| (Flaw::Skipped, reason)),
+        LitmusStatus::Ran => {
+            Some((Flaw::Skipped, litmus::why_no_verdict(test).unwrap_or("No verdict.".into())))
+        }
         LitmusStatus::Skipped => Some((Flaw::Skipped, litmus::why_not(test))),
         LitmusStatus::Invalid | LitmusStatus::Stopped => Some((Flaw::Error, litmus::why_not(test))),
     };

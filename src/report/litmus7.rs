@@ -21,13 +21,15 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
         lines.push(format!("% racemeter on {}: {}, {}", run.name, machine.cpu, machine.arch));
         let mut notes = [sections::cautions(run), sections::warnings(run)].concat();
         notes.extend(litmus::suite_coverage(run).into_iter().chain(litmus::suite_folding(run)));
+        notes.extend(litmus::suite_expect(run).into_iter().chain(litmus::no_pass(run)));
         lines.extend(notes.iter().map(|note| format!("% {note}")));
         let mut sources = BTreeMap::new();
         for (record, test) in run.tests() {
             if test.status != LitmusStatus::Ran {
                 lines.push(format!("% {} {}", test.name, litmus::why_not(test)));
             }
-            lines.extend(litmus::folding(test).map(|text| format!("% {}: {text}", test.name)));
+            let notes = litmus::folding(test).into_iter().chain(litmus::why_no_verdict(test));
+            lines.extend(notes.map(|text| format!("% {}: {text}", test.name)));
             if test.status == LitmusStatus::Ran || !test.states.is_empty() {
                 lines.extend(entry(record, test, &own_name(test, &mut sources)));
             }

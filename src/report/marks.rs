@@ -11,6 +11,7 @@ named_enum! {
         Unpinned = "unpinned",
         Oversubscribed = "oversubscribed",
         Folded = "folded",
+        Starved = "starved",
         Interrupted = "interrupted",
         Fitted = "fitted",
         FitMissed = "fit-missed",
@@ -43,6 +44,7 @@ impl Mark {
 
     pub fn of_test(record: &Record, test: &LitmusResult) -> Vec<Self> {
         let mut marks = Self::of(record, test.seating.as_ref());
+        marks.extend(test.starved.then_some(Self::Starved));
         marks.extend(test.searched.then_some(Self::Searched));
         marks
     }
@@ -53,6 +55,7 @@ impl Mark {
             Self::Unpinned => "the system could move the threads",
             Self::Oversubscribed => "threads took turns on a CPU",
             Self::Folded => "threads shared a core, with a full fence at each switch",
+            Self::Starved => "other work kept the threads from running side by side",
             Self::Interrupted => "the run was not finished",
             Self::Fitted => "the step was fitted on this row",
             Self::FitMissed => "fenced did not lose as often as SC, so the offsets have no scale",

@@ -4,7 +4,7 @@ mod block;
 mod csv;
 mod document;
 pub mod escape;
-mod figures;
+pub mod figures;
 pub mod grid;
 mod html;
 mod json;

@@ -17,6 +17,9 @@ pub struct Baseline {
     /// How many rows or tests were left out, by reason.
     pub not_compared: BTreeMap<Exclusion, usize>,
     pub reordering: Vec<ReorderingPair>,
+    /// Whether a busy machine spoilt rows of these results, and of the baseline.
+    #[serde(skip)]
+    busy: [bool; 2],
 }
 
 /// A table of reordering beside the baseline's latest. A swap can go unseen by chance, so a
@@ -57,6 +60,7 @@ named_enum! {
         FitMissed = "fit-missed",
         Correct = "correct",
         Unsteady = "unsteady",
+        UnsteadyBaseline = "unsteady-baseline",
         Litmus = "litmus",
         OtherMachine = "other-machine",
         OtherSetting = "other-setting",
@@ -72,6 +76,7 @@ impl Exclusion {
             Self::FitMissed => "calibrated rows whose fit missed, which have no scale",
             Self::Correct => "correct increments, which must lose nothing whatever the baseline",
             Self::Unsteady => "emulated, oversubscribed, disturbed, unjudged or empty rows",
+            Self::UnsteadyBaseline => "rows whose counterpart in the baseline had no verdict",
             Self::Litmus => "litmus tests, which are judged by their forbidden states alone",
             Self::OtherMachine => "rows from a kind of machine that the baseline does not have",
             Self::OtherSetting => "rows with no usable row of the same settings in the baseline",
@@ -87,8 +92,9 @@ impl Baseline {
             compared: Vec::new(),
             not_compared: BTreeMap::new(),
             reordering: Vec::new(),
+            busy: [records, earlier].map(|side| rows(side).any(is_spoilt_by_load)),
         };
-        let (old, new) = (usable_rows(earlier), usable_rows(records));
+        let old: Vec<_> = rows(earlier).filter(|old| exclusion(*old).is_none()).collect();
         for run in Run::all_in(records) {
             for (record, row) in run.rows() {
                 match nearest_counterpart((record, row), &old, earlier) {
@@ -99,7 +105,8 @@ impl Baseline {
             baseline.exclude(Exclusion::Litmus, run.tests().len());
             baseline.reordering.extend(ReorderingPair::find(&run, earlier));
         }
-        let dropped = old.iter().filter(|old| !new.iter().any(|new| are_counterparts(**old, *new)));
+        let dropped =
+            old.iter().filter(|old| !rows(records).any(|new| are_counterparts(**old, new)));
         baseline.exclude(Exclusion::Dropped, dropped.count());
         baseline
     }
@@ -108,6 +115,31 @@ impl Baseline {
         if count > 0 {
             *self.not_compared.entry(reason).or_default() += count;
         }
+    }
+
+    /// Why no row was compared, with the remedy.
+    pub fn why_nothing_was_compared(&self) -> String {
+        let has = |reason| self.not_compared.contains_key(&reason);
+        let busy = match self.busy {
+            _ if has(Exclusion::OtherMachine) => {
+                return "the baseline has no results from this kind of machine".into();
+            }
+            [true, true] => "both these results and the baseline were",
+            [true, false] => "these results were",
+            [false, true] => "the baseline was",
+            [false, false] => {
+                let reasons = self.not_compared.keys().map(|reason| reason.explanation());
+                return format!(
+                    "it needs steady offered, calibrated or paced rows on both sides, and found {}",
+                    Some(reasons.collect::<Vec<_>>().join("; "))
+                        .filter(|found| !found.is_empty())
+                        .unwrap_or("no rows".into())
+                );
+            }
+        };
+        format!(
+            "{busy} measured on a busy machine, so verdicts were withheld; measure again on idle CPUs"
+        )
     }
 
     pub fn failures(&self) -> impl Iterator<Item = String> {
@@ -160,9 +192,15 @@ fn gap(a: &Row, b: &Row) -> f64 {
     (a.ci95[0] - b.ci95[1]).max(b.ci95[0] - a.ci95[1]).max(0.0)
 }
 
-fn usable_rows(records: &[Record]) -> Vec<Measured<'_>> {
-    let rows = records.iter().flat_map(|record| record.rows.iter().map(move |row| (record, row)));
-    rows.filter(|measured| exclusion(*measured).is_none()).collect()
+fn rows(records: &[Record]) -> impl Iterator<Item = Measured<'_>> {
+    records.iter().flat_map(|record| record.rows.iter().map(move |row| (record, row)))
+}
+
+fn is_spoilt_by_load(measured @ (record, row): Measured) -> bool {
+    let is_unsteady =
+        matches!(exclusion(measured), Some(Exclusion::Unsteady | Exclusion::FitMissed));
+    let is_disturbed = row.control.is_some_and(|it| it.outcome == ControlOutcome::Disturbed);
+    is_unsteady && !record.machine.emulated && (is_disturbed || record.warns_of("busy"))
 }
 
 fn exclusion((record, row): Measured) -> Option<Exclusion> {
@@ -206,7 +244,10 @@ fn nearest_counterpart<'a>(
     }
     (old.iter().filter(|old| are_counterparts(new, **old)).map(|(_, old)| *old))
         .min_by(|a, b| gap(a, row).total_cmp(&gap(b, row)))
-        .ok_or(Exclusion::OtherSetting)
+        .ok_or_else(|| match rows(earlier).any(|old| are_counterparts(new, old)) {
+            true => Exclusion::UnsteadyBaseline,
+            false => Exclusion::OtherSetting,
+        })
 }
 
 #[cfg(test)]
@@ -273,6 +314,26 @@ mod tests {
         assert_eq!(shifted(samples::run(), &[missed.clone()]), ["paced TSO"]);
         let baseline = Baseline::compare(&[missed], &[samples::run()], 0.05);
         assert_eq!((baseline.compared.len(), baseline.not_compared[&Exclusion::FitMissed]), (1, 2));
+    }
+
+    #[test]
+    fn verdicts_withheld_for_load_are_put_down_to_load_on_either_side() {
+        let mut busy = samples::run();
+        busy.warnings.push(crate::results::Warning { code: "busy".into(), message: String::new() });
+        for row in &mut busy.rows {
+            row.comparison.iter_mut().for_each(|it| it.verdict = Verdict::Withheld);
+            row.control.iter_mut().for_each(|it| it.outcome = ControlOutcome::Disturbed);
+        }
+        for (now, earlier, side, reason) in [
+            (busy.clone(), samples::run(), "these results were", Exclusion::Unsteady),
+            (samples::run(), busy, "the baseline was", Exclusion::UnsteadyBaseline),
+        ] {
+            let baseline = Baseline::compare(&[now], &[earlier], 0.05);
+            assert_eq!((baseline.compared.len(), baseline.not_compared[&reason]), (0, 2));
+            assert!(!baseline.not_compared.contains_key(&Exclusion::Dropped));
+            let why = baseline.why_nothing_was_compared();
+            assert!(why.starts_with(&format!("{side} measured on a busy machine")), "{why}");
+        }
     }
 
     #[test]

@@ -1,12 +1,41 @@
 //! The checks that end in status 1. None of them rests on a rate that a busy machine can move.
 
-use super::{Control, ControlOutcome, LitmusResult, LitmusVerdict, Record, Row, WindowCurve};
+use super::{
+    Control, ControlOutcome, LitmusResult, LitmusStatus, LitmusVerdict, Record, Row, WindowCurve,
+};
 use crate::vocabulary::Variant;
 
 impl Record {
     /// Whether litmus tests go without a verdict, because an emulator ran them unjudged.
     pub fn withholds_verdicts(&self) -> bool {
         self.machine.emulated && self.config["judge_emulator"] != true
+    }
+
+    /// Counts the tests that a fault in the input kept from being checked in full.
+    pub fn faulty_tests(&self) -> Option<String> {
+        let count = |is: fn(&LitmusResult) -> bool| self.litmus.iter().filter(|it| is(it)).count();
+        let faults = [
+            (count(|it| it.status == LitmusStatus::Invalid), "could not be read"),
+            (count(|it| it.status == LitmusStatus::Stopped), "had to be stopped"),
+            (count(|it| it.misfit().is_some()), "had an --expect entry that does not fit"),
+        ];
+        let found = faults.iter().filter(|(count, _)| *count > 0);
+        let found: Vec<_> = found.map(|(count, fault)| format!("{count} {fault}")).collect();
+        (!found.is_empty()).then(|| format!("of {}, {}", self.all_tests(), found.join(" and ")))
+    }
+
+    /// Counts the tests that a busy machine left without a verdict.
+    pub fn starved_tests(&self) -> Option<String> {
+        let starved = self.litmus.iter().filter(|it| it.starved_of_verdict()).count();
+        (starved > 0).then(|| format!("of {}, {starved} starved for CPU time", self.all_tests()))
+    }
+
+    fn all_tests(&self) -> String {
+        format!("{} test{}", self.litmus.len(), if self.litmus.len() == 1 { "" } else { "s" })
+    }
+
+    pub fn warns_of(&self, code: &str) -> bool {
+        self.warnings.iter().any(|warning| warning.code == code)
     }
 
     /// A sentence for each forbidden outcome, loss in a correct increment and failed control.

@@ -40,6 +40,12 @@ pub struct LitmusResult {
     /// Trials that the test's `filter` left out.
     pub filtered: u64,
     pub seconds: f64,
+    /// The share of that time in which every thread had a CPU, where that was watched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub side_by_side: Option<f64>,
+    /// Whether that share was too small in every race of the test.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub starved: bool,
     pub states: Vec<SeenState>,
     /// States that one of the four models allows and no trial ended in.
     pub unseen: Vec<UnseenState>,
@@ -49,7 +55,13 @@ pub struct LitmusResult {
     pub judged_by: Option<Authority>,
     /// Why that model gave no answer on some state.
     pub given_up: Option<String>,
-    /// All that it allows, if there was time to list it.
+    /// What the test does that the model does not cover.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outside_model: Option<String>,
+    /// What the `--expect` file had for the test.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expect: Option<Expected>,
+    /// All that the model allows, if there was time to list it.
     pub coverage: Option<Coverage>,
     /// Trials in which the proposition held or, under `forall`, did not.
     pub targets: u64,
@@ -96,7 +108,8 @@ named_enum! {
     pub enum LitmusVerdict as "test verdict" {
         Passed = "passed",
         Forbidden = "forbidden",
-        /// No trial was counted, judging was given up, or an emulator ran the test unjudged.
+        /// No trial was counted, the test was starved or is outside the model, judging was given
+        /// up, or an emulator ran the test unjudged.
         #[default]
         Undecided = "none",
     }
@@ -111,6 +124,26 @@ named_enum! {
         /// The log or kinds file given to `--expect`.
         Expect = "expect",
     }
+}
+
+named_enum! {
+    /// What use an entry of the `--expect` file was.
+    pub enum ExpectEntry as "kind of entry" {
+        Applied = "applied",
+        Missing = "missing",
+        ForbidsNothing = "forbids-nothing",
+        Misfit = "misfit",
+    }
+}
+
+/// A test's entry in the `--expect` file.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Expected {
+    pub entry: ExpectEntry,
+    /// Of what it says, by which `--resume` notices an edit.
+    pub digest: Option<String>,
+    /// Why it does not fit the test.
+    pub error: Option<String>,
 }
 
 /// A final state and how many trials ended in it.
@@ -184,6 +217,20 @@ impl LitmusResult {
     /// The allowed states that are known to be out of reach of any folding.
     pub fn unreachable(&self) -> &[String] {
         self.folding.as_ref().and_then(|it| it.unreachable.as_deref()).unwrap_or_default()
+    }
+
+    pub fn expect_entry(&self) -> Option<ExpectEntry> {
+        self.expect.as_ref().map(|it| it.entry)
+    }
+
+    /// Why its entry in the `--expect` file does not fit it.
+    pub fn misfit(&self) -> Option<&str> {
+        self.expect.as_ref()?.error.as_deref()
+    }
+
+    /// A forbidden state stands however little the threads ran.
+    pub fn starved_of_verdict(&self) -> bool {
+        self.starved && self.verdict == LitmusVerdict::Undecided
     }
 
     pub fn forbidden_states(&self) -> impl Iterator<Item = &SeenState> {

@@ -15,7 +15,7 @@ pub struct Stored {
 pub struct Merged {
     /// With distinct ids.
     pub records: Vec<Record>,
-    /// A sentence for each unfinished file, and each job with shards missing.
+    /// A sentence for each file that is unfinished or has unchecked tests, and each job with shards missing.
     pub gaps: Vec<String>,
     /// A sentence for each file that was left out because another holds the same points.
     pub repeats: Vec<String>,
@@ -36,6 +36,7 @@ pub fn merge(files: Vec<Stored>) -> Merged {
 
     let mut gaps = missing_shards(&files);
     gaps.extend(files.iter().filter_map(unfinished));
+    gaps.extend(files.iter().flat_map(unchecked));
     Merged { records: with_distinct_ids(files), gaps, repeats }
 }
 
@@ -84,7 +85,9 @@ fn keep_best(
 ) -> Vec<Stored> {
     let merit = |index: usize| {
         let record = &files[index].record;
-        (!record.failures().is_empty(), record.finished.len(), &record.started)
+        let starved = record.litmus.iter().filter(|test| test.starved_of_verdict()).count();
+        let done = record.finished.len().saturating_sub(starved);
+        (!record.failures().is_empty(), done, &record.started)
     };
     let mut best: Vec<usize> = (0..files.len()).collect();
     for (index, &class) in classes.iter().enumerate() {
@@ -137,6 +140,11 @@ fn unfinished(Stored { file, record }: &Stored) -> Option<String> {
     let (done, planned) = (record.finished.len(), record.planned);
     (!record.is_complete())
         .then(|| format!("{file} is unfinished: {done} of {planned} {}s done", record.unit()))
+}
+
+fn unchecked(Stored { file, record }: &Stored) -> impl Iterator<Item = String> {
+    let counts = [record.faulty_tests(), record.starved_tests()].into_iter().flatten();
+    counts.map(move |count| format!("{file} has unchecked tests: {count}"))
 }
 
 /// Files that were made from one template share an id and nothing else.

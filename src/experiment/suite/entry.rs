@@ -24,6 +24,10 @@ pub struct Entry {
     described: LitmusResult,
     knowledge: Knowledge,
     counts: Counts,
+    /// The counted trials of races that were starved, if any was.
+    starved_trials: Option<u64>,
+    /// Whether any race was not starved and ran a trial.
+    has_raced: bool,
     /// Those of the first race.
     seats: Option<Seats>,
     most_copies: usize,
@@ -61,6 +65,19 @@ impl Entry {
         self.most_copies = self.most_copies.max(copies);
         self.seeds_used += copies as u64;
         self.seeds_used - copies as u64
+    }
+
+    /// Adds what the copies of one visit counted.
+    fn add(&mut self, copies: Vec<Counts>, can_starve: bool) {
+        for copy in &copies {
+            if can_starve && copy.presence.is_starved() {
+                *self.starved_trials.get_or_insert(0) += copy.states.values().sum::<u64>();
+            } else {
+                self.has_raced |= copy.filtered > 0 || !copy.states.is_empty();
+            }
+        }
+        let visit = copies.into_iter().reduce(Counts::beside).unwrap_or_default();
+        self.counts = Counts { rounds: Vec::new(), ..std::mem::take(&mut self.counts).then(visit) };
     }
 
     /// The allowed states that are unseen and not known to be out of reach.
@@ -156,6 +173,8 @@ impl Suite<'_> {
             described,
             knowledge,
             counts: Counts::default(),
+            starved_trials: None,
+            has_raced: false,
             seats: None,
             most_copies: 0,
             seeds_used: 0,
@@ -190,21 +209,27 @@ impl Suite<'_> {
         cores.map(Some).ok_or_else(|| skipped(error))
     }
 
-    /// Adds what the copies of one visit counted, and judges all that the test has shown.
+    /// Adds what the copies of one visit counted, and judges all that the test has shown. Under a
+    /// cap on trials, a retry takes the place of the starved race.
     pub(super) fn judge(
         &self,
         entry: &mut Entry,
         ready: &Ready,
         copies: Vec<Result<Counts, SetupError>>,
+        is_retry: bool,
         monitor: &Monitor,
     ) -> (Box<Outcome>, Option<Findings>) {
         let Subject { test, target, foldings } = &*ready.subject;
         let is_first = !entry.knowledge.has_answered();
         let mut failure = None;
         let copies = copies.into_iter().filter_map(|it| it.map_err(|it| failure = Some(it)).ok());
-        let visit = copies.reduce(Counts::beside).unwrap_or_default();
-        entry.counts =
-            Counts { rounds: Vec::new(), ..std::mem::take(&mut entry.counts).then(visit) };
+        let copies: Vec<_> = copies.collect();
+        let can_starve = ready.threads() > 1 && !self.config.oversubscribe && !self.emulated;
+        if is_retry && self.config.trials.is_some() && !monitor.interrupted() {
+            (entry.counts, entry.starved_trials) = (Counts::default(), None);
+            entry.knowledge.forget_seen();
+        }
+        entry.add(copies, can_starve);
         let listings = ready.compiled.listings().map_err(|error| failure = Some(error));
 
         let counts = &entry.counts;
@@ -212,13 +237,17 @@ impl Suite<'_> {
         let reason = fault.map(Fault::to_string).or(failure.map(|error| error.to_string()));
         let seated =
             |seats| Seating { folded: foldings.is_some(), ..seating(seats, &counts.ending) };
+        let (expected, expect) = self.expectations.map(|all| judge::look_up(all, test)).unzip();
         let mut result = LitmusResult {
             status: if reason.is_some() { LitmusStatus::Stopped } else { LitmusStatus::Ran },
-            reason,
             seating: entry.seats.as_ref().map(seated),
             instances: entry.most_copies,
             filtered: counts.filtered,
             seconds: counts.elapsed.as_secs_f64(),
+            side_by_side: can_starve.then(|| counts.presence.share()),
+            starved: entry.starved_trials.is_some() && !entry.has_raced && reason.is_none(),
+            reason,
+            expect,
             searched: self.config.fixed.leaves_a_search() || foldings.is_some(),
             tunings: counts.tunings.clone(),
             listings: listings.unwrap_or_default(),
@@ -229,13 +258,14 @@ impl Suite<'_> {
             code: caveat.code().into(),
             message: format!("{}: {caveat}", test.program.name),
         }));
-        let expected = self.expectations.and_then(|all| judge::look_up(all, test, &mut warnings));
+        warnings.extend(judge::expect_warning(&result));
         // `--resume` runs a test again only if its first visit was interrupted, so a later one must
         // leave a whole verdict.
         let interrupt = is_first.then(|| monitor.interrupt_flag());
         let seen = counts.states.keys().cloned().collect();
         let answers = entry.knowledge.answer(&test.program, *target, seen, interrupt);
-        judge::explain(&mut result, test, &counts.states, answers, expected.as_ref());
+        let (expected, starved) = (expected.flatten(), entry.starved_trials.unwrap_or(0));
+        judge::explain(&mut result, test, &counts.states, starved, answers, expected.as_ref());
         if let Some(foldings) = foldings {
             foldings.qualify(&mut result, test, answers);
         }
@@ -251,8 +281,10 @@ impl Suite<'_> {
             trials: result.trials + result.filtered,
             raced: counts.elapsed,
             lacks_states,
+            starved: result.starved_of_verdict(),
         });
-        (Box::new(Outcome { result, warnings, complaint: None, finished }), findings)
+        let complaint = result.misfit().filter(|_| is_first).map(str::to_owned);
+        (Box::new(Outcome { result, warnings, complaint, finished }), findings)
     }
 }
 

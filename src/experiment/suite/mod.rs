@@ -7,6 +7,7 @@ mod entry;
 mod folded;
 mod judge;
 mod models;
+mod review;
 mod schedule;
 mod workers;
 
@@ -14,6 +15,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+pub use self::review::starvation_warning;
 use super::config::as_seconds;
 use crate::harness::Monitor;
 use crate::harness::batch::Fixed;
@@ -56,6 +58,8 @@ pub struct Suite<'a> {
     pub seed: u64,
     /// Under an emulator that is not itself being tested.
     pub withhold_verdicts: bool,
+    /// An emulator stops threads as it likes, so none counts as starved under one.
+    pub emulated: bool,
     /// Tests in the whole job, which share the total time.
     pub size: usize,
     /// Gives the origin of the test at a place, and the test. It may be asked again for a later visit.
@@ -75,7 +79,7 @@ pub enum Event<'a> {
 pub struct Outcome {
     pub result: LitmusResult,
     pub warnings: Vec<Warning>,
-    /// For a file that was refused: the reason, with the line that it is about.
+    /// For a file or an `--expect` entry that was refused: the reason, with the line that it is about.
     pub complaint: Option<String>,
     /// Not so when its first visit was interrupted.
     pub finished: bool,

@@ -54,7 +54,7 @@ pub struct Knowledge {
     /// What listing has left of the time for judging.
     time_left: Duration,
     /// The latest, and how many seen states they are about.
-    answers: Option<(Answers, usize)>,
+    answers: Option<(Answers, Option<usize>)>,
 }
 
 impl Knowledge {
@@ -84,6 +84,11 @@ impl Knowledge {
         self.answers.is_some()
     }
 
+    /// Lets the next [`Self::answer`] be about other states altogether.
+    pub fn forget_seen(&mut self) {
+        self.answers.iter_mut().for_each(|(_, count)| *count = None);
+    }
+
     /// `seen` holds every state of earlier calls.
     pub fn answer(
         &mut self,
@@ -92,7 +97,7 @@ impl Knowledge {
         seen: BTreeSet<State>,
         interrupt: Option<&AtomicBool>,
     ) -> &Answers {
-        let (allowed, count) = (self.allowed().cloned(), seen.len());
+        let (allowed, count) = (self.allowed().cloned(), Some(seen.len()));
         let answers = match (self.answers.take(), allowed) {
             (Some((answers, earlier)), _) if earlier == count => answers,
             (Some((answers, _)), Some(allowed)) if answers.paper.refused.is_none() => {

@@ -7,7 +7,7 @@ use std::thread::{self, Scope};
 use std::time::{Duration, Instant};
 
 use super::entry::{Entry, Ready};
-use super::schedule::{Ended, Findings, Workers};
+use super::schedule::{Ended, Findings, Purpose, Workers};
 use super::{Event, Outcome, Suite};
 use crate::experiment::conditions::standing_warnings;
 use crate::harness::batch::Counts;
@@ -31,6 +31,7 @@ type Step<'a> = Box<dyn FnOnce() + Send + 'a>;
 struct Visit {
     ready: Arc<Ready>,
     copies: usize,
+    purpose: Purpose,
     counts: Vec<Result<Counts, SetupError>>,
 }
 
@@ -113,7 +114,7 @@ impl Workers for Threads<'_, '_> {
         });
     }
 
-    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, until_seen: bool) {
+    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, purpose: Purpose) {
         let (suite, monitor, seats) = (self.suite, self.monitor, &copies[0].0);
         if self.checked.insert(seats.cpus.len()) {
             standing_warnings(seats).into_iter().for_each(|it| (self.tell)(Event::Warning(it)));
@@ -122,12 +123,12 @@ impl Workers for Threads<'_, '_> {
         (self.tell)(Event::Racing(entry.name()));
         let first_seed = suite.seed + entry.begin_race(seats, copies.len());
         let visit = self.visits.get_mut(&test).expect("a test races once it is prepared");
-        visit.copies = copies.len();
+        (visit.copies, visit.purpose) = (copies.len(), purpose);
         let ready = Arc::clone(&visit.ready);
         for ((seats, budget), seed) in copies.into_iter().zip(first_seed..) {
             let ready = Arc::clone(&ready);
             self.start(test, seats.cpus[0], move || {
-                let fixed = suite.config.fixed;
+                let (fixed, until_seen) = (suite.config.fixed, purpose == Purpose::Hunt);
                 Reply::Raced(ready.race(&seats, fixed, budget, seed, until_seen, monitor))
             });
         }
@@ -135,10 +136,11 @@ impl Workers for Threads<'_, '_> {
 
     fn judge(&mut self, test: usize, cpu: CpuId) {
         let (suite, monitor) = (self.suite, self.monitor);
-        let (mut entry, Visit { ready, counts, .. }) =
+        let (mut entry, Visit { ready, counts, purpose, .. }) =
             self.entries.remove(&test).zip(self.visits.remove(&test)).expect("it has raced");
         self.start(test, cpu, move || {
-            let (outcome, findings) = suite.judge(&mut entry, &ready, counts, monitor);
+            let is_retry = purpose == Purpose::Retry;
+            let (outcome, findings) = suite.judge(&mut entry, &ready, counts, is_retry, monitor);
             Reply::Judged(entry, outcome, findings)
         });
     }
@@ -154,7 +156,8 @@ impl Workers for Threads<'_, '_> {
             let ended = match reply.unwrap_or_else(|panic| resume_unwind(panic)) {
                 Reply::Prepared(entry, ready) => {
                     let threads = ready.threads();
-                    let visit = Visit { ready, copies: 0, counts: Vec::new() };
+                    let visit =
+                        Visit { ready, copies: 0, purpose: Purpose::First, counts: Vec::new() };
                     self.entries.insert(test, entry);
                     self.visits.insert(test, visit);
                     Ended::Prepared(Some(threads))

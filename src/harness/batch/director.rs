@@ -5,6 +5,7 @@ use std::time::Instant;
 use super::Counts;
 use super::arena::Shape;
 use super::hunt::Progress;
+use super::presence::Pace;
 use super::search::{Search, Yield};
 use super::tally::Recent;
 use super::tuning::Space;
@@ -32,6 +33,7 @@ pub struct Director<'a> {
     trials: u64,
     chunks: usize,
     rounds: Rounds,
+    pace: Pace,
 }
 
 impl<'a> Director<'a> {
@@ -55,6 +57,7 @@ impl<'a> Director<'a> {
             trials: 0,
             chunks: 0,
             rounds: Rounds::new(),
+            pace: Pace::default(),
         }
     }
 
@@ -85,6 +88,7 @@ impl<'a> Director<'a> {
             recent.fold((0, 0.0), |sum, recent| (sum.0 + recent.targets, sum.1 + recent.variety));
         let now = Instant::now();
         let whole = now - std::mem::replace(&mut self.slice_started, now);
+        self.pace.note(whole, slice.trials, self.search.seconds_a_trial(&slice.tuning));
         let reward = targets as f64 + VARIETY_WORTH * variety;
         self.search.learn(
             slice.tuning,
@@ -95,20 +99,21 @@ impl<'a> Director<'a> {
         self.rounds.add(targets, slice.trials);
     }
 
-    /// The parts of the counts that only the director knows.
-    pub fn finish(self, foldings: &[String]) -> Counts {
+    /// The parts of the counts that only the director knows, and the pace.
+    pub fn finish(self, foldings: &[String]) -> (Counts, Pace) {
         let tunings = self.search.into_usage().into_iter().map(|usage| TuningTally {
             flags: usage.tuning.flags(self.shape),
             folding: foldings.get(usage.tuning.folding).cloned(),
             trials: usage.trials,
             targets: usage.targets,
         });
-        Counts {
+        let counts = Counts {
             rounds: self.rounds.sums,
             tunings: tunings.collect(),
             programs: self.chunks.min(self.programs),
             ..Counts::default()
-        }
+        };
+        (counts, self.pace)
     }
 }
 

@@ -5,6 +5,7 @@ mod board;
 mod director;
 mod gaps;
 mod hunt;
+mod presence;
 mod search;
 mod tally;
 mod tuning;
@@ -20,12 +21,14 @@ use crossbeam_utils::atomic::AtomicCell;
 
 pub use arena::MAX_ROWS as MAX_BATCH;
 pub use hunt::Hunt;
+pub use presence::Presence;
 pub use tuning::{Arrangement, Each, Fixed, Home, LineState, MAX_STRESS, MAX_STRIDE};
 
 use self::arena::{Arena, Shape};
 use self::board::{Board, Columns};
 use self::director::Director;
 use self::hunt::Progress;
+use self::presence::Stopwatch;
 use self::tally::Recent;
 use self::tuning::Space;
 use self::worker::{Slice, Worker};
@@ -65,6 +68,7 @@ pub struct Counts {
     /// How many of the programs ran, from the first.
     pub programs: usize,
     pub elapsed: Duration,
+    pub presence: Presence,
     pub ending: Ending,
 }
 
@@ -79,6 +83,7 @@ impl Counts {
         self.tunings.sort_by_key(|tuning| std::cmp::Reverse((tuning.targets, tuning.trials)));
         self.tunings.truncate(search::REMEMBERED);
         self.elapsed = self.elapsed.max(other.elapsed);
+        self.presence = self.presence.plus(other.presence);
         self.ending.pin_refused = self.ending.pin_refused.or(other.ending.pin_refused);
         self.ending.fault = self.ending.fault.or(other.ending.fault);
         self
@@ -172,15 +177,22 @@ impl Test {
         let in_turn = if self.is_many { self.kernels[0].programs() } else { 1 };
         let started = Instant::now();
         let (results, ending) = team::run(cpus, monitor, |member| {
+            // The budget starts when all are here, so that a thread which is slow to wake takes none.
+            let all_came = member.meet().is_ok();
+            let stopwatch = Stopwatch::start(member);
             let mut director = (member.index == 0)
                 .then(|| Director::new(space, &rig.progress, in_turn, budget, seed, monitor));
             let mut worker = Worker::new(&rig, member, seed);
-            while rig.run_slice(&mut worker, director.as_mut()) == Ok(true) {}
-            (worker.tally.into_counts(), director.map(|director| director.finish(&self.foldings)))
+            while all_came && rig.run_slice(&mut worker, director.as_mut()) == Ok(true) {}
+            let absence = stopwatch.absence(worker.member);
+            let summary = director.map(|director| director.finish(&self.foldings));
+            (worker.tally.into_counts(), absence, summary)
         });
-        let (tallies, summaries): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-        let summary = summaries.into_iter().flatten().next().unwrap_or_default();
-        let mut counts = Counts { elapsed: started.elapsed(), ending, ..summary };
+        let (tallies, absences, summaries): (Vec<_>, Vec<_>, Vec<_>) =
+            results.into_iter().collect();
+        let (summary, pace) = summaries.into_iter().flatten().next().unwrap_or_default();
+        let presence = pace.presence(absences.into_iter().sum());
+        let mut counts = Counts { elapsed: started.elapsed(), presence, ending, ..summary };
         for (state, count) in tallies.into_iter().flatten() {
             *state.map_or(&mut counts.filtered, |state| counts.states.entry(state).or_default()) +=
                 count;

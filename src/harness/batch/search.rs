@@ -133,6 +133,11 @@ impl<'a> Search<'a> {
         (self.space.vary(parent, changes, &mut self.rng), 0)
     }
 
+    /// The seconds that a trial last took under `tuning`, if that is remembered.
+    pub fn seconds_a_trial(&self, tuning: &Tuning) -> Option<f64> {
+        self.pool.iter().find(|known| known.usage.tuning == *tuning).map(|it| it.seconds_a_trial)
+    }
+
     pub fn learn(&mut self, tuning: Tuning, slice: Yield) {
         self.age += slice.whole;
         let before = self.missing.len();

@@ -6,15 +6,29 @@ use crate::report::block::Block;
 use crate::report::figures::{counted, rate};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
-use crate::results::{Baseline, ReorderingPair, groups};
+use crate::results::{Baseline, Record, ReorderingPair, groups};
 
 pub const NOTHING_COMPARED: &str =
     "no row could be compared with the baseline, which is not a pass";
 
 /// Gaps and repeats among the files.
 pub fn coverage(report: &Report) -> Vec<Block> {
-    let gaps = report.gaps.iter().map(|gap| Block::Alert(format!("Incomplete: {gap}.")));
+    let gaps = [report.gaps, &interruptions(report)].concat();
+    let gaps = gaps.iter().map(|gap| Block::Alert(format!("Incomplete: {gap}.")));
     gaps.chain(report.repeats.iter().map(|repeat| Block::Text(format!("{repeat}.")))).collect()
+}
+
+/// What was cut short, unless the gaps between files say so.
+pub fn interruptions(report: &Report) -> Vec<String> {
+    let interruption = |record: &Record| {
+        if record.is_complete() {
+            let is_cut_short = record.warns_of("total-time-cut-short");
+            return is_cut_short.then(|| "interrupted before --total-time was spent".into());
+        }
+        let (done, planned) = (record.finished.len(), counted(record.planned, record.unit()));
+        report.gaps.is_empty().then(|| format!("interrupted with {done} of {planned} finished"))
+    };
+    report.records.iter().filter_map(interruption).collect()
 }
 
 pub fn failures(report: &Report) -> Vec<Block> {
@@ -30,7 +44,10 @@ pub fn failures(report: &Report) -> Vec<Block> {
 pub fn baseline(baseline: &Baseline) -> Vec<Block> {
     let mut blocks = vec![Block::Title("Against the baseline".into())];
     blocks.push(match baseline.compared.len() {
-        0 => Block::Alert(format!("Baseline: {NOTHING_COMPARED}.")),
+        0 => Block::Alert(format!(
+            "Baseline: {NOTHING_COMPARED}: {}.",
+            baseline.why_nothing_was_compared()
+        )),
         _ => Block::Text(baseline_summary(baseline)),
     });
     let sweep = Sweep::over(baseline.compared.iter().map(|pair| &pair.setting));

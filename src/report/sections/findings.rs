@@ -116,6 +116,8 @@ fn suite(run: &Run) -> Option<String> {
         (having(|_, test| test.verdict == LitmusVerdict::Forbidden), "showed a forbidden one"),
         (having(litmus::is_excused), "showed a forbidden one that only the emulator answers for"),
         (having(|_, test| test.given_up.is_some()), "had the model's verdict given up"),
+        (having(|_, test| test.outside_model.is_some()), "lay outside the model"),
+        (having(|_, test| test.starved), "starved for CPU time"),
         (having(|_, test| test.status == LitmusStatus::Invalid), "could not be read"),
         (having(|_, test| test.status == LitmusStatus::Stopped), "had to be stopped"),
     ];
@@ -125,7 +127,12 @@ fn suite(run: &Run) -> Option<String> {
     };
     let tests = counted(tests.len(), "litmus test");
     let opening = format!("On {}, {ran} of {tests} ran; {rest}.", run.name);
-    let sentences = [Some(opening), litmus::suite_coverage(run), litmus::suite_folding(run)];
+    let sentences = [
+        Some(opening),
+        litmus::suite_coverage(run),
+        litmus::suite_folding(run),
+        litmus::suite_expect(run),
+    ];
     Some(sentences.into_iter().flatten().collect::<Vec<_>>().join(" "))
 }
 
@@ -169,6 +176,13 @@ pub fn checks_made(report: &Report) -> String {
 
 fn gate(report: &Report) -> String {
     let text = checks_made(report);
+    let unjudged = report.litmus_runs().into_iter().filter(|run| litmus::no_pass(run).is_some());
+    let text = match and_list(unjudged.map(|run| &run.name)) {
+        none if none.is_empty() => text,
+        names => {
+            format!("{text} But no litmus test got a verdict on {names}, which is not a pass.")
+        }
+    };
     match report.baseline {
         Some(baseline) if baseline.compared.is_empty() => {
             format!("{text} But {}.", checks::NOTHING_COMPARED)

@@ -8,7 +8,8 @@ use crate::report::figures::{and_list, compact, count, counted, rate, rounded};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, marked};
 use crate::results::{
-    Coverage, LitmusResult, LitmusStatus, LitmusVerdict, Quantifier, Record, Run, SeenState, groups,
+    Coverage, ExpectEntry, LitmusResult, LitmusStatus, LitmusVerdict, Quantifier, Record, Run,
+    SeenState, groups,
 };
 
 /// The JSON record has the rest.
@@ -42,7 +43,13 @@ pub fn section(run: &Run, is_shown: impl Fn(&LitmusResult) -> bool) -> Vec<Block
 }
 
 pub fn title(record: &Record, test: &LitmusResult) -> String {
-    marked(&test.name, &point_marks(record, test.point, test.seating.as_ref()))
+    marked(&test.name, &marks(record, test))
+}
+
+fn marks(record: &Record, test: &LitmusResult) -> Vec<Mark> {
+    let mut marks = point_marks(record, test.point, test.seating.as_ref());
+    marks.extend(test.starved.then_some(Mark::Starved));
+    marks
 }
 
 pub fn condition(test: &LitmusResult) -> String {
@@ -108,14 +115,16 @@ pub fn outcome(record: &Record, test: &LitmusResult) -> String {
     if test.filtered > 0 {
         text += &format!(" The filter left out {} trials.", count(test.filtered));
     }
-    if let Some(note) = &test.enumeration_note {
+    if let (Some(note), None) = (&test.enumeration_note, &test.outside_model) {
         text += &format!(" Allowed states are unknown {}.", note.trim_end_matches('.'));
     }
-    for sentence in [coverage(test), folding(test), given_up(test)].into_iter().flatten() {
+    for sentence in [coverage(test), folding(test), why_no_verdict(test)].into_iter().flatten() {
         text += &format!(" {sentence}");
     }
     match test.verdict {
-        LitmusVerdict::Passed if test.given_up.is_some() => text + " Passed by --expect alone.",
+        LitmusVerdict::Passed if test.given_up.is_some() || test.outside_model.is_some() => {
+            text + " Passed by --expect alone."
+        }
         LitmusVerdict::Passed => text + " Passed: no forbidden state.",
         LitmusVerdict::Undecided if !record.withholds_verdicts() => text + " No verdict.",
         _ => text,
@@ -197,7 +206,50 @@ pub fn suite_folding(run: &Run) -> Option<String> {
     (folded > 0).then_some(text)
 }
 
-pub fn given_up(test: &LitmusResult) -> Option<String> {
+/// What kept the host's model from passing a test that ran.
+pub fn why_no_verdict(test: &LitmusResult) -> Option<String> {
+    let reasons: Vec<_> =
+        [starvation(test), outside_model(test), given_up(test)].into_iter().flatten().collect();
+    (!reasons.is_empty()).then(|| reasons.join(" "))
+}
+
+fn starvation(test: &LitmusResult) -> Option<String> {
+    let share = 100.0 * test.side_by_side.filter(|_| test.starved)?;
+    Some(format!("It was starved: its threads ran side by side for only {share:.0}% of the time."))
+}
+
+fn outside_model(test: &LitmusResult) -> Option<String> {
+    let (model, what) = (test.judged_by?.label(), test.outside_model.as_ref()?);
+    Some(format!("The {model} model does not cover {what}, so it gives no verdict."))
+}
+
+/// How many tests the `--expect` file did not judge, and why.
+pub fn suite_expect(run: &Run) -> Option<String> {
+    let entries: Vec<_> = run.tests().iter().filter_map(|(_, test)| test.expect_entry()).collect();
+    let having = |entry| entries.iter().filter(|it| **it == entry).count();
+    let causes = [
+        (ExpectEntry::Missing, "no entry"),
+        (ExpectEntry::ForbidsNothing, "an entry that forbids nothing"),
+        (ExpectEntry::Misfit, "an entry that does not fit"),
+    ];
+    let causes = causes.iter().filter(|(entry, _)| having(*entry) > 0);
+    let causes = and_list(causes.map(|(entry, cause)| format!("{} with {cause}", having(*entry))));
+    let tests = counted(entries.len(), "test");
+    match entries.len() - having(ExpectEntry::Applied) {
+        _ if entries.is_empty() => None,
+        0 => Some(format!("The --expect file judged {tests}, and left none unjudged.")),
+        left => Some(format!("The --expect file left {left} of {tests} unjudged: {causes}.")),
+    }
+}
+
+/// Says so if tests were tried and none got a verdict.
+pub fn no_pass(run: &Run) -> Option<String> {
+    let tests = run.tests();
+    (!tests.is_empty() && tests.iter().all(|(_, test)| test.verdict == LitmusVerdict::Undecided))
+        .then(|| "No test got a verdict, which is not a pass.".into())
+}
+
+fn given_up(test: &LitmusResult) -> Option<String> {
     let (model, reason) = (test.judged_by?.label(), test.given_up.as_ref()?);
     Some(format!("The verdict of {model} was given up: {reason}."))
 }
@@ -212,7 +264,8 @@ pub fn alert(record: &Record, test: &LitmusResult) -> Option<String> {
             test.forbidden_summary()
         ))
     } else {
-        (test.status != LitmusStatus::Ran).then(|| why_not(test))
+        let misfit = test.misfit().map(|error| format!("--expect was not applied: {error}"));
+        (test.status != LitmusStatus::Ran).then(|| why_not(test)).or(misfit)
     }
 }
 
@@ -250,18 +303,21 @@ fn summary(run: &Run) -> Vec<Block> {
     if tests.len() > 1 && !hits.is_empty() {
         items.insert(0, format!("{} showed the target", names(&hits)));
     }
-    let hard: Vec<_> =
-        tests.iter().map(|(_, test)| *test).filter(|it| it.given_up.is_some()).collect();
-    if !hard.is_empty() {
-        items.push(format!("the model's verdict was given up on {}", names(&hard)));
-    }
+    let mut name = |words: &str, is: fn(&LitmusResult) -> bool| {
+        let some: Vec<_> = tests.iter().map(|(_, test)| *test).filter(|it| is(it)).collect();
+        items.extend((!some.is_empty()).then(|| format!("{words} {}", names(&some))));
+    };
+    name("the model's verdict was given up on", |test| test.given_up.is_some());
+    name("the model does not cover", |test| test.outside_model.is_some());
+    name("other work starved", |test| test.starved);
+    name("the --expect entry does not fit", |test| test.misfit().is_some());
     if !items.is_empty() {
         blocks.push(Block::List(items));
     }
     if tests.iter().any(|(_, test)| test.searched) {
         blocks.push(Block::text(SEARCHED));
     }
-    if tests.iter().any(|(_, test)| lacks_verdict(test) && test.trials > 0) {
+    if tests.iter().any(|(_, test)| lacks_verdict(test) && test.trials > 0 && !test.starved) {
         if run.records[0].withholds_verdicts() {
             blocks
                 .push(Block::text("For a verdict on the emulator itself, give --judge-emulator."));
@@ -269,8 +325,14 @@ fn summary(run: &Run) -> Vec<Block> {
             blocks.push(Block::text("For a verdict, give --expect a herd7 log or a kinds file."));
         }
     }
-    blocks.extend([suite_folding(run), suite_coverage(run)].into_iter().flatten().map(Block::Text));
+    blocks.extend(
+        [suite_folding(run), suite_coverage(run), suite_expect(run)]
+            .into_iter()
+            .flatten()
+            .map(Block::Text),
+    );
     blocks.push(Block::Text(tally(run)));
+    blocks.extend(no_pass(run).map(Block::Alert));
     blocks
 }
 
@@ -281,6 +343,9 @@ fn lacks_verdict(test: &LitmusResult) -> bool {
 /// The count of each verdict and each status.
 fn tally(run: &Run) -> String {
     let tests = run.tests();
+    if run.records.iter().all(|record| record.planned == 0) {
+        return "This shard has no tests: the suite has fewer tests than shards.".into();
+    }
     let having = |is: &dyn Fn(&LitmusResult) -> bool| tests.iter().filter(|it| is(it.1)).count();
     let statuses = (LitmusStatus::ALL.iter())
         .map(|&status| format!("{} {status}", having(&|test| test.status == status)));
@@ -339,10 +404,11 @@ pub fn glance(record: &Record, test: &LitmusResult) -> String {
         _ if test.verdict == LitmusVerdict::Forbidden => format!("FORBIDDEN: {seen}"),
         _ if is_excused(record, test) => format!("{seen}, forbidden but emulated"),
         LitmusStatus::Ran if test.given_up.is_some() => format!("{seen}, verdict given up"),
+        LitmusStatus::Ran if test.outside_model.is_some() => format!("{seen}, outside the model"),
         LitmusStatus::Ran => seen,
         status => status.to_string(),
     };
-    let mut marks = point_marks(record, test.point, test.seating.as_ref());
+    let mut marks = marks(record, test);
     marks.retain(|mark| *mark != Mark::Emulated);
     marked(&text, &marks)
 }

@@ -237,6 +237,40 @@ fn a_verdict_that_was_given_up_is_named_and_is_no_pass() {
 }
 
 #[test]
+fn a_test_that_was_starved_or_is_outside_the_model_says_so_everywhere_and_is_no_pass() {
+    type Change = fn(&mut crate::results::LitmusResult);
+    let changes: [(&str, Change); 2] = [
+        ("starved", |test| (test.starved, test.side_by_side) = (true, Some(0.01))),
+        ("prefetches", |test| test.outside_model = Some("prefetches".into())),
+    ];
+    for (word, change) in changes {
+        let mut record = samples::litmus();
+        let test = &mut record.litmus[0];
+        (test.judged_by, test.verdict) = (Some(Authority::Armv8), LitmusVerdict::Undecided);
+        change(test);
+        for format in OF_TESTS {
+            let (text, plain) = (render(&record, format), render(&samples::litmus(), format));
+            assert!(text.contains(word) && !plain.contains(word), "{format}:\n{text}");
+            assert!(!text.contains("given up") && !plain.contains("not a pass"), "{text}");
+            if ![Format::Json, Format::Csv, Format::Junit].contains(&format) {
+                assert_says_in_order(&text, &["got a verdict", "not a pass"]);
+            }
+        }
+        assert!(render(&record, Format::Junit).contains(r#"failures="0" errors="0" skipped="2""#));
+    }
+}
+
+#[test]
+fn an_interrupted_run_ends_by_saying_so() {
+    for mut record in [samples::litmus(), samples::default_run(), samples::window()] {
+        record.planned += 1;
+        let table = render(&record, Format::Table);
+        assert!(table.lines().last().unwrap().starts_with("! Incomplete: interrupted"), "{table}");
+        assert!(render(&record, Format::Junit).contains(r#"<skipped message="interrupted with"#));
+    }
+}
+
+#[test]
 fn tests_line_up_across_machines_by_their_source() {
     let (first, mut second) = (samples::litmus(), samples::litmus());
     (second.machine.arch, second.litmus[0].digest) = ("aarch64".into(), "other".into());

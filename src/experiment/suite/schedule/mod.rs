@@ -15,7 +15,8 @@ use super::SuiteConfig;
 use crate::harness::Budget;
 use crate::machine::{CpuId, Seats, Topology};
 use cores::Cores;
-use shares::{Purpose, Shares};
+pub use shares::Purpose;
+use shares::Shares;
 
 /// What carries the steps out. Each call starts one, and [`Self::wait`] tells of its end.
 pub trait Workers {
@@ -23,7 +24,7 @@ pub trait Workers {
     fn now(&self) -> Duration;
     fn interrupted(&self) -> bool;
     fn prepare(&mut self, test: usize, cpu: CpuId);
-    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, until_seen: bool);
+    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, purpose: Purpose);
     fn judge(&mut self, test: usize, cpu: CpuId);
     /// The test will have no further step.
     fn forget(&mut self, test: usize);
@@ -48,6 +49,8 @@ pub struct Findings {
     pub raced: Duration,
     /// Whether an allowed state that it could reach is unseen.
     pub lacks_states: bool,
+    /// Whether it has no verdict because its threads have yet to run side by side.
+    pub starved: bool,
 }
 
 /// A test that is being prepared, or waits for seats.
@@ -184,7 +187,7 @@ impl<W: Workers> Scheduler<'_, W> {
                 |copy| Budget { trials: budget.trials.map(|it| (it + copy) / count), ..budget };
             let copies = teams.into_iter().zip((0..).map(share)).collect();
             self.begin_step(test);
-            self.workers.race(test, copies, purpose == Purpose::Hunt);
+            self.workers.race(test, copies, purpose);
         }
     }
 

@@ -1,6 +1,6 @@
 //! Which test is visited next, and for how long.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Findings;
@@ -16,12 +16,20 @@ const GROWTH: f64 = 2.0;
 const LONGEST_HUNT: f64 = 1.0 / 3.0;
 /// A later visit that is shorter would be all overhead.
 const SHORTEST_VISIT: Duration = Duration::from_millis(1);
+/// How often a starved test is tried again.
+const RETRIES: u32 = 3;
+/// Retries may start for this part of the suite's time past its end.
+const OVERTIME: f64 = 0.1;
+/// Or for this long, if that is more and there is no total time.
+const LEAST_OVERTIME: Duration = Duration::from_secs(1);
 
 /// Why a test is visited.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     /// For its least share, which it gets in full.
     First,
+    /// For that share again, since it was starved.
+    Retry,
     /// For its missing states, until they are seen.
     Hunt,
     /// For its part of the time that nothing else needs.
@@ -32,6 +40,7 @@ pub enum Purpose {
 #[derive(Default)]
 struct Account {
     visits: u32,
+    retries: u32,
     findings: Findings,
     first_visit: Duration,
 }
@@ -51,6 +60,9 @@ pub struct Shares<'a> {
     unvisited: &'a [usize],
     open: BTreeMap<usize, Open>,
     accounts: BTreeMap<usize, Account>,
+    starved: VecDeque<usize>,
+    /// When no more retries start. It is set at the first.
+    retries_end: Option<Duration>,
     /// Tests with states missing, by their visits so far.
     hunted: BTreeSet<(u32, usize)>,
     /// The others, which wait for the next round of spreading.
@@ -70,6 +82,8 @@ impl<'a> Shares<'a> {
             unvisited: places,
             open: BTreeMap::new(),
             accounts: BTreeMap::new(),
+            starved: VecDeque::new(),
+            retries_end: None,
             hunted: BTreeSet::new(),
             resting: BTreeSet::new(),
             spreading: BTreeSet::new(),
@@ -84,13 +98,18 @@ impl<'a> Shares<'a> {
     }
 
     pub fn has_queue(&self) -> bool {
-        !(self.unvisited.is_empty() && self.hunted.is_empty() && self.spreading.is_empty())
+        !(self.unvisited.is_empty()
+            && self.starved.is_empty()
+            && self.hunted.is_empty()
+            && self.spreading.is_empty())
     }
 
     /// The next test to prepare. It must be [closed](Self::close).
     pub fn admit(&mut self, now: Duration) -> Option<usize> {
         let (test, purpose) = if let Some(test) = self.unvisited.split_off_first() {
             (*test, Purpose::First)
+        } else if let Some(test) = self.next_retry(now) {
+            (test, Purpose::Retry)
         } else if self.total?.saturating_sub(now) < SHORTEST_VISIT + self.mean_overhead() {
             return None;
         } else if let Some((_, test)) = self.hunted.pop_first() {
@@ -106,6 +125,22 @@ impl<'a> Shares<'a> {
         Some(test)
     }
 
+    fn next_retry(&mut self, now: Duration) -> Option<usize> {
+        if self.retries_end.is_some_and(|end| now >= end) {
+            self.starved.clear();
+        }
+        self.starved.pop_front()
+    }
+
+    /// Whether a retry may start. The first opens the overtime.
+    fn may_retry(&mut self, now: Duration) -> bool {
+        let end = match self.total {
+            Some(total) => total.max(now) + total.mul_f64(OVERTIME),
+            None => now + now.mul_f64(OVERTIME).max(LEAST_OVERTIME),
+        };
+        now < *self.retries_end.get_or_insert(end)
+    }
+
     /// The budget for a race that starts now, if there is time. `at_once` like it fit the machine.
     pub fn grant(
         &mut self,
@@ -114,13 +149,17 @@ impl<'a> Shares<'a> {
         now: Duration,
     ) -> Option<(Budget, Purpose)> {
         let purpose = self.open[&test].purpose;
+        if purpose == Purpose::Retry && !self.may_retry(now) {
+            return None;
+        }
         let Some(total) = self.total else {
             let time = self.cap.time.or(self.cap.trials.is_none().then_some(USUAL_TIME));
             return Some((Budget { time, ..self.cap }, purpose));
         };
         let equal_part =
             |time: Duration, tests: usize| time.mul_f64((at_once as f64 / tests as f64).min(1.0));
-        let time = if purpose == Purpose::First {
+        let is_least_share = matches!(purpose, Purpose::First | Purpose::Retry);
+        let time = if is_least_share {
             equal_part(total.mul_f64(FIRST_VISITS), self.tests)
         } else {
             let left = total.checked_sub(now).filter(|left| *left >= SHORTEST_VISIT)?;
@@ -145,7 +184,8 @@ impl<'a> Shares<'a> {
             let part = Duration::from_secs_f64(part.min(left.as_secs_f64()));
             part.saturating_sub(self.mean_overhead()).min(wanted).max(SHORTEST_VISIT)
         };
-        let had = self.accounts.get(&test).map_or_else(Findings::default, |it| it.findings);
+        let earlier = self.accounts.get(&test).filter(|_| !is_least_share);
+        let had = earlier.map_or_else(Findings::default, |it| it.findings);
         let time = self.cap.time.map_or(time, |cap| time.min(cap.saturating_sub(had.raced)));
         self.open.get_mut(&test)?.race = Some((now, time, at_once));
         let trials = self.cap.trials.map(|cap| cap - had.trials);
@@ -169,9 +209,15 @@ impl<'a> Shares<'a> {
             {
                 self.first_visits_ended = Some(now);
             }
-        } else if let Some(findings) = findings {
+        } else if let Some(findings) = findings.filter(|_| open.purpose != Purpose::Retry) {
             let raced = findings.raced.saturating_sub(account.findings.raced);
             self.overhead = (self.overhead.0 + busy.saturating_sub(raced), self.overhead.1 + 1);
+        }
+        if let Some(findings) = findings.filter(|it| it.starved && account.retries < RETRIES) {
+            self.accounts
+                .insert(test, Account { retries: account.retries + 1, findings, ..account });
+            self.starved.push_back(test);
+            return true;
         }
         let is_under_cap = |it: &Findings| self.cap.spent(it.trials, it.raced) < 1.0;
         let Some(findings) = findings.filter(|it| self.total.is_some() && is_under_cap(it)) else {

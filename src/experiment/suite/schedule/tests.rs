@@ -39,6 +39,8 @@ struct Simulation {
     subjects: Vec<Subject>,
     now: Duration,
     interrupt_at: Duration,
+    /// Whether a race of this test that starts at this time is starved.
+    starves: fn(usize, Duration) -> bool,
     /// Each step's end, test, CPUs and result.
     under_way: Vec<(Duration, usize, Vec<CpuId>, Ended)>,
     findings: Vec<Findings>,
@@ -58,6 +60,7 @@ impl Simulation {
             subjects,
             now: Duration::ZERO,
             interrupt_at: NEVER,
+            starves: |_, _| false,
             under_way: Vec::new(),
             races: Vec::new(),
             judged: 0,
@@ -133,19 +136,21 @@ impl Workers for Simulation {
         self.start(test, vec![cpu], CHORE - TRIAL * (test % 7) as u32, Ended::Prepared(threads));
     }
 
-    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, until_seen: bool) {
+    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, purpose: Purpose) {
         let cpus: Vec<_> = copies
             .iter()
             .flat_map(|(seats, _)| seats.distinct_cpus().as_slice().to_vec())
             .collect();
         assert_eq!(cpus.iter().collect::<BTreeSet<_>>().len(), cpus.len());
         let (needs, findings) = (self.subjects[test].needs, &mut self.findings[test]);
-        let limit = if until_seen { needs - findings.raced } else { NEVER };
+        let limit = if purpose == Purpose::Hunt { needs - findings.raced } else { NEVER };
         let lengths = copies.iter().map(|(_, budget)| {
             let of_trials = budget.trials.map_or(NEVER, |trials| TRIAL * trials as u32);
             budget.time.unwrap_or(NEVER).min(of_trials).min(limit)
         });
         let took = lengths.clone().max().unwrap();
+        findings.starved =
+            (findings.starved || findings.raced.is_zero()) && (self.starves)(test, self.now);
         findings.trials += lengths.map(|it| it.as_micros() as u64).sum::<u64>();
         findings.raced += took;
         findings.lacks_states = findings.raced < needs;
@@ -293,6 +298,45 @@ fn too_short_a_total_time_still_gives_each_test_its_least_share() {
     let done = Simulation::new(small(), [easy(2); 100]).run(|it| it.total_time = Some(ms(10)));
     assert!(done.races.iter().map(|race| race.test).eq(0..100));
     assert!(done.first_visits.unwrap() > ms(10));
+}
+
+fn starving(tests: usize, starves: fn(usize, Duration) -> bool) -> Simulation {
+    Simulation { starves, ..Simulation::new(small(), vec![easy(2); tests]) }
+}
+
+#[test]
+fn a_starved_test_gets_its_share_again_after_the_others_have_had_theirs() {
+    for total in [None, Some(ms(6000))] {
+        let done = starving(100, |test, now| test == 7 && now < ms(1000))
+            .run(|it| (it.time, it.total_time) = (Some(ms(20)), total));
+        assert!(done.races.iter().map(|race| race.test).take(101).eq((0..100).chain([7])));
+        assert!(done.visits(7).iter().all(|took| took.abs_diff(ms(20)) < TRIAL));
+        assert_eq!(done.visits(7).len(), 2);
+        assert!(done.findings.iter().all(|it| !it.starved));
+    }
+}
+
+#[test]
+fn a_retry_that_waits_behind_a_long_race_still_gets_its_turn() {
+    let done = starving(3, |_, now| now < ms(1)).run(|it| it.time = Some(ms(10_000)));
+    assert!(done.races.iter().map(|race| race.test).eq([0, 1, 2, 0]));
+}
+
+#[test]
+fn a_machine_that_stays_busy_costs_a_bounded_time() {
+    assert_eq!(starving(1, |_, _| true).run(|_| ()).visits(0), [ms(200); 4]);
+    let done = starving(100, |_, _| true).run(|_| ());
+    assert!((ms(21_900)..ms(22_300)).contains(&done.now), "{:?}", done.now);
+    let done = starving(100, |_, _| true).run(|it| it.total_time = Some(ms(3000)));
+    assert!((ms(3000)..ms(3320)).contains(&done.now), "{:?}", done.now);
+}
+
+#[test]
+fn a_total_time_that_is_spent_still_leaves_room_for_a_retry() {
+    let done =
+        starving(100, |test, now| test == 0 && now < ms(1)).run(|it| it.total_time = Some(ms(30)));
+    assert!(done.first_visits.unwrap() > ms(30));
+    assert_eq!((done.visits(0).len(), done.findings[0].starved), (2, false));
 }
 
 #[test]

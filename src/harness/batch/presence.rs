@@ -1,0 +1,133 @@
+//! For how long the threads of a team ran side by side.
+//!
+//! A slice has several barriers, so a short one proves that every thread had a CPU. A long one may be
+//! honest work, and counts unless a thread is known to have been away, or its trials cannot explain it.
+
+use std::time::{Duration, Instant};
+
+use crate::harness::team::Member;
+use crate::machine::thread_cpu_time;
+
+/// Shorter than a scheduler's time slice.
+const SHORT_SLICE: Duration = Duration::from_millis(1);
+/// A loss of less than this is noise, however short the run.
+const LEAST_LOSS: Duration = Duration::from_millis(2);
+/// One rival leaves a thread half of its CPU, and two leave it a third.
+const LEAST_SHARE: f64 = 0.4;
+/// How many times slower than before a trial may be under the same tuning, and under any other.
+const SAME_TUNING_SPREAD: f64 = 10.0;
+const ANY_TUNING_SPREAD: f64 = 1000.0;
+
+/// How much of a race was one.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Presence {
+    pub whole: Duration,
+    /// The part in which every thread had a CPU.
+    pub together: Duration,
+}
+
+impl Presence {
+    pub fn share(self) -> f64 {
+        if self.whole.is_zero() { 1.0 } else { self.together.div_duration_f64(self.whole) }
+    }
+
+    pub fn is_starved(self) -> bool {
+        self.whole - self.together >= LEAST_LOSS && self.share() < LEAST_SHARE
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { whole: self.whole + other.whole, together: self.together + other.together }
+    }
+}
+
+/// One thread's watch on its own CPU.
+pub struct Stopwatch {
+    started: Instant,
+    cpu_time: Option<Duration>,
+}
+
+impl Stopwatch {
+    pub fn start(member: &Member) -> Self {
+        member.take_waits();
+        Self { started: Instant::now(), cpu_time: thread_cpu_time() }
+    }
+
+    /// For how long the thread wanted its CPU and did not have it. CPU time misses what a host takes
+    /// without telling its guest, and the gaps in a wait miss what is taken during work.
+    pub fn absence(self, member: &Member) -> Duration {
+        let (elapsed, waits) = (self.started.elapsed(), member.take_waits());
+        let ran = thread_cpu_time().zip(self.cpu_time).map(|(now, then)| now.saturating_sub(then));
+        elapsed.saturating_sub(ran.unwrap_or(elapsed) + waits.slept).max(waits.gaps)
+    }
+}
+
+/// What the lengths of a run's slices say.
+#[derive(Debug, Default)]
+pub struct Pace {
+    whole: Duration,
+    in_short_slices: Duration,
+    stalled: Duration,
+    least_seconds_a_trial: Option<f64>,
+}
+
+impl Pace {
+    /// `usual` is the seconds that a trial took when this slice's tuning last ran.
+    pub fn note(&mut self, took: Duration, trials: u64, usual: Option<f64>) {
+        self.whole += took;
+        if took < SHORT_SLICE {
+            self.in_short_slices += took;
+        }
+        let slowest = (usual.map(|it| it * SAME_TUNING_SPREAD))
+            .or(self.least_seconds_a_trial.map(|it| it * ANY_TUNING_SPREAD));
+        let seconds_a_trial = |time: Duration| time.as_secs_f64() / trials as f64;
+        if slowest.is_some_and(|it| seconds_a_trial(took.saturating_sub(LEAST_LOSS)) > it) {
+            self.stalled += took;
+        }
+        let own = seconds_a_trial(took);
+        self.least_seconds_a_trial = Some(self.least_seconds_a_trial.map_or(own, |it| it.min(own)));
+    }
+
+    /// `absences` is the sum over the threads, which may have been away by turns.
+    pub fn presence(&self, absences: Duration) -> Presence {
+        let unexplained = self.whole.saturating_sub(absences.max(self.stalled));
+        Presence { whole: self.whole, together: unexplained.max(self.in_short_slices) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Slices of 2,048 trials, as a count and microseconds each, and the threads' absences in ms.
+    fn is_starved(slices: &[(usize, u64)], absences: u64) -> bool {
+        let mut pace = Pace::default();
+        for &(count, micros) in slices {
+            (0..count).for_each(|_| pace.note(Duration::from_micros(micros), 2048, None));
+        }
+        pace.presence(Duration::from_millis(absences)).is_starved()
+    }
+
+    #[test]
+    fn a_long_slice_is_starved_only_if_threads_were_away() {
+        assert!(is_starved(&[(1, 200_000)], 390));
+        assert!(!is_starved(&[(1, 200_000)], 3));
+        assert!(!is_starved(&[(1, 4000), (1, 900_000)], 3));
+    }
+
+    #[test]
+    fn a_cpu_that_the_host_took_unannounced_shows_in_the_pace() {
+        assert!(is_starved(&[(100, 10), (1, 30_000)], 0));
+        let mut pace = Pace::default();
+        for micros in [150, 150, 5000, 150, 5000] {
+            pace.note(Duration::from_micros(micros), 30_000, Some(5e-9));
+        }
+        assert_eq!(pace.presence(Duration::ZERO).together, Duration::from_micros(450));
+    }
+
+    #[test]
+    fn noise_and_a_quota_that_stops_all_threads_at_once_starve_nothing() {
+        assert!(!is_starved(&[(1000, 150), (10, 4000)], 40));
+        assert!(!is_starved(&[(1000, 100), (2, 50_000)], 200));
+        assert!(!is_starved(&[(1, 1500)], 2));
+    }
+}
