@@ -7,7 +7,8 @@ use anyhow::{Context, bail};
 use super::output::{Detail, Format, Formats, OutputArgs, curves};
 use super::{Status, terminal};
 use crate::report::{NOTHING_COMPARED, Report, escape};
-use crate::results::{self, Baseline, Merged, Stored};
+use crate::results::{self, Baseline, Merged, Record, Stored};
+use crate::text::{NOT_UTF8, UNDECODED};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -93,6 +94,7 @@ fn read(paths: &[PathBuf]) -> anyhow::Result<Merged> {
                 Ok(records) => stored.extend(
                     records
                         .into_iter()
+                        .inspect(|record| warn_of_undecoded_label(&file, record))
                         .map(|record| Stored { file: file.display().to_string(), record }),
                 ),
                 Err(error) if is_folder && error.is_foreign() => {
@@ -130,4 +132,10 @@ fn json_files(folder: &Path) -> anyhow::Result<Vec<PathBuf>> {
         }
     }
     Ok(files)
+}
+
+fn warn_of_undecoded_label(file: &Path, record: &Record) {
+    if let Some(label) = record.label.as_ref().filter(|label| label.contains(UNDECODED)) {
+        terminal::warn(format_args!("{}: the label `{label}`: {NOT_UTF8}", file.display()));
+    }
 }

@@ -8,6 +8,7 @@ use super::cursor::is_blank;
 use super::error::{Error, ErrorKind};
 use super::{Test, limit, suite};
 use crate::text::{self, STANDARD_INPUT};
+use crate::text::{NOT_UTF8, UNDECODED};
 
 /// A test that has been found, and not yet read.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -189,6 +190,9 @@ impl Search {
                 .find(|name| is_there(name) || name.strip_prefix('@').is_some_and(is_there));
             match found {
                 Some(name) => self.entry(base, Path::new(name), depth + 1),
+                None if line.contains(UNDECODED) => {
+                    self.fail(format!("{}:{}: {NOT_UTF8}", list.display(), index + 1))
+                }
                 None => {
                     self.fail(format!("{}:{}: no file {line:.200?}", list.display(), index + 1))
                 }

@@ -3,12 +3,16 @@
 use std::path::Path;
 
 use super::parsed;
-use crate::litmus::{Error, Expectation, Expectations, read};
+use crate::litmus::{Error, Expectation, Expectations, Source, discover, read};
 
 fn from_file<T>(bytes: &[u8], read: fn(&Path) -> Result<T, Error>) -> Result<T, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     read(file.path()).map_err(|error| error.to_string())
+}
+
+fn first_listed(list: &Path) -> Result<Source, Error> {
+    discover(&[format!("@{}", list.display()).into()]).remove(0)
 }
 
 const CLEAN: &str = "X86 t\n{}\nP0;\nMOV [x],$1;\nexists x=1";
@@ -25,6 +29,7 @@ fn a_name_in_a_code_page_is_refused_with_its_line() {
     for (error, line) in [
         (from_file(b"X86 caf\xE9\n{}\nP0;", read).err(), ":1:"),
         (from_file(b"X86 t\n{ caf\xE9=1; }\nP0;", read).err(), ":2:"),
+        (from_file(b"# \xE9\ncaf\xE9.litmus\n", first_listed).err(), ":2:"),
         (from_file(b"# \xE9\nt Allow\ncaf\xE9 Forbid\n", Expectations::read).err(), ":3:"),
     ] {
         let error = error.unwrap();
