@@ -30,19 +30,10 @@ fn always(text: &str) {
 
 /// Each row is an expression over an `x` that starts at 6, its value, and what `x` then holds.
 fn check_values(rows: &[(&str, i64, i64)]) {
-    for rows in rows.chunks(4) {
-        let each = |part: &dyn Fn(usize, &(&str, i64, i64)) -> String, joint| {
-            rows.iter().enumerate().map(|(n, row)| part(n, row)).collect::<Vec<_>>().join(joint)
-        };
+    for (expression, value, left) in rows {
         always(&format!(
-            "C t\n{{ {} }}\nP0({}) {{ int e; {} }}\nforall ({})",
-            each(&|n, _| format!("x{n}=6;"), " "),
-            each(&|n, _| format!("int* x{n}"), ", "),
-            each(
-                &|n, row| format!("e = 6; long r{n} = {};", row.0.replace('@', &format!("x{n}"))),
-                " "
-            ),
-            each(&|n, row| format!("0:r{n}={} /\\ x{n}={}", row.1, row.2), " /\\ "),
+            "C t\n{{ x=6; }}\nP0(int* x) {{ int e = 6; long r = {expression}; }}\n\
+             forall (0:r={value} /\\ x={left})"
         ));
     }
 }
@@ -50,60 +41,60 @@ fn check_values(rows: &[(&str, i64, i64)]) {
 #[test]
 fn the_kernels_atomics_give_their_values() {
     check_values(&[
-        ("xchg(@, 2)", 6, 2),
-        ("cmpxchg(@, 6, 2)", 6, 2),
-        ("atomic_cmpxchg_acquire(@, 5, 2)", 6, 6),
-        ("atomic_try_cmpxchg_release(@, &e, 2)", 1, 2),
-        ("atomic_fetch_add(3, @)", 6, 9),
-        ("atomic_fetch_add(@, 3)", 6, 9),
-        ("atomic_sub_return_relaxed(8, @)", -2, -2),
-        ("atomic_fetch_dec_acquire(@)", 6, 5),
-        ("atomic_inc_return(@)", 7, 7),
-        ("atomic_fetch_andnot(2, @)", 6, 4),
-        ("atomic_sub_and_test(6, @)", 1, 0),
-        ("atomic_dec_and_test(@)", 0, 5),
-        ("atomic_add_negative(-7, @)", 1, -1),
-        ("atomic_add_unless(@, 2, 6)", 0, 6),
-        ("atomic_fetch_add_unless(@, 2, 5)", 6, 8),
-        ("atomic_inc_not_zero(@)", 1, 7),
-        ("spin_trylock(@)", 0, 6),
-        ("0; spin_unlock(@); e = spin_trylock(@); atomic_add(e, @)", 0, 2),
+        ("xchg(x, 2)", 6, 2),
+        ("cmpxchg(x, 6, 2)", 6, 2),
+        ("atomic_cmpxchg_acquire(x, 5, 2)", 6, 6),
+        ("atomic_try_cmpxchg_release(x, &e, 2)", 1, 2),
+        ("atomic_fetch_add(3, x)", 6, 9),
+        ("atomic_fetch_add(x, 3)", 6, 9),
+        ("atomic_sub_return_relaxed(8, x)", -2, -2),
+        ("atomic_fetch_dec_acquire(x)", 6, 5),
+        ("atomic_inc_return(x)", 7, 7),
+        ("atomic_fetch_andnot(2, x)", 6, 4),
+        ("atomic_sub_and_test(6, x)", 1, 0),
+        ("atomic_dec_and_test(x)", 0, 5),
+        ("atomic_add_negative(-7, x)", 1, -1),
+        ("atomic_add_unless(x, 2, 6)", 0, 6),
+        ("atomic_fetch_add_unless(x, 2, 5)", 6, 8),
+        ("atomic_inc_not_zero(x)", 1, 7),
+        ("spin_trylock(x)", 0, 6),
+        ("0; spin_unlock(x); e = spin_trylock(x); atomic_add(e, x)", 0, 2),
     ]);
 }
 
 #[test]
 fn builtins_give_their_values() {
     check_values(&[
-        ("__atomic_exchange_n(@, 1, __ATOMIC_ACQ_REL)", 6, 1),
-        ("__atomic_xor_fetch(@, 3, __ATOMIC_RELAXED)", 5, 5),
-        ("__atomic_nand_fetch(@, 3, __ATOMIC_SEQ_CST)", -3, -3),
-        ("__atomic_compare_exchange_n(@, &e, 1, 0, __ATOMIC_SEQ_CST, __ATOMIC_RELAXED)", 1, 1),
-        ("0; e = 4; __atomic_store(@, &e, __ATOMIC_RELEASE)", 0, 4),
-        ("__sync_fetch_and_or(@, 1)", 6, 7),
-        ("__sync_and_and_fetch(@, 3)", 2, 2),
-        ("__sync_fetch_and_and(@, 3)", 6, 2),
-        ("__sync_bool_compare_and_swap(@, 5, 1)", 0, 6),
-        ("__sync_val_compare_and_swap(@, 6, 1)", 6, 1),
-        ("__sync_lock_test_and_set(@, 1); __sync_synchronize(); __sync_lock_release(@)", 6, 0),
-        ("*@; __asm__ __volatile__(\"\" : \"+r\"(e) :: \"memory\")", 6, 6),
+        ("__atomic_exchange_n(x, 1, __ATOMIC_ACQ_REL)", 6, 1),
+        ("__atomic_xor_fetch(x, 3, __ATOMIC_RELAXED)", 5, 5),
+        ("__atomic_nand_fetch(x, 3, __ATOMIC_SEQ_CST)", -3, -3),
+        ("__atomic_compare_exchange_n(x, &e, 1, 0, __ATOMIC_SEQ_CST, __ATOMIC_RELAXED)", 1, 1),
+        ("0; e = 4; __atomic_store(x, &e, __ATOMIC_RELEASE)", 0, 4),
+        ("__sync_fetch_and_or(x, 1)", 6, 7),
+        ("__sync_and_and_fetch(x, 3)", 2, 2),
+        ("__sync_fetch_and_and(x, 3)", 6, 2),
+        ("__sync_bool_compare_and_swap(x, 5, 1)", 0, 6),
+        ("__sync_val_compare_and_swap(x, 6, 1)", 6, 1),
+        ("__sync_lock_test_and_set(x, 1); __sync_synchronize(); __sync_lock_release(x)", 6, 0),
+        ("*x; __asm__ __volatile__(\"\" : \"+r\"(e) :: \"memory\")", 6, 6),
     ]);
 }
 
 #[test]
 fn division_rounds_toward_zero_and_never_traps() {
     check_values(&[
-        ("*@ / 4", 1, 6),
-        ("-20 / *@", -3, 6),
-        ("-20 % *@", -2, 6),
-        ("-20 / (unsigned) *@", 715_827_879, 6),
-        ("7 / (*@ - 6)", 0, 6),
-        ("7 % (*@ - 6)", 7, 6),
-        ("(-2147483647 - 1) / (5 - *@)", i32::MIN.into(), 6),
-        ("(1L << 63) % (5 - *@)", 0, 6),
-        ("(1L << 40) / -*@", -183_251_937_962, 6),
-        ("-1UL / *@", 3_074_457_345_618_258_602, 6),
-        ("*@ / -1", -6, 6),
-        ("(*@ %= 4)", 2, 2),
+        ("*x / 4", 1, 6),
+        ("-20 / *x", -3, 6),
+        ("-20 % *x", -2, 6),
+        ("-20 / (unsigned) *x", 715_827_879, 6),
+        ("7 / (*x - 6)", 0, 6),
+        ("7 % (*x - 6)", 7, 6),
+        ("(-2147483647 - 1) / (5 - *x)", i32::MIN.into(), 6),
+        ("(1L << 63) % (5 - *x)", 0, 6),
+        ("(1L << 40) / -*x", -183_251_937_962, 6),
+        ("-1UL / *x", 3_074_457_345_618_258_602, 6),
+        ("*x / -1", -6, 6),
+        ("(*x %= 4)", 2, 2),
     ]);
 }
 
