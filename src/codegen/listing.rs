@@ -160,7 +160,8 @@ fn aarch64(word: u32, at: i64) -> String {
     {
         *style = ShiftStyle::UXTW;
     }
-    let text = instruction.to_string();
+    // It gives system registers only by number.
+    let text = instruction.to_string().replace("s3_3_c4_c2_0", "nzcv");
     let distance = instruction.operands.iter().find_map(|operand| match operand {
         Operand::PCOffset(distance) => Some(*distance),
         _ => None,

@@ -8,7 +8,7 @@ use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
 
 /// Whether some allowed state matches the condition, and whether some does not.
-fn outcomes(text: &str) -> Result<[bool; 2], Refusal> {
+pub fn outcomes(text: &str) -> Result<[bool; 2], Refusal> {
     let program = test(text).program;
     let found =
         under_architecture(&Lowered::of(&program), program.arch().unwrap(), &Query::default());
@@ -16,8 +16,8 @@ fn outcomes(text: &str) -> Result<[bool; 2], Refusal> {
     Ok([true, false].map(|matches| states.iter().any(|state| program.matches(state) == matches)))
 }
 
-const SOMETIMES: Result<[bool; 2], Refusal> = Ok([true, true]);
-const NEVER: Result<[bool; 2], Refusal> = Ok([false, true]);
+pub const SOMETIMES: Result<[bool; 2], Refusal> = Ok([true, true]);
+pub const NEVER: Result<[bool; 2], Refusal> = Ok([false, true]);
 
 #[test]
 fn a_store_exclusive_to_another_address_may_succeed() {

@@ -11,7 +11,7 @@ use crate::semantics::Lowered;
 use crate::vocabulary::{Arch, MemoryModel};
 
 /// `X0` and `X1` point at locations, `W2` and `W3` take results, and `@` is a label's number.
-const AARCH64: [&str; 20] = [
+const AARCH64: [&str; 21] = [
     "LDR W2,[X0]",
     "LDR W3,[X1]",
     "LDAR W3,[X0]",
@@ -28,6 +28,7 @@ const AARCH64: [&str; 20] = [
     "SWP W4,W3,[X0]",
     "LDADD W4,W2,[X1]",
     "CAS W2,W4,[X0]",
+    "CASP W2,W3,W4,W5,[X0]",
     "CMP W2,#0; CSEL W3,W4,W2,EQ",
     "AND W5,W2,#1; LDR W3,[X0,W5,UXTW #2]",
     "CBZ W2,L@; STR W4,[X1]; L@:",

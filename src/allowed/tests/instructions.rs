@@ -5,7 +5,7 @@ use crate::vocabulary::MemoryModel;
 
 /// Runs one thread under each model. `expected` is its only final state.
 #[track_caller]
-fn gives(dialect: &str, initial: &str, code: &str, expected: &str) {
+pub fn gives(dialect: &str, initial: &str, code: &str, expected: &str) {
     let code = if dialect == "C" { format!("P0{code}") } else { format!("P0;{code};") };
     let condition = expected.trim_end_matches(';').replace(';', " /\\");
     let text = format!("{dialect} t\n{{{initial}}}\n{code}\nforall {condition}");

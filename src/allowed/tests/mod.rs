@@ -1,5 +1,6 @@
 //! The machine, tested through `.litmus` text.
 
+mod aarch64;
 mod architectures;
 mod engines;
 mod instructions;

@@ -1,5 +1,6 @@
 //! Kernels as the disassemblers read them. `tests/instructions.rs` runs them.
 
+mod aarch64;
 mod corpus;
 mod emitted;
 mod lifted;

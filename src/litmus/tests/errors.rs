@@ -60,10 +60,55 @@ fn the_frame_is_checked() {
 }
 
 #[test]
+fn aarch64_beyond_a_user_process_is_skipped() {
+    for (instruction, need) in [
+        ("MRS X0,@TPIDR_EL0", "system registers"),
+        ("@TLBI VMALLE1", "page tables"),
+        ("@IC IVAU,X0", "self-modifying"),
+        ("DC @ZVA,X0", "changes data"),
+        ("@STG X0,[X1]", "memory tags"),
+        ("@PACIA X0,X1", "pointer authentication"),
+        ("@PTRUE P0.S", "SVE"),
+        ("@SMSTART", "SME"),
+        ("ADD @C0,C1,#1", "Morello"),
+        ("L: ADR X0,L; @LDR W1,[X0]", "addresses as data"),
+        ("@LDR X0,[X1]; BR X0", "addresses as data"),
+        ("BL L; L: MOV X0,X30; @ADD X0,X0,#4", "addresses as data"),
+    ] {
+        refused(&code("AArch64", instruction), NeedsMore, need);
+    }
+    refused(&(code("AArch64", "BL L; L:") + "exists 0:@X30=0"), NeedsMore, "addresses as data");
+    refused(
+        "AArch64 t\n@Variant=mixed,VMSA\n{ pteval_t x; }",
+        NeedsMore,
+        "page tables (`Variant=VMSA`)",
+    );
+}
+
+#[test]
+fn aarch64_operands_without_an_encoding_are_refused() {
+    for (instruction, words) in [
+        ("LDNP @X0,X1,[X2],#16", "`[Xn,#offset]`"),
+        ("LDIAPP @W0,W1,[X2],#16", "`[Xn],#8`"),
+        ("LDXP @X0,X0,[X2]", "distinct"),
+        ("STXP @W1,X0,X1,[X2]", "distinct"),
+        ("LDAPUR @W0,[X1],#4", "write its base back"),
+        ("REV32 @W0,W1", "starts with X"),
+        ("ADD W0,W1,@W2,ROR #1", "cannot rotate"),
+        ("@B .+8", "out of the thread"),
+        ("B @.+2", "multiple of 4"),
+    ] {
+        refused(&code("AArch64", instruction), Syntax, words);
+    }
+    let calls = |count| code("AArch64", &("BL F;".repeat(count) + "@BL F; F: NOP"));
+    assert!(parse(&calls(63).replace('@', ""), "t").is_ok());
+    refused(&calls(64), Limit, "64 calls");
+}
+
+#[test]
 fn features_beyond_user_level_are_named() {
     refused("AArch64 t\n{ [@PTE(x)]=(valid:0); }", NeedsMore, "page tables");
     refused("AArch64 t\n{}\nP0;\nexists @fault(P0,x)", NeedsMore, "faults");
-    refused(&code("AArch64", "LDR @Q0,[X1]"), Unsupported, "vectors");
     refused(&code("AArch64", "@SVC #0"), NeedsMore, "`SVC`");
     refused(&code("X86_64", "@syscall"), Unsupported, "`syscall`");
     refused(&c("@kfree(x);"), Unsupported, "function or macro `kfree`");

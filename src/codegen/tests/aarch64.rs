@@ -1,0 +1,93 @@
+//! The AArch64 instructions that need an optional feature or registers of their own.
+
+use super::*;
+
+fn thread(code: &str) -> Program {
+    parsed(&format!(
+        "AArch64 t\n{{ int64_t v[4]={{0,0,3,4}}; 0:X4=v+16; 0:X0=3; 0:X1=4; 0:X2=5; 0:X3=6; }}\nP0;\n{code};\n\
+         locations [v; 0:X0; 0:X1;]"
+    ))
+}
+
+fn mnemonic(instruction: &str) -> &str {
+    instruction.split(' ').next().unwrap()
+}
+
+#[test]
+fn optional_instructions_need_their_feature_and_read_back_as_written() {
+    let without = |recent| Target { recent, ..ARMV8_3 };
+    let all = RecentFeatures::ALL;
+    let ordered_offsets = [
+        "ldapur x0, [x4, #8]",
+        "ldapurb w0, [x4, #-1]",
+        "ldapursh x0, [x4, #8]",
+        "ldapursw x0, [x4]",
+        "stlur w2, [x4, #-12]",
+        "stlurh w2, [x4, #2]",
+    ];
+    let ordered_pairs = [
+        "ldiapp x1, x0, [x4]",
+        "ldiapp w1, w0, [x4], #8; str w2, [x4]",
+        "stilp w2, w3, [x4]",
+        "stilp x2, x3, [x4, #-16]!",
+    ];
+    let swaps = [
+        "casp x0, x1, x2, x3, [x4]",
+        "caspa w0, w1, w2, w3, [x4]",
+        "caspl x2, x3, x0, x1, [x4]",
+        "caspal x0, x1, x2, x3, [x4]",
+    ];
+    for (lines, lacking, feature) in [
+        (&ordered_offsets[..], without(RecentFeatures { rcpc2: false, ..all }), "FEAT_LRCPC2"),
+        (&ordered_pairs, without(RecentFeatures { rcpc3: false, ..all }), "FEAT_LRCPC3"),
+        (
+            &["abs w0, w2", "abs x1, x3"],
+            without(RecentFeatures { cssc: false, ..all }),
+            "FEAT_CSSC",
+        ),
+        (&swaps, Target { lse: false, ..ARMV8_3 }, "LSE"),
+    ] {
+        for line in lines {
+            let program = thread(line);
+            assert!(listed(&program, lacking).unwrap_err().to_string().contains(feature), "{line}");
+            let listing = listed(&program, ARMV8_3).unwrap();
+            assert!(
+                part(&listing, "test").iter().any(|it| mnemonic(it) == mnemonic(line)),
+                "{listing}"
+            );
+            assert_eq!(
+                emitted_states(&program, ARMV8_3),
+                Ok(sequential_states(&program)),
+                "{line}"
+            );
+        }
+    }
+}
+
+#[test]
+fn instructions_newer_than_the_disassembler_are_listed() {
+    for (word, text) in [
+        (0x9900_0A18_u32, "stilp w24, w0, [x16, #-0x8]!"),
+        (0x9944_0A9C, "ldiapp w28, w4, [x20], #0x8"),
+        (0xDAC0_2020, "abs x0, x1"),
+    ] {
+        assert_eq!(listing::disassemble(Arch::AArch64, &word.to_le_bytes())[0].1, text);
+    }
+}
+
+#[test]
+fn casp_takes_no_register_from_the_test() {
+    let names: Vec<_> = (5..17).map(|number| format!("X{number}")).collect();
+    let set: String = names.iter().map(|name| format!("MOV {name},#1;")).collect();
+    let add: String = names.iter().map(|name| format!(";ADD X0,X0,{name}")).collect();
+    let program = thread(&format!("{set}CASP X0,X1,X2,X3,[X4]{add}"));
+    assert_eq!(emitted_states(&program, ARMV8_3), Ok(sequential_states(&program)));
+}
+
+#[test]
+fn a_wide_atomic_that_would_trap_is_not_run() {
+    for access in ["LDXP X0,X1,[X4]", "CASP X0,X1,X2,X3,[X4]", "LDIAPP X0,X1,[X4]"] {
+        let listing = listed(&thread(&format!("SUB X4,X4,#8; {access}")), ARMV8_3).unwrap();
+        assert!(!listing.contains(&mnemonic(access).to_lowercase()), "{listing}");
+    }
+}
