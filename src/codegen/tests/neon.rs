@@ -68,7 +68,7 @@ fn states_show_lanes() {
     ] {
         let claim = expected.trim_end_matches(';').replace(';', " /\\");
         let initial = "int x[4]={1,2,3,-4}; 0:X0=x; 0:V0.4S={9,8,7,6}; uint128_t 0:V2.2D";
-        let text = format!("AArch64 t\n{{ {initial} }}\nP0; {code};\nforall ({claim})");
+        let text = format!("AArch64 t\n{{ {initial} }}\nP0: ; {code};\nforall ({claim})");
         let test = crate::litmus::parse(&text, "t").unwrap();
         let all = states(&Lowered::of(&test.program), Arch::AArch64).unwrap();
         assert_eq!(all.iter().map(|it| test.format_state(it)).collect::<Vec<_>>(), [expected]);
