@@ -147,6 +147,9 @@ fn by_either(
     model: MemoryModel,
     query: &Query,
 ) -> Found {
+    // The candidate executions of threads that retry against each other multiply, and their states do not.
+    let looping = lowered.codes.iter().filter(|code| code.has_loop()).count();
+    let axioms = axioms.filter(|_| looping <= 2);
     wherever_placed(lowered, |map| {
         let first = axioms.map(|it| axiomatic::search(lowered, map, it, Effort::Brief, query));
         match first {

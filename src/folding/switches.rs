@@ -62,7 +62,7 @@ impl Outline {
             bounds,
             must_start: monitor_live(0) || (flags_live(0) && !can_clear_flags),
             needs_clear_flags: flags_live(0),
-            has_loop: branches.iter().any(|(from, to)| to < from),
+            has_loop: code.has_loop(),
             labels: labels.max().unwrap_or(0),
         }
     }

@@ -266,6 +266,11 @@ impl Code {
         &self.steps[instruction.steps.clone()]
     }
 
+    pub fn has_loop(&self) -> bool {
+        let mut steps = self.steps.iter().enumerate();
+        steps.any(|(at, step)| matches!(step.action, Action::Branch { target } if target <= at))
+    }
+
     /// Whether some path from `start` reads `slot` before it writes it. `shown` are read at the end.
     pub fn is_live(&self, slot: Slot, start: usize, shown: &[Slot]) -> bool {
         let (mut open, mut seen) = (vec![start], vec![false; self.steps.len() + 1]);
