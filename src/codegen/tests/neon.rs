@@ -151,6 +151,7 @@ fn what_has_no_encoding_is_refused_with_its_cause() {
         ("LDP Q0,Q1,[X0],Q2", "a constant or an X register"),
         ("LDR Q0,[X0,#-512]", "out of range"),
         ("LDR V32.4S,[X0]", "a vector register"),
+        ("LDAR Q0,[X0]", "not supported: a vector register"),
         ("MOVI V0.4S,#257", "no encoding"),
         ("ADD V0.4S,V1.4S,V2.2S", "not supported: `add` with these operands"),
         ("ADDV S0,V1.2S", "these lanes"),
