@@ -11,6 +11,7 @@ pub struct RecentFeatures {
 }
 
 impl RecentFeatures {
+    #[cfg(any(test, not(target_arch = "aarch64")))]
     pub const NONE: Self = Self { rcpc2: false, rcpc3: false, cssc: false };
     pub const ALL: Self = Self { rcpc2: true, rcpc3: true, cssc: true };
 
