@@ -1,24 +1,21 @@
 //! One page that needs no network and no script.
 
 mod litmus;
+mod plots;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::block::Block;
 use super::escape::{line, lines};
 use super::grid::Grid;
-use super::plot::{self, Chart};
-use super::sections::{self, checks, offered, rates, reordering, window};
+use super::plot;
+use super::sections::{self, checks, offered, rates, window};
 use super::{Report, document};
 use crate::results::Run;
 use crate::vocabulary::Schedule;
 
 const STYLE: &str = include_str!("page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
-
-const MODEL: &str = "The model is that of Jaffe, Moscibroda, Effinger-Dean, Ceze and Strauss (PODC \
-    2011). Each thread reorders a random program as far as its memory model allows, and starts at \
-    a random offset. Nothing here is measured, apart from the points.";
 
 pub fn render(report: &Report) -> String {
     let page = html! {
@@ -42,8 +39,6 @@ fn content(report: &Report) -> Markup {
     let cautions = sections::without_repeats(report.runs.iter().flat_map(|run| {
         sections::cautions(run).into_iter().map(|caution| format!("{}: {caution}", run.name))
     }));
-    let offsets = plot::offsets::charts(report);
-    let depths = plot::depths::charts(report);
     let verdicts = rates::verdicts_by_machine(&report.runs).map(Block::Table);
     let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
     html! {
@@ -53,13 +48,13 @@ fn content(report: &Report) -> Markup {
             @for caution in cautions { p.alert { (line(&caution)) } }
             @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
         }
-        (charts("reordering", (reordering::HEADING, reordering::MEANING), &depths, &[]))
-        (schedule(report, Schedule::Offered, &offers(report)))
-        (schedule(report, Schedule::Calibrated, verdicts.as_slice()))
-        (charts("offsets", (window::HEADING, window::MEANING), &offsets, &[]))
-        (schedule(report, Schedule::Paced, &[]))
-        (schedule(report, Schedule::Free, &[]))
-        (model(report))
+        (plots::reordering(report))
+        (plots::schedule(report, Schedule::Offered, &offers(report)))
+        (plots::schedule(report, Schedule::Calibrated, verdicts.as_slice()))
+        (plots::offsets(report))
+        (plots::schedule(report, Schedule::Paced, &[]))
+        (plots::schedule(report, Schedule::Free, &[]))
+        (plots::model(report))
         (litmus::section(&report.litmus_runs()))
         @if let Some(baseline) = report.baseline {
             section #baseline { (blocks(&checks::baseline(baseline))) }
@@ -77,42 +72,6 @@ fn offers(report: &Report) -> Vec<Block> {
     (summaries.filter(|(_, summary)| !summary.is_empty()))
         .flat_map(|(run, summary)| [vec![Block::heading(&run.name)], summary].concat())
         .collect()
-}
-
-fn schedule(report: &Report, schedule: Schedule, below: &[Block]) -> Markup {
-    charts(schedule.name(), rates::explain(schedule), &plot::rates::charts(report, schedule), below)
-}
-
-fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart], below: &[Block]) -> Markup {
-    html! {
-        @if !charts.is_empty() || !below.is_empty() {
-            section id=(id) {
-                h2 { (heading) }
-                p { (meaning) }
-                (gallery(charts))
-                (blocks(below))
-            }
-        }
-    }
-}
-
-fn gallery(charts: &[Chart]) -> Markup {
-    html! { div.charts { @for chart in charts { "\n" (chart.figure()) } } }
-}
-
-/// A sweep may hold dozens of inputs to the model, so all but the first are folded away.
-fn model(report: &Report) -> Markup {
-    html! {
-        @if let [first, others @ ..] = &plot::model::charts(report)[..] {
-            (charts("model", ("The model", MODEL), first, &[]))
-            @if !others.is_empty() {
-                details {
-                    summary { "The model at the other settings" }
-                    (gallery(others.as_flattened()))
-                }
-            }
-        }
-    }
 }
 
 /// The tables of one run. Its warnings stay in sight while they are folded.

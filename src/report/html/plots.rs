@@ -1,0 +1,59 @@
+//! The sections of the page that hold plots. One that has nothing to show is empty.
+
+use maud::{Markup, html};
+
+use super::blocks;
+use crate::report::Report;
+use crate::report::block::Block;
+use crate::report::plot::{self, Chart};
+use crate::report::sections::{rates, reordering, window};
+use crate::vocabulary::Schedule;
+
+const MODEL: &str = "The model is that of Jaffe, Moscibroda, Effinger-Dean, Ceze and Strauss (PODC \
+    2011). Each thread reorders a random program as far as its memory model allows, and starts at \
+    a random offset. Nothing here is measured, apart from the points.";
+
+pub fn reordering(report: &Report) -> Markup {
+    let words = (reordering::HEADING, reordering::MEANING);
+    charts("reordering", words, &plot::depths::charts(report), &[])
+}
+
+pub fn offsets(report: &Report) -> Markup {
+    charts("offsets", (window::HEADING, window::MEANING), &plot::offsets::charts(report), &[])
+}
+
+pub fn schedule(report: &Report, schedule: Schedule, below: &[Block]) -> Markup {
+    charts(schedule.name(), rates::explain(schedule), &plot::rates::charts(report, schedule), below)
+}
+
+fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart], below: &[Block]) -> Markup {
+    html! {
+        @if !charts.is_empty() || !below.is_empty() {
+            section id=(id) {
+                h2 { (heading) }
+                p { (meaning) }
+                (gallery(charts))
+                (blocks(below))
+            }
+        }
+    }
+}
+
+fn gallery(charts: &[Chart]) -> Markup {
+    html! { div.charts { @for chart in charts { "\n" (chart.figure()) } } }
+}
+
+/// A sweep may hold dozens of inputs to the model, so all but the first are folded away.
+pub fn model(report: &Report) -> Markup {
+    html! {
+        @if let [first, others @ ..] = &plot::model::charts(report)[..] {
+            (charts("model", ("The model", MODEL), first, &[]))
+            @if !others.is_empty() {
+                details {
+                    summary { "The model at the other settings" }
+                    (gallery(others.as_flattened()))
+                }
+            }
+        }
+    }
+}
