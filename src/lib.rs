@@ -23,6 +23,7 @@ mod cli;
 mod codegen;
 mod experiment;
 mod folding;
+mod generate;
 #[allow(unsafe_code)]
 mod harness;
 mod litmus;

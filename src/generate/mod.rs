@@ -1,0 +1,19 @@
+//! Litmus tests from cycles of edges, after Alglave, Maranget, Sarkar and Sewell, "Fences in Weak
+//! Memory Models". No sequentially consistent execution has such a cycle, so a machine that ends in
+//! the test's state has relaxed one of its edges.
+
+mod aarch64;
+mod c;
+mod cycle;
+mod edge;
+mod error;
+mod language;
+mod parse;
+mod power;
+mod x86;
+
+pub use cycle::Cycle;
+pub use edge::{
+    Annotation, Communication, Dependency, Edge, End, Fence, Location, Reach, Relation, Rmw,
+};
+pub use language::Language;
