@@ -61,6 +61,7 @@ impl Job {
             skipped: Vec::new(),
             litmus: Vec::new(),
             reordering: None,
+            survey: None,
         };
         let (mut sink, stored) = output.open_sink(flags.resume)?;
         let record = match stored {

@@ -62,5 +62,6 @@ fn tables(run: &Run, is_shown: impl Fn(&LitmusResult) -> bool) -> Vec<Block> {
         Command::Run => rates::section(run),
         Command::Window => window::section(run, true),
         Command::Litmus => litmus::section(run, is_shown),
+        Command::Survey => sections::survey::section(run),
     }
 }

@@ -20,7 +20,7 @@ mod tests;
 use std::borrow::Cow;
 
 pub use self::sections::checks::NOTHING_COMPARED;
-use crate::results::{Baseline, Command, Prediction, Record, Run};
+use crate::results::{Baseline, Prediction, Record, Run};
 use crate::vocabulary::named_enum;
 
 /// The columns of a terminal.
@@ -110,6 +110,6 @@ impl<'a> Report<'a> {
     }
 
     fn litmus_runs(&self) -> Vec<&Run<'a>> {
-        self.runs.iter().filter(|run| run.command() == Command::Litmus).collect()
+        self.runs.iter().filter(|run| run.command().runs_litmus_tests()).collect()
     }
 }

@@ -14,7 +14,8 @@ pub struct LitmusResult {
     pub point: usize,
     /// The file's stem, when the file is invalid.
     pub name: String,
-    /// The path as it was given, or the name of a built-in file.
+    /// The path as it was given, or the name of a built-in file. A generated test has
+    /// none, unless it failed and was written to a file.
     pub origin: String,
     pub dialect: Option<String>,
     /// Of the source text, since two files may share a name. Empty for a file that cannot be read.
@@ -74,6 +75,9 @@ pub struct LitmusResult {
     pub tunings: Vec<TuningTally>,
     /// The code of each thread, one instruction to a line.
     pub listings: Vec<String>,
+    /// The `.litmus` text of a generated test that failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
 }
 
 named_enum! {

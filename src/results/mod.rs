@@ -14,6 +14,7 @@ mod run;
 pub mod samples;
 mod shard;
 mod store;
+mod survey;
 
 pub use baseline::{Baseline, ReorderingPair};
 pub use litmus::*;
@@ -24,6 +25,7 @@ pub use row::*;
 pub use run::{Run, groups};
 pub use shard::Shard;
 pub use store::load;
+pub use survey::*;
 
 /// Reads the `null` that JSON has for a figure which could not be computed.
 fn nan_if_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{LitmusResult, Prediction, Reordering, Row, Setting, Shard, WindowCurve};
+use super::{LitmusResult, Prediction, Reordering, Row, Setting, Shard, Survey, WindowCurve};
 use crate::vocabulary::{Schedule, named_enum};
 
 /// The format version that this build writes.
 pub const SCHEMA: u32 = 1;
 
-/// One invocation of `run`, `window` or `litmus` on one machine.
+/// One invocation of `run`, `window`, `litmus` or `survey` on one machine.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     pub schema: u32,
@@ -38,6 +38,9 @@ pub struct Record {
     pub litmus: Vec<LitmusResult>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reordering: Option<Reordering>,
+    /// For scripts. Reports work it out afresh, over all shards: see [`super::Run::survey`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub survey: Option<Survey>,
 }
 
 impl Record {
@@ -53,6 +56,13 @@ named_enum! {
         Run = "run",
         Window = "window",
         Litmus = "litmus",
+        Survey = "survey",
+    }
+}
+
+impl Command {
+    pub fn runs_litmus_tests(self) -> bool {
+        matches!(self, Self::Litmus | Self::Survey)
     }
 }
 

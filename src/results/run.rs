@@ -159,7 +159,7 @@ impl Record {
 
     /// What `planned` and `finished` count.
     pub fn unit(&self) -> &'static str {
-        if self.command == Command::Litmus { "test" } else { "point" }
+        if self.command.runs_litmus_tests() { "test" } else { "point" }
     }
 }
 

@@ -64,6 +64,7 @@ fn record(command: Command, points: usize) -> Record {
         skipped: Vec::new(),
         litmus: Vec::new(),
         reordering: None,
+        survey: None,
     }
 }
 
@@ -273,6 +274,7 @@ pub fn litmus() -> Record {
         verdict: LitmusVerdict::Passed,
         searched: true,
         listings: vec!["movl $1,(%rdi)\nmovl (%rsi),%eax".into(); 2],
+        source: None,
         ..LitmusResult::default()
     };
     let reason = Some("it needs 4 CPUs".into());

@@ -31,7 +31,9 @@ impl StoreError {
 pub enum Problem {
     #[error("the file is empty: damaged, or its run wrote nothing")]
     Empty,
-    #[error("not a racemeter result file; `run`, `window` and `litmus` write one with --out")]
+    #[error(
+        "not a racemeter result file; `run`, `window`, `litmus` and `survey` write one with --out"
+    )]
     Foreign,
     #[error(
         "written by a newer racemeter, in format {0}; this one reads format {SCHEMA}, so upgrade it"

@@ -30,7 +30,7 @@ fn finding(run: &Run) -> String {
     let finding = match run.command() {
         Command::Run => answer::answer(run).or_else(|| increments(run)),
         Command::Window => widths(run),
-        Command::Litmus => suite(run),
+        Command::Litmus | Command::Survey => suite(run),
     };
     let finding = finding.unwrap_or_else(|| format!("On {}, nothing was measured.", run.name));
     match super::warnings(run).len() {

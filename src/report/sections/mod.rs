@@ -9,6 +9,7 @@ pub mod offered;
 pub mod rates;
 pub mod reordering;
 mod sketch;
+pub mod survey;
 pub mod window;
 
 use super::block::Block;
