@@ -131,7 +131,9 @@ pub fn under_architecture(lowered: &Lowered, arch: Arch, query: &Query) -> Found
         Arch::AArch64 => &models::ARMV8,
         Arch::Power => &models::POWER,
     };
-    wherever_placed(lowered, |map| axiomatic::search(lowered, map, axioms, Effort::Full, query))
+    wherever_placed(lowered, query, |map, query| {
+        axiomatic::search(lowered, map, axioms, Effort::Full, query)
+    })
 }
 
 /// Whether some interleaving leads to a state from which the threads can never all finish.
@@ -150,7 +152,7 @@ fn by_either(
     // The candidate executions of threads that retry against each other multiply, and their states do not.
     let looping = lowered.codes.iter().filter(|code| code.has_loop()).count();
     let axioms = axioms.filter(|_| looping <= 2);
-    wherever_placed(lowered, |map| {
+    wherever_placed(lowered, query, |map, query| {
         let first = axioms.map(|it| axiomatic::search(lowered, map, it, Effort::Brief, query));
         match first {
             Some(found) if !found.gave_up.is_some_and(Refusal::is_a_limit) => found,
@@ -160,19 +162,29 @@ fn by_either(
 }
 
 /// Addresses are plain numbers here. If their bits can reach a result, it shows when they move.
-fn wherever_placed(lowered: &Lowered, search: impl Fn(&Map) -> Found) -> Found {
+fn wherever_placed(
+    lowered: &Lowered,
+    query: &Query,
+    search: impl Fn(&Map, &Query) -> Found,
+) -> Found {
     if let Some(what) = lowered.codes.iter().find_map(|code| code.outside_model) {
         return Found { gave_up: Some(Refusal::OutsideModel(what)), ..Found::default() };
     }
-    let first = search(&Map::new(lowered, Placement::Ascending));
+    let placed = |placement, query: &Query| search(&Map::new(lowered, placement), query);
+    let first = placed(Placement::Ascending, query);
     if !first.saw_address_as_data || first.gave_up.is_some() {
         return first;
     }
-    let second = search(&Map::new(lowered, Placement::Descending));
-    if second.gave_up.is_none() && second.states != first.states {
+    // A wanted state may hold bits of a real address, so that neither placement finds it.
+    let is_missing = query.wanted.is_some() && !query.is_answered_by(&first);
+    let query = &Query { wanted: query.wanted.filter(|_| !is_missing), ..*query };
+    let all = is_missing.then(|| placed(Placement::Ascending, query));
+    let (compared, second) = (all.as_ref().unwrap_or(&first), placed(Placement::Descending, query));
+    let gave_up = compared.gave_up.or(second.gave_up);
+    if gave_up.is_none() && second.states != compared.states {
         return Found { gave_up: Some(Refusal::DependsOnAddresses), ..Found::default() };
     }
-    Found { gave_up: second.gave_up, ..first }
+    Found { gave_up, ..first }
 }
 
 /// The slots of one thread that are read at the end.

@@ -130,6 +130,15 @@ fn what_cannot_be_listed_rightly_is_refused() {
 }
 
 #[test]
+fn bits_of_a_real_address_are_not_taken_for_a_forbidden_state() {
+    let text = "X86_64 t\n{ int *p=&x; }\nP0; movl (p),%eax; exists 0:rax=0";
+    let wanted = [vec![crate::program::Value::Int(0x1234_5000)]].into();
+    let query = crate::allowed::Query { wanted: Some(&wanted), ..Default::default() };
+    let found = crate::allowed::under_paper(&super::test(text).program, Tso, &query);
+    assert_eq!(found.complete(), Err(Refusal::DependsOnAddresses));
+}
+
+#[test]
 fn a_wait_that_never_ends_has_no_final_state() {
     assert_eq!(states("C t\n{}\nP0(int* x) { while (!*x); } exists x=0", Wo), Ok(vec![]));
 }
