@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 
-use super::output::{Detail, Format, Formats, OutputArgs, curves};
+use super::output::{Detail, Format, Formats, OutputArgs, SuiteDetail, curves};
 use super::{Status, terminal};
 use crate::report::{NOTHING_COMPARED, Report, escape};
 use crate::results::{self, Baseline, Merged, Record, Stored};
@@ -29,6 +29,8 @@ pub struct Args {
     output: OutputArgs<Self>,
     #[command(flatten)]
     detail: Detail,
+    #[command(flatten)]
+    suite_detail: SuiteDetail,
 }
 
 impl Formats for Args {
@@ -60,7 +62,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     };
     let by_threads = curves::by_threads(&records, output.format);
     let mut report = Report::of(&records);
-    report.full = args.detail.full;
+    (report.full, report.histograms) = (args.detail.full, args.suite_detail.histograms);
     (report.gaps, report.repeats) = (&gaps, &repeats);
     (report.baseline, report.by_threads) = (baseline.as_ref(), &by_threads);
     let (text, is_read_here) = (report.render(output.format)?, output.is_table_on_terminal());

@@ -2,11 +2,13 @@
 
 use super::Report;
 use super::block::{self, Block};
-use super::sections::{self, answer, brief, checks, findings, litmus, rates, window};
-use crate::results::{Command, LitmusResult, Run};
+use super::sections::{
+    self, answer, brief, checks, findings, litmus, overview, rates, relaxations, window,
+};
+use crate::results::{Command, Run};
 
-/// A job summary may hold 1 MiB. Past this many tests, only failing ones are spelt out.
-const MAX_DETAILED_TESTS: usize = 100;
+/// Over all machines, since a job summary may hold only 1 MiB.
+const MAX_MARKDOWN_HISTOGRAMS: usize = 100;
 
 /// A terminal is read from the bottom, so the checks come last.
 pub fn table(report: &Report) -> String {
@@ -16,7 +18,8 @@ pub fn table(report: &Report) -> String {
         let mut introduction = sections::introduction(run, report.with_warnings);
         introduction.splice(1..1, answer::answer(run).map(Block::Text));
         blocks.extend(introduction);
-        blocks.extend(if is_brief(run) { brief::section(run) } else { tables(run, |_| true) });
+        let histograms = shows_histograms(report, run.tests().len());
+        blocks.extend(if is_brief(run) { brief::section(run) } else { tables(run, histograms) });
         blocks.extend(rates::skipped(run));
     }
     if report.runs.iter().any(is_brief) {
@@ -24,7 +27,7 @@ pub fn table(report: &Report) -> String {
         blocks.push(Block::Text(checks.unwrap_or_default() + brief::THE_REST));
     }
     if let runs @ [_, _, ..] = &report.litmus_runs()[..] {
-        blocks.extend(litmus::by_machine(runs));
+        blocks.extend(litmus::by_machine(runs, shows_histograms(report, largest_suite(report))));
     }
     blocks.extend(report.baseline.into_iter().flat_map(checks::baseline));
     blocks.extend(checks::coverage(report));
@@ -33,35 +36,43 @@ pub fn table(report: &Report) -> String {
 }
 
 pub fn markdown(report: &Report) -> String {
-    let mut blocks = opening(report);
+    let machines = overview::machines(report);
+    let mut blocks = vec![Block::Table(overview::grid(&machines))];
+    blocks.extend(checks::failures(report));
+    blocks.extend(report.failures().is_empty().then(|| Block::Text(findings::gate(report))));
+    blocks.extend(checks::coverage(report));
     blocks.extend(report.baseline.into_iter().flat_map(checks::baseline));
-    if let runs @ [_, ..] = &report.litmus_runs()[..] {
-        blocks.extend(litmus::by_machine(runs));
-    }
+    blocks.extend(relaxations::section(&machines));
     let tests: usize = report.records.iter().map(|record| record.litmus.len()).sum();
+    let histograms = report.histograms || tests <= MAX_MARKDOWN_HISTOGRAMS;
+    let lists_tests = shows_histograms(report, largest_suite(report));
+    match &report.litmus_runs()[..] {
+        [] => {}
+        [_] if !lists_tests => {}
+        runs => blocks.extend(litmus::by_machine(runs, lists_tests)),
+    }
     for run in &report.runs {
-        blocks.extend(sections::introduction(run, true));
-        blocks.extend(tables(run, |test| {
-            tests <= MAX_DETAILED_TESTS || test.forbidden_states().next().is_some()
-        }));
+        let mut introduction = sections::introduction(run, true);
+        introduction.splice(1..1, findings::finding(run).map(Block::Text));
+        blocks.extend(introduction);
+        blocks.extend(tables(run, histograms));
         blocks.extend(rates::skipped(run));
     }
     format!("# racemeter report\n\n{}", block::markdown(&blocks))
 }
 
-/// What failed, what was found and what is missing.
-pub fn opening(report: &Report) -> Vec<Block> {
-    let mut blocks = checks::failures(report);
-    blocks.extend(findings::findings(report).into_iter().map(Block::Text));
-    blocks.extend(checks::coverage(report));
-    blocks
+fn largest_suite(report: &Report) -> usize {
+    report.runs.iter().map(|run| run.tests().len()).max().unwrap_or(0)
 }
 
-fn tables(run: &Run, is_shown: impl Fn(&LitmusResult) -> bool) -> Vec<Block> {
+fn shows_histograms(report: &Report, tests: usize) -> bool {
+    report.histograms || tests <= litmus::SMALL_SUITE
+}
+
+fn tables(run: &Run, histograms: bool) -> Vec<Block> {
     match run.command() {
         Command::Run => rates::section(run),
         Command::Window => window::section(run, true),
-        Command::Litmus => litmus::section(run, is_shown),
-        Command::Survey => sections::survey::section(run),
+        Command::Litmus => litmus::section(run, histograms),
     }
 }

@@ -68,6 +68,8 @@ pub struct Report<'a> {
     pub with_warnings: bool,
     /// Whether the table has every row, even of a run that has a short form.
     pub full: bool,
+    /// Whether a table or Markdown has every test's states, even in a large suite.
+    pub histograms: bool,
 }
 
 impl<'a> Report<'a> {
@@ -81,6 +83,7 @@ impl<'a> Report<'a> {
             by_threads: &[],
             with_warnings: true,
             full: false,
+            histograms: false,
         }
     }
 

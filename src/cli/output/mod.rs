@@ -38,13 +38,30 @@ pub struct OutputArgs<F: Formats> {
     formats: PhantomData<F>,
 }
 
-/// How much a table of rates shows.
+/// How much a table shows. Its flag is for tables of rates.
 #[derive(Debug, Clone, Copy, Default, clap::Args)]
 #[command(next_help_heading = "Output", about = None, long_about = None)]
 pub struct Detail {
     /// Show every row in the table of a run, not only the answer
     #[arg(long)]
     pub full: bool,
+    #[arg(skip)]
+    histograms: bool,
+}
+
+/// How much a table of litmus tests shows.
+#[derive(Debug, Clone, Copy, clap::Args)]
+#[command(next_help_heading = "Output", about = None, long_about = None)]
+pub struct SuiteDetail {
+    /// Show the states of every test, even in a large suite
+    #[arg(long)]
+    pub histograms: bool,
+}
+
+impl From<SuiteDetail> for Detail {
+    fn from(SuiteDetail { histograms }: SuiteDetail) -> Self {
+        Self { full: false, histograms }
+    }
 }
 
 fn format_parser(offered: &'static [Format]) -> impl TypedValueParser<Value = Format> {
@@ -71,8 +88,8 @@ fn formats_of(path: &Path) -> &'static [Format] {
 }
 
 impl<F: Formats> OutputArgs<F> {
-    pub fn showing(self, detail: Detail) -> Self {
-        Self { detail, ..self }
+    pub fn showing(self, detail: impl Into<Detail>) -> Self {
+        Self { detail: detail.into(), ..self }
     }
 
     /// For a command that writes its answer once, to the file or else to standard output.

@@ -113,6 +113,6 @@ fn render(
     let by_threads = curves::by_threads(records, format);
     let mut report = Report::of(records);
     (report.by_threads, report.with_warnings) = (&by_threads, with_warnings);
-    report.full = detail.full;
+    (report.full, report.histograms) = (detail.full, detail.histograms);
     report.render(format)
 }

@@ -1,7 +1,10 @@
 //! One page that needs no network and no script.
 
-mod litmus;
+mod checks;
+mod histogram;
+mod opening;
 mod plots;
+mod suite;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
@@ -9,11 +12,13 @@ use super::block::Block;
 use super::escape::{line, lines};
 use super::grid::Grid;
 use super::plot;
-use super::sections::{self, checks, offered, rates, window};
-use super::{Report, document};
+use super::sections::{self, findings, offered, overview, rates, relaxations, window};
+use super::Report;
 use crate::results::Run;
 use crate::vocabulary::Schedule;
 
+/// On a narrow screen, a table with more columns than this shows each row as a card.
+const MAX_NARROW_COLUMNS: usize = 3;
 const STYLE: &str = include_str!("page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 
@@ -27,7 +32,7 @@ pub fn render(report: &Report) -> String {
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 link rel="icon" href="data:,";
                 title { "racemeter report" }
-                style { (PreEscaped(plot::STYLE)) (PreEscaped(STYLE)) }
+                style { (PreEscaped(plot::STYLE)) (PreEscaped(STYLE)) (suite::machine_labels(report)) }
             }
             body { main { (content(report)) } }
         }
@@ -35,33 +40,70 @@ pub fn render(report: &Report) -> String {
     page.into_string() + "\n"
 }
 
+/// A part of the page, and its line in the contents.
+struct Section {
+    id: &'static str,
+    title: &'static str,
+    markup: Markup,
+}
+
 fn content(report: &Report) -> Markup {
-    let cautions = sections::without_repeats(report.runs.iter().flat_map(|run| {
-        sections::cautions(run).into_iter().map(|caution| format!("{}: {caution}", run.name))
-    }));
-    let verdicts = rates::verdicts_by_machine(&report.runs).map(Block::Table);
-    let has_rates = report.records.iter().any(|record| !record.rows.is_empty());
+    let machines = overview::machines(report);
+    let mut sections = sections_of(report, &machines);
+    sections.retain(|section| !section.markup.0.is_empty());
     html! {
         h1 { "racemeter report" }
-        section #findings {
-            (blocks(&document::opening(report)))
-            @for caution in cautions { p.alert { (line(&caution)) } }
-            @if has_rates { p.soft { (rates::WHAT_IS_MEASURED) } }
-        }
-        (plots::reordering(report))
-        (plots::schedule(report, Schedule::Offered, &offers(report)))
-        (plots::schedule(report, Schedule::Calibrated, verdicts.as_slice()))
-        (plots::offsets(report))
-        (plots::schedule(report, Schedule::Paced, &[]))
-        (plots::schedule(report, Schedule::Free, &[]))
-        (plots::model(report))
-        (litmus::section(&report.litmus_runs()))
-        @if let Some(baseline) = report.baseline {
-            section #baseline { (blocks(&checks::baseline(baseline))) }
-        }
+        (opening::section(report, &machines, &sections))
+        @for section in &sections { "\n" (section.markup) }
+    }
+}
+
+fn sections_of(report: &Report, machines: &[overview::Machine]) -> Vec<Section> {
+    let section = |id, title, markup| Section { id, title, markup };
+    let of_blocks = |id, title, content: &[Block]| {
+        let markup = html! { @if !content.is_empty() { section id=(id) { (blocks(content)) } } };
+        section(id, title, markup)
+    };
+    let schedule = |schedule: Schedule, title, below: &[Block]| {
+        section(schedule.name(), title, plots::schedule(report, schedule, below))
+    };
+    let suite = suite::Suite::of(report);
+    let verdicts = rates::verdicts_by_machine(&report.runs).map(Block::Table);
+    let baseline = report.baseline.map(sections::checks::baseline).unwrap_or_default();
+    vec![
+        section("checks", "Checks", checks::section(report, &suite)),
+        of_blocks("baseline", "Baseline", &baseline),
+        of_blocks("relaxations", "Relaxations", &relaxations::section(machines)),
+        section("reordering", "Depth of reordering", plots::reordering(report)),
+        of_blocks("increments", "Lost increments", &increments(report)),
+        schedule(Schedule::Offered, "Offered schedule", &offers(report)),
+        schedule(Schedule::Calibrated, "Calibrated schedule", verdicts.as_slice()),
+        section("offsets", "Loss against offset", plots::offsets(report)),
+        schedule(Schedule::Paced, "Paced control", &[]),
+        schedule(Schedule::Free, "Free schedule", &[]),
+        section("model", "The model", plots::model(report)),
+        section("litmus", "Litmus tests", suite.section()),
+        section("machines", "Machines and figures", machines_and_figures(report)),
+    ]
+}
+
+/// What the sections of rates measure, and what each run found.
+fn increments(report: &Report) -> Vec<Block> {
+    let found: Vec<_> = report.runs.iter().filter_map(findings::finding).collect();
+    if found.is_empty() {
+        return Vec::new();
+    }
+    let title = Block::Title("Lost increments".into());
+    vec![title, Block::text(rates::WHAT_IS_MEASURED), Block::List(found)]
+}
+
+fn machines_and_figures(report: &Report) -> Markup {
+    html! {
         section #machines {
             h2 { "Machines and figures" }
-            @for run in &report.runs { (figures(run)) }
+            @for (index, run) in report.runs.iter().enumerate() {
+                div id={ "run-" (index) } { (figures(run)) }
+            }
         }
     }
 }
@@ -109,8 +151,9 @@ fn blocks(blocks: &[Block]) -> Markup {
 }
 
 fn table(grid: &Grid) -> Markup {
+    let has_cards = grid.columns.len() > MAX_NARROW_COLUMNS;
     html! {
-        div.scroll { table {
+        div.scroll { table.cards[has_cards] {
             thead { tr {
                 @for column in &grid.columns {
                     th.figure[column.is_figure] { (line(&column.heading)) }
@@ -119,7 +162,8 @@ fn table(grid: &Grid) -> Markup {
             tbody {
                 @for row in &grid.rows { tr {
                     @for (cell, column) in row.iter().zip(&grid.columns) {
-                        td.figure[column.is_figure] { (line(cell)) }
+                        @let label = has_cards.then(|| line(&column.heading));
+                        td.figure[column.is_figure] data-label=[label] { (line(cell)) }
                     }
                 } }
             }

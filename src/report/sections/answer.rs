@@ -31,7 +31,7 @@ pub fn answer(run: &Run) -> Option<String> {
 
 /// At the first point, the weakest ordering under the machine's own model, or else under the
 /// strongest that offers any swap.
-fn leading_offer<'a>(run: &Run<'a>) -> Option<Measured<'a>> {
+pub fn leading_offer<'a>(run: &Run<'a>) -> Option<Measured<'a>> {
     let own = run.reordering().map(|(_, reordering)| reordering.model);
     let rows = run.rows_of(Schedule::Offered).into_iter();
     rows.filter(|(_, row)| row.offer.is_some() && row.trials > 0 && !row.is_held()).min_by_key(
@@ -106,21 +106,25 @@ fn is_below_sc(record: &Record, row: &Row) -> bool {
     predictions.iter().any(|it| it.model == MemoryModel::Sc && row.ci95[1] < it.p_lost)
 }
 
+fn is_like(lead: Option<&Row>, row: &Row) -> bool {
+    let place = |it: &Row| (it.setting.inputs, it.setting.placement);
+    lead.is_some_and(|lead| place(lead) == place(row))
+}
+
 /// The calibrated row that is most like `lead`.
+pub fn leading_calibrated<'a>(run: &Run<'a>, lead: Option<&Row>) -> Option<Measured<'a>> {
+    (rates::findings_of_calibrated(run).into_iter()).min_by_key(|(_, row)| {
+        (!is_like(lead, row), !is_ordinary(row), row.setting.work, row.point)
+    })
+}
+
 fn ordinary_code(run: &Run, lead: Option<&Row>) -> Option<String> {
-    let is_like_lead = |row: &Row| {
-        let place = |it: &Row| (it.setting.inputs, it.setting.placement);
-        lead.is_some_and(|lead| place(lead) == place(row))
-    };
-    let (record, row) =
-        (rates::findings_of_calibrated(run).into_iter()).min_by_key(|(_, row)| {
-            (!is_like_lead(row), !is_ordinary(row), row.setting.work, row.point)
-        })?;
+    let (record, row) = leading_calibrated(run, lead)?;
     let subject = match is_ordinary(row) {
-        true if is_like_lead(row) && row.setting.work > 0 => {
+        true if is_like(lead, row) && row.setting.work > 0 => {
             format!("Ordinary warm code, widened by {} multiplications", row.setting.work)
         }
-        true if is_like_lead(row) => "Ordinary warm code".into(),
+        true if is_like(lead, row) => "Ordinary warm code".into(),
         true => format!("Ordinary warm code ({})", describe(&row.setting)),
         false => format!("Calibrated {} ({})", code(row), describe(&row.setting)),
     };

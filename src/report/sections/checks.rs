@@ -31,14 +31,35 @@ pub fn interruptions(report: &Report) -> Vec<String> {
     report.records.iter().filter_map(interruption).collect()
 }
 
+/// Every failed check, with the file of each test.
 pub fn failures(report: &Report) -> Vec<Block> {
-    match report.failures() {
-        failures if failures.is_empty() => Vec::new(),
-        failures => vec![
-            Block::Alert(format!("FAILED: {}", counted(failures.len(), "check"))),
-            Block::List(failures),
-        ],
+    let mut failures = failures_of_rates(report);
+    for run in &report.runs {
+        for (_, test) in run.tests() {
+            let file = |failure| format!("{}: {failure} ({})", run.name, test.origin);
+            failures.extend(test.failure().map(file));
+        }
     }
+    match failures.len() {
+        0 => Vec::new(),
+        count => vec![Block::Alert(failed(count)), Block::List(failures)],
+    }
+}
+
+pub fn failed(count: usize) -> String {
+    format!("FAILED: {}", counted(count, "check"))
+}
+
+/// The failed checks that are not litmus tests.
+pub fn failures_of_rates(report: &Report) -> Vec<String> {
+    let mut failures = Vec::new();
+    for run in &report.runs {
+        let rows = run.rows().into_iter().filter_map(|(_, row)| row.failure());
+        let curves = run.windows().into_iter().filter_map(|(_, curve)| curve.failure());
+        failures.extend(rows.chain(curves).map(|failure| format!("{}: {failure}", run.name)));
+    }
+    failures.extend(report.baseline.into_iter().flat_map(Baseline::failures));
+    failures
 }
 
 pub fn baseline(baseline: &Baseline) -> Vec<Block> {

@@ -1,52 +1,26 @@
-//! The few sentences that a page opens with.
+//! What a run of increments found, and which checks were made, in a few sentences.
 
 use super::{answer, checks, litmus, rates};
 use crate::report::Report;
 use crate::report::figures::{and_list, counted, percent, rounded};
 use crate::report::marks::{Mark, marked};
-use crate::results::{
-    Command, ControlOutcome, LitmusResult, LitmusStatus, LitmusVerdict, Record, Row, Run, Verdict,
-};
+use crate::results::{ControlOutcome, Record, Row, Run, Verdict};
 use crate::vocabulary::Schedule;
 
-/// More runs than this would bury the opening; each still has its own section.
-const MAX_RUNS: usize = 6;
-
-/// A paragraph for each run, and one on the checks.
-pub fn findings(report: &Report) -> Vec<String> {
-    let mut runs: Vec<_> = report.runs.iter().collect();
-    runs.sort_by_key(|run| run.command());
-    let mut paragraphs: Vec<_> = runs.into_iter().take(MAX_RUNS).map(finding).collect();
-    if report.runs.len() > MAX_RUNS {
-        paragraphs.push(format!("Below: {}.", counted(report.runs.len() - MAX_RUNS, "more run")));
-    }
-    if report.failures().is_empty() {
-        paragraphs.push(gate(report));
-    }
-    paragraphs
+/// `None` for a suite, which opens with its counts.
+pub fn finding(run: &Run) -> Option<String> {
+    answer::answer(run).or_else(|| increments(run)).or_else(|| widths(run))
 }
 
-fn finding(run: &Run) -> String {
-    let finding = match run.command() {
-        Command::Run => answer::answer(run).or_else(|| increments(run)),
-        Command::Window => widths(run),
-        Command::Litmus | Command::Survey => suite(run),
-    };
-    let finding = finding.unwrap_or_else(|| format!("On {}, nothing was measured.", run.name));
-    match super::warnings(run).len() {
-        0 => finding,
-        warnings => {
-            format!("{finding} The run gave {}, shown below.", counted(warnings, "warning"))
-        }
-    }
+/// The row that says most about the hardware.
+pub fn leading_row<'a>(run: &Run<'a>) -> Option<(&'a Record, &'a Row)> {
+    run.rows().into_iter().filter(|(_, row)| row.trials > 0).min_by_key(|(_, row)| {
+        (row.schedule, row.ordering.is_correct(), row.fitted, row.point, row.ordering)
+    })
 }
 
 fn increments(run: &Run) -> Option<String> {
-    let rows = run.rows();
-    let measured = rows.iter().filter(|(_, row)| row.trials > 0);
-    let (record, row) = *measured.min_by_key(|(_, row)| {
-        (row.schedule, row.ordering.is_correct(), row.fitted, row.point, row.ordering)
-    })?;
+    let (rows, (record, row)) = (run.rows(), leading_row(run)?);
     if record.missed_fit(row) {
         let miss = rates::missed_fit(record, row);
         let text = format!("On {}, calibrated point {} has no result. {miss}", run.name, row.point);
@@ -106,36 +80,6 @@ fn other_verdicts(rows: &[(&Record, &Row)]) -> String {
     }
 }
 
-fn suite(run: &Run) -> Option<String> {
-    let tests = run.tests();
-    let having =
-        |is: fn(&Record, &LitmusResult) -> bool| tests.iter().filter(|it| is(it.0, it.1)).count();
-    let ran = Some(having(|_, test| test.status == LitmusStatus::Ran)).filter(|ran| *ran > 0)?;
-    let counts = [
-        (having(|_, test| test.targets > 0), "showed the outcome asked about"),
-        (having(|_, test| test.verdict == LitmusVerdict::Forbidden), "showed a forbidden one"),
-        (having(litmus::is_excused), "showed a forbidden one that only the emulator answers for"),
-        (having(|_, test| test.given_up.is_some()), "had the model's verdict given up"),
-        (having(|_, test| test.outside_model.is_some()), "lay outside the model"),
-        (having(|_, test| test.starved), "starved for CPU time"),
-        (having(|_, test| test.status == LitmusStatus::Invalid), "could not be read"),
-        (having(|_, test| test.status == LitmusStatus::Stopped), "had to be stopped"),
-    ];
-    let rest = match spell_out(&counts) {
-        none if none.is_empty() => "none showed the outcome asked about".into(),
-        some => some,
-    };
-    let tests = counted(tests.len(), "litmus test");
-    let opening = format!("On {}, {ran} of {tests} ran; {rest}.", run.name);
-    let sentences = [
-        Some(opening),
-        litmus::suite_coverage(run),
-        litmus::suite_folding(run),
-        litmus::suite_expect(run),
-    ];
-    Some(sentences.into_iter().flatten().collect::<Vec<_>>().join(" "))
-}
-
 /// `2 agreed and 1 did not`, leaving out what has a count of zero.
 fn spell_out(counts: &[(usize, &str)]) -> String {
     let some = counts.iter().filter(|(count, _)| *count > 0);
@@ -174,7 +118,8 @@ pub fn checks_made(report: &Report) -> String {
     text
 }
 
-fn gate(report: &Report) -> String {
+/// What the checks came to, given that none failed.
+pub fn gate(report: &Report) -> String {
     let text = checks_made(report);
     let unjudged = report.litmus_runs().into_iter().filter(|run| litmus::no_pass(run).is_some());
     let text = match and_list(unjudged.map(|run| &run.name)) {

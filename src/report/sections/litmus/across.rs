@@ -1,0 +1,96 @@
+//! The tests of several machines, side by side.
+
+use std::collections::BTreeMap;
+
+use super::test::{is_excused, marks};
+use super::{Tested, families, family_glance};
+use crate::report::block::Block;
+use crate::report::figures::compact;
+use crate::report::grid::{Grid, left, right};
+use crate::report::marks::{Mark, marked};
+use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Record, Run};
+
+/// One test, on each of several runs.
+pub struct Across<'a> {
+    pub name: String,
+    pub results: Vec<Option<Tested<'a>>>,
+}
+
+/// Lines up the tests of `runs`. Tests are the same only when their source is.
+pub fn across<'a>(runs: &[&Run<'a>]) -> Vec<Across<'a>> {
+    let mut lines: Vec<Across> = Vec::new();
+    let mut by_source: BTreeMap<(&str, &str), Vec<usize>> = BTreeMap::new();
+    let mut namesakes: BTreeMap<&str, usize> = BTreeMap::new();
+    for (column, run) in runs.iter().enumerate() {
+        for entry @ (_, test) in run.tests() {
+            let known = by_source.entry((&test.name, &test.digest)).or_default();
+            let vacant = known.iter().copied().find(|&line| lines[line].results[column].is_none());
+            let line = vacant.unwrap_or_else(|| {
+                let name = match namesakes.entry(&test.name).and_modify(|n| *n += 1).or_insert(1) {
+                    1 => test.name.clone(),
+                    _ => format!("{} ({})", test.name, test.origin),
+                };
+                known.push(lines.len());
+                lines.push(Across { name, results: vec![None; runs.len()] });
+                lines.len() - 1
+            });
+            lines[line].results[column] = Some(entry);
+        }
+    }
+    lines
+}
+
+/// A few words for one cell of the table of tests by machine.
+pub fn glance(record: &Record, test: &LitmusResult) -> String {
+    let seen = format!("{} of {}", compact(test.targets as f64), compact(test.trials as f64));
+    let text = match test.status {
+        _ if test.verdict == LitmusVerdict::Forbidden => format!("FORBIDDEN: {seen}"),
+        _ if is_excused(record, test) => format!("{seen}, forbidden but emulated"),
+        LitmusStatus::Ran if test.given_up.is_some() => format!("{seen}, verdict given up"),
+        LitmusStatus::Ran if test.outside_model.is_some() => format!("{seen}, outside the model"),
+        LitmusStatus::Ran => seen,
+        status => status.to_string(),
+    };
+    let mut marks = marks(record, test);
+    marks.retain(|mark| *mark != Mark::Emulated);
+    marked(&text, &marks)
+}
+
+pub const GLANCE_MEANING: &str = "Trials that showed the target, out of all trials.";
+
+impl<'a> Across<'a> {
+    pub fn each(&self) -> impl Iterator<Item = Tested<'a>> {
+        self.results.iter().flatten().copied()
+    }
+
+    /// The test's own name, without what tells it from a namesake.
+    pub fn bare_name(&self) -> &'a str {
+        self.each().next().map_or("", |(_, test)| &test.name)
+    }
+}
+
+/// A row for each test, or else for each family.
+pub fn by_machine(runs: &[&Run], lists_tests: bool) -> Vec<Block> {
+    let mut blocks = vec![Block::Title("Litmus tests by machine".into())];
+    blocks.extend(lists_tests.then(|| Block::text(GLANCE_MEANING)));
+    // More columns than this do not fit a terminal.
+    for runs in runs.chunks(4) {
+        let first = left(if lists_tests { "test" } else { "family" });
+        let mut grid = Grid::new([first].into_iter().chain(runs.iter().map(|it| right(&it.name))));
+        if lists_tests {
+            for Across { name, results } in across(runs) {
+                let cells = results.iter().map(|it| it.map_or("-".into(), |it| glance(it.0, it.1)));
+                grid.push([name].into_iter().chain(cells));
+            }
+        } else {
+            for (name, members) in families(across(runs), Across::bare_name) {
+                let cells = (0..runs.len()).map(|column| {
+                    family_glance(members.iter().filter_map(|test| test.results[column]))
+                });
+                grid.push([name.into()].into_iter().chain(cells));
+            }
+        }
+        blocks.push(Block::Table(grid));
+    }
+    blocks
+}

@@ -1,0 +1,236 @@
+//! The table that a report opens with: a machine to a row.
+
+use super::litmus::{self, Kind};
+use super::{answer, checks, findings, offered, rates, reordering};
+use crate::report::Report;
+use crate::report::figures::{and_list, count, counted, rate, rounded};
+use crate::report::grid::{Grid, left};
+use crate::report::marks::{Mark, marked};
+use crate::results::{ControlOutcome, LitmusVerdict, Record, Row, Run};
+use crate::vocabulary::{MemoryModel, Schedule};
+
+pub const COLUMNS: [&str; 5] =
+    ["machine", "what it reorders", "predicted and measured", "states seen", "checks"];
+
+/// Runs of different commands on one machine.
+pub struct Machine<'a> {
+    /// At least one, each with its place among the report's runs.
+    pub runs: Vec<(usize, &'a Run<'a>)>,
+    /// How many of its rates have shifted from the baseline.
+    shifts: usize,
+}
+
+/// One statement in a cell.
+pub struct Entry {
+    pub text: String,
+    /// The section that tells more. Without one, that of the run does.
+    pub section: Option<&'static str>,
+    /// The place of its run among the report's.
+    pub run: usize,
+    pub is_failure: bool,
+}
+
+type Statement = (String, Option<&'static str>);
+
+pub fn machines<'a>(report: &'a Report) -> Vec<Machine<'a>> {
+    let mut machines: Vec<Machine> = Vec::new();
+    for (index, run) in report.runs.iter().enumerate() {
+        let compared = report.baseline.iter().flat_map(|baseline| &baseline.compared);
+        let shifts = compared.filter(|it| it.shifted && it.machine == run.name).count();
+        let shifts = if run.rows().is_empty() { 0 } else { shifts };
+        match machines.iter_mut().find(|machine| machine.takes(run)) {
+            Some(machine) => {
+                machine.runs.push((index, run));
+                machine.shifts += shifts;
+            }
+            None => machines.push(Machine { runs: vec![(index, run)], shifts }),
+        }
+    }
+    machines
+}
+
+/// The table without its links.
+pub fn grid(machines: &[Machine]) -> Grid {
+    let mut grid = Grid::new(COLUMNS.map(left));
+    for machine in machines {
+        grid.push(machine.cells().map(|entries| {
+            entries.into_iter().map(|entry| entry.text).collect::<Vec<_>>().join("; ")
+        }));
+    }
+    grid.without_empty_columns()
+}
+
+impl<'a> Machine<'a> {
+    /// A label names a machine; without one the host does. A repeated command starts a new row.
+    fn takes(&self, run: &Run) -> bool {
+        let label = &run.records[0].label;
+        self.each().all(|own| {
+            own.command() != run.command()
+                && own.machine().is_like(run.machine())
+                && own.records[0].label == *label
+                && (label.is_some() || own.hosts().iter().any(|it| run.hosts().contains(it)))
+        })
+    }
+
+    pub fn each(&self) -> impl Iterator<Item = &'a Run<'a>> {
+        self.runs.iter().map(|(_, run)| *run)
+    }
+
+    /// Of its runs' names, the one that tells it from most others.
+    pub fn name(&self) -> &'a str {
+        self.each().map(|run| &*run.name).max_by_key(|name| name.len()).unwrap_or_default()
+    }
+
+    /// One for each of [`COLUMNS`].
+    pub fn cells(&self) -> [Vec<Entry>; 5] {
+        let entry = |run, (text, section): Statement| Entry { text, section, run, is_failure: false };
+        let from_each = |statements: fn(&Run) -> Vec<Statement>| -> Vec<Entry> {
+            let own = |&(index, run): &(usize, &Run)| {
+                statements(run).into_iter().map(move |it| entry(index, it))
+            };
+            self.runs.iter().flat_map(own).collect()
+        };
+        let (first, run) = self.runs[0];
+        let cpu = Some(&*run.machine().cpu).filter(|cpu| !self.name().contains(cpu));
+        let names = [self.name()].into_iter().chain(cpu).map(|it| entry(first, (it.into(), None)));
+        let mut swaps = from_each(measured_swaps);
+        if swaps.is_empty() {
+            swaps = from_each(weakest_states);
+        }
+        let mut checks = vec![self.verdict()];
+        checks.extend(from_each(reservations));
+        [names.collect(), swaps, from_each(losses), from_each(states), checks]
+    }
+
+    fn verdict(&self) -> Entry {
+        let records = || self.each().flat_map(|run| &run.records);
+        let failures = self.shifts + records().map(|it| it.failures().len()).sum::<usize>();
+        let rows = || records().flat_map(|record| &record.rows);
+        let curves = records().flat_map(|record| &record.windows);
+        let tests = records().flat_map(|record| &record.litmus);
+        let controls = rows().filter_map(|row| row.control);
+        let correct = rows().filter(|it| it.ordering.is_correct() && it.trials > 0).count()
+            + curves.filter(|it| it.ordering.is_correct() && it.trials() > 0).count();
+        let passes = [
+            (tests.filter(|it| it.verdict == LitmusVerdict::Passed).count(), "test"),
+            (controls.filter(|it| it.outcome == ControlOutcome::Passed).count(), "control"),
+            (correct, "atomic increment"),
+        ];
+        let passes = passes.iter().filter(|(number, _)| *number > 0);
+        let text = match and_list(passes.map(|(number, noun)| counted(*number, noun))) {
+            _ if failures > 0 => checks::failed(failures),
+            none if none.is_empty() => "nothing was checked".into(),
+            passes => format!("{passes} passed"),
+        };
+        let emulated = self.runs[0].1.machine().emulated.then_some(Mark::Emulated);
+        let text = marked(&text, emulated.as_slice());
+        Entry { text, section: Some("checks"), run: self.runs[0].0, is_failure: failures > 0 }
+    }
+}
+
+fn measured_swaps(run: &Run) -> Vec<Statement> {
+    let Some((record, table)) = run.reordering() else { return Vec::new() };
+    let swaps = match and_list(table.pairs.iter().filter(|it| it.seen).map(reordering::name)) {
+        none if none.is_empty() => "no swap seen".into(),
+        swaps => swaps,
+    };
+    let gap = match table.pairs.iter().filter(|pair| pair.trials == 0).count() {
+        0 => String::new(),
+        untested => format!(", {} untested", counted(untested, "pair")),
+    };
+    let text = format!("fits {}: {swaps}{gap}", table.model.label());
+    vec![(marked(&text, &reordering::marks(record, table)), Some("relaxations"))]
+}
+
+/// What a suite shows of reordering: the weakest of the four models that one of its states needs.
+fn weakest_states(run: &Run) -> Vec<Statement> {
+    let mut tests = run.tests();
+    tests.retain(|(_, test)| test.enumeration_note.is_none() && test.trials > 0);
+    let models = || tests.iter().flat_map(|(_, test)| &test.states).map(|state| state.model);
+    let text = match models().flatten().max() {
+        _ if models().any(|model| model.is_none()) => "some states fit none of SC to WO".into(),
+        None => return Vec::new(),
+        Some(MemoryModel::Sc) => "no state was found that SC forbids".into(),
+        Some(model) => format!("some states need {}", model.label()),
+    };
+    vec![(litmus::marked_over(&text, &tests), Some("litmus"))]
+}
+
+fn losses(run: &Run) -> Vec<Statement> {
+    let offer = answer::leading_offer(run);
+    let calibrated = answer::leading_calibrated(run, offer.map(|(_, row)| row));
+    let mut rows: Vec<_> = offer.into_iter().chain(calibrated).collect();
+    if rows.is_empty() {
+        rows.extend(findings::leading_row(run));
+    }
+    let mut statements: Vec<_> = rows.into_iter().map(|(record, row)| loss(record, row)).collect();
+    let racy = run.windows().into_iter().find(|(_, curve)| !curve.ordering.is_correct());
+    if let (Some((record, curve)), []) = (racy, &statements[..]) {
+        let width = rounded(curve.width_ns.value);
+        let text = format!("{}: measured a window {width} ns wide", curve.ordering);
+        statements.push((marked(&text, &Mark::of(record, Some(&curve.seating))), Some("offsets")));
+    }
+    statements
+}
+
+fn loss(record: &Record, row: &Row) -> Statement {
+    let model = match row.schedule {
+        Schedule::Offered | Schedule::Paced => offered::target(row),
+        Schedule::Calibrated => (!record.missed_fit(row)).then_some(MemoryModel::Sc),
+        Schedule::Free => None,
+    };
+    let predicted = model.and_then(|model| {
+        Some(format!("{} predicts {}, ", model.label(), offered::predicted(record, row, model)?))
+    });
+    let what = if offered::shows_safe(row) { "none lost" } else { "lost" };
+    let measured = format!("measured {} {what}", rate(offered::measured(row).value));
+    let measured = marked(&measured, &Mark::of_row(record, row));
+    let code = match row.schedule {
+        Schedule::Calibrated => format!("{}, offsets fitted to fenced", row.ordering),
+        _ => row.ordering.to_string(),
+    };
+    let verdict = match row.schedule {
+        Schedule::Free => "not comparable with the models".into(),
+        _ => rates::verdict(record, row),
+    };
+    let predicted = predicted.unwrap_or_default();
+    let text = format!("{} {code}: {predicted}{measured}, {verdict}", row.schedule);
+    (text, Some(row.schedule.name()))
+}
+
+fn states(run: &Run) -> Vec<Statement> {
+    let mut tests = run.tests();
+    tests.retain(|(_, test)| test.trials > 0);
+    let ran = tests.len();
+    if tests.iter().any(|(_, test)| test.coverage.is_some()) {
+        tests.retain(|(_, test)| test.coverage.is_some());
+    }
+    let states = match litmus::states_seen(&tests) {
+        _ if ran == 0 => return Vec::new(),
+        Some((seen, all)) => format!("{} of {} allowed,", count(seen as u64), count(all as u64)),
+        None => count(tests.iter().map(|(_, test)| test.states.len() as u64).sum()),
+    };
+    let text = format!("{states} in {}", counted(tests.len(), "test"));
+    vec![(litmus::marked_over(&text, &tests), Some("litmus"))]
+}
+
+/// What the verdict does not cover.
+fn reservations(run: &Run) -> Vec<Statement> {
+    let tests = run.tests();
+    let having = |kinds: &[Kind]| tests.iter().filter(|it| kinds.contains(&Kind::of(**it))).count();
+    let counts = [
+        (having(&[Kind::ForbiddenButEmulated]), "forbidden but emulated"),
+        (having(&[Kind::Stopped]), "stopped"),
+        (having(&[Kind::Invalid]), "invalid"),
+        (having(&[Kind::Undecided, Kind::UndecidedWithTarget]), "with no verdict"),
+        (having(&[Kind::Skipped]), "skipped"),
+    ];
+    let counts = counts.iter().filter(|(number, _)| *number > 0);
+    let counts = and_list(counts.map(|(it, words)| format!("{} {words}", count(*it as u64))));
+    let mut statements = Vec::new();
+    statements.extend((!counts.is_empty()).then_some((counts, Some("litmus"))));
+    if let warnings @ 1.. = super::warnings(run).len() {
+        statements.push((format!("{} from {}", counted(warnings, "warning"), run.command()), None));
+    }
+    statements
+}
