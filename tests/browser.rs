@@ -79,9 +79,12 @@ fn the_page_is_legible_wide_and_narrow_light_and_dark() {
         assert!(number("contrast") >= 4.5, "{view}");
         assert!(number("smallestChartText") >= 9.0, "{view}");
         assert_eq!(number("overflow"), 0.0, "{view}");
-        assert_eq!(view["clipped"], json!([]), "{view}");
+        for fault in ["clipped", "cutOff", "deadLinks"] {
+            assert_eq!(view[fault], json!([]), "{view}");
+        }
+        assert!(number("widthUsed") > 0.85, "{view}");
         assert_eq!(number("foreignElements") + number("requests"), 0.0, "{view}");
-        assert!(view["opening"].as_str().unwrap().contains("lost an increment in"), "{view}");
+        assert!(view["opening"].as_str().unwrap().contains("TSO predicts"), "{view}");
         assert!(view["opening"].as_str().unwrap().contains("onerror=alert(1)"), "{view}");
         assert_eq!(view["codeShown"], json!([false, true]), "{view}");
         assert!(number("bars") > 0.0 && number("measuredPoints") > 0.0, "{view}");

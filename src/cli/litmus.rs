@@ -8,7 +8,7 @@ use md5::{Digest, Md5};
 
 use super::flags::{CommonFlags, JobFlags, TuningFlags};
 use super::job::{Identity, Job};
-use super::output::{Format, Formats, OutputArgs};
+use super::output::{Format, Formats, OutputArgs, SuiteDetail};
 use super::{Status, terminal};
 use crate::experiment::config::DEFAULT_SEED;
 use crate::experiment::suite::{Event, Outcome, Suite, SuiteConfig, starvation_warning};
@@ -63,6 +63,8 @@ pub struct Args {
     job: JobFlags,
     #[command(flatten)]
     output: OutputArgs<Args>,
+    #[command(flatten)]
+    detail: SuiteDetail,
 }
 
 impl Formats for Args {
@@ -118,7 +120,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         label: args.common.label,
         size: sources.len(),
     };
-    let mut job = Job::begin(identity, &args.job, &args.output)?;
+    let mut job = Job::begin(identity, &args.job, &args.output.showing(args.detail))?;
     let suite = Suite {
         config: &config,
         topology: &topology,

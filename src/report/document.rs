@@ -3,7 +3,7 @@
 use super::Report;
 use super::block::{self, Block};
 use super::sections::{
-    self, answer, brief, checks, findings, litmus, overview, rates, relaxations, window,
+    self, answer, brief, checks, findings, litmus, overview, rates, relaxations, survey, window,
 };
 use crate::results::{Command, Run};
 
@@ -18,15 +18,17 @@ pub fn table(report: &Report) -> String {
         let mut introduction = sections::introduction(run, report.with_warnings);
         introduction.splice(1..1, answer::answer(run).map(Block::Text));
         blocks.extend(introduction);
-        let histograms = shows_histograms(report, run.tests().len());
-        blocks.extend(if is_brief(run) { brief::section(run) } else { tables(run, histograms) });
+        blocks.extend(match is_brief(run) {
+            true => brief::section(run),
+            false => tables(report, run, shows_histograms(report, run.tests().len())),
+        });
         blocks.extend(rates::skipped(run));
     }
     if report.runs.iter().any(is_brief) {
         let checks = report.failures().is_empty().then(|| findings::checks_made(report) + " ");
         blocks.push(Block::Text(checks.unwrap_or_default() + brief::THE_REST));
     }
-    if let runs @ [_, _, ..] = &report.litmus_runs()[..] {
+    if let runs @ [_, _, ..] = &listed_suites(report)[..] {
         blocks.extend(litmus::by_machine(runs, shows_histograms(report, largest_suite(report))));
     }
     blocks.extend(report.baseline.into_iter().flat_map(checks::baseline));
@@ -46,7 +48,7 @@ pub fn markdown(report: &Report) -> String {
     let tests: usize = report.records.iter().map(|record| record.litmus.len()).sum();
     let histograms = report.histograms || tests <= MAX_MARKDOWN_HISTOGRAMS;
     let lists_tests = shows_histograms(report, largest_suite(report));
-    match &report.litmus_runs()[..] {
+    match &listed_suites(report)[..] {
         [] => {}
         [_] if !lists_tests => {}
         runs => blocks.extend(litmus::by_machine(runs, lists_tests)),
@@ -55,24 +57,35 @@ pub fn markdown(report: &Report) -> String {
         let mut introduction = sections::introduction(run, true);
         introduction.splice(1..1, findings::finding(run).map(Block::Text));
         blocks.extend(introduction);
-        blocks.extend(tables(run, histograms));
+        blocks.extend(tables(report, run, histograms));
         blocks.extend(rates::skipped(run));
     }
     format!("# racemeter report\n\n{}", block::markdown(&blocks))
 }
 
+/// A survey has its findings instead, unless its tests are asked for.
+fn listed_suites<'a>(report: &'a Report) -> Vec<&'a Run<'a>> {
+    let mut runs = report.litmus_runs();
+    runs.retain(|run| report.histograms || run.command() != Command::Survey);
+    runs
+}
+
 fn largest_suite(report: &Report) -> usize {
-    report.runs.iter().map(|run| run.tests().len()).max().unwrap_or(0)
+    listed_suites(report).iter().map(|run| run.tests().len()).max().unwrap_or(0)
 }
 
 fn shows_histograms(report: &Report, tests: usize) -> bool {
     report.histograms || tests <= litmus::SMALL_SUITE
 }
 
-fn tables(run: &Run, histograms: bool) -> Vec<Block> {
+fn tables(report: &Report, run: &Run, histograms: bool) -> Vec<Block> {
     match run.command() {
         Command::Run => rates::section(run),
         Command::Window => window::section(run, true),
         Command::Litmus => litmus::section(run, histograms),
+        Command::Survey if report.histograms => {
+            [survey::section(run), litmus::section(run, true)].concat()
+        }
+        Command::Survey => [survey::section(run), litmus::caveats(run)].concat(),
     }
 }

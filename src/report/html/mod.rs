@@ -8,12 +8,12 @@ mod suite;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use super::Report;
 use super::block::Block;
 use super::escape::{line, lines};
 use super::grid::Grid;
 use super::plot;
-use super::sections::{self, findings, offered, overview, rates, relaxations, window};
-use super::Report;
+use super::sections::{self, findings, offered, overview, rates, relaxations, survey, window};
 use crate::results::Run;
 use crate::vocabulary::Schedule;
 
@@ -74,6 +74,7 @@ fn sections_of(report: &Report, machines: &[overview::Machine]) -> Vec<Section> 
         section("checks", "Checks", checks::section(report, &suite)),
         of_blocks("baseline", "Baseline", &baseline),
         of_blocks("relaxations", "Relaxations", &relaxations::section(machines)),
+        of_blocks("survey", "Survey", &surveys(report)),
         section("reordering", "Depth of reordering", plots::reordering(report)),
         of_blocks("increments", "Lost increments", &increments(report)),
         schedule(Schedule::Offered, "Offered schedule", &offers(report)),
@@ -85,6 +86,19 @@ fn sections_of(report: &Report, machines: &[overview::Machine]) -> Vec<Section> 
         section("litmus", "Litmus tests", suite.section()),
         section("machines", "Machines and figures", machines_and_figures(report)),
     ]
+}
+
+/// The findings of each survey. Its tests are with the other litmus tests.
+fn surveys(report: &Report) -> Vec<Block> {
+    let mut blocks = Vec::new();
+    for run in &report.runs {
+        if let [_heading, findings @ ..] = &survey::section(run)[..] {
+            blocks.push(Block::Title(format!("Survey of {}", run.name)));
+            blocks.extend_from_slice(findings);
+            blocks.extend(sections::litmus::caveats(run));
+        }
+    }
+    blocks
 }
 
 /// What the sections of rates measure, and what each run found.

@@ -6,7 +6,10 @@ use crate::report::block::Block;
 use crate::report::figures::{counted, rate};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
-use crate::results::{Baseline, Record, ReorderingPair, groups};
+use crate::results::{Baseline, Command, Record, ReorderingPair, groups};
+
+/// One fault fails many generated tests, and the findings have given the smallest.
+const MAX_OF_SURVEY: usize = 3;
 
 pub const NOTHING_COMPARED: &str =
     "no row could be compared with the baseline, which is not a pass";
@@ -35,12 +38,16 @@ pub fn interruptions(report: &Report) -> Vec<String> {
 pub fn failures(report: &Report) -> Vec<Block> {
     let mut failures = failures_of_rates(report);
     for run in &report.runs {
-        for (_, test) in run.tests() {
-            let file = |failure| format!("{}: {failure} ({})", run.name, test.origin);
-            failures.extend(test.failure().map(file));
+        let mut own: Vec<_> = (run.tests().into_iter())
+            .filter_map(|(_, it)| Some(format!("{}: {} ({})", run.name, it.failure()?, it.origin)))
+            .collect();
+        if run.command() == Command::Survey && !report.histograms && own.len() > MAX_OF_SURVEY {
+            let rest = counted(own.split_off(MAX_OF_SURVEY).len(), "more test");
+            own.push(format!("{}: {rest}, which --histograms shows", run.name));
         }
+        failures.extend(own);
     }
-    match failures.len() {
+    match report.failures().len() {
         0 => Vec::new(),
         count => vec![Block::Alert(failed(count)), Block::List(failures)],
     }

@@ -6,7 +6,9 @@ use crate::report::Report;
 use crate::report::figures::{and_list, count, counted, rate, rounded};
 use crate::report::grid::{Grid, left};
 use crate::report::marks::{Mark, marked};
-use crate::results::{ControlOutcome, LitmusVerdict, Record, Row, Run};
+use crate::results::{
+    ControlOutcome, Explanation, LitmusStatus, LitmusVerdict, Record, Relaxation, Row, Run,
+};
 use crate::vocabulary::{MemoryModel, Schedule};
 
 pub const COLUMNS: [&str; 5] =
@@ -83,7 +85,8 @@ impl<'a> Machine<'a> {
 
     /// One for each of [`COLUMNS`].
     pub fn cells(&self) -> [Vec<Entry>; 5] {
-        let entry = |run, (text, section): Statement| Entry { text, section, run, is_failure: false };
+        let entry =
+            |run, (text, section): Statement| Entry { text, section, run, is_failure: false };
         let from_each = |statements: fn(&Run) -> Vec<Statement>| -> Vec<Entry> {
             let own = |&(index, run): &(usize, &Run)| {
                 statements(run).into_iter().map(move |it| entry(index, it))
@@ -94,6 +97,7 @@ impl<'a> Machine<'a> {
         let cpu = Some(&*run.machine().cpu).filter(|cpu| !self.name().contains(cpu));
         let names = [self.name()].into_iter().chain(cpu).map(|it| entry(first, (it.into(), None)));
         let mut swaps = from_each(measured_swaps);
+        swaps.extend(from_each(surveyed_relaxations));
         if swaps.is_empty() {
             swaps = from_each(weakest_states);
         }
@@ -140,6 +144,29 @@ fn measured_swaps(run: &Run) -> Vec<Statement> {
     };
     let text = format!("fits {}: {swaps}{gap}", table.model.label());
     vec![(marked(&text, &reordering::marks(record, table)), Some("relaxations"))]
+}
+
+fn surveyed_relaxations(run: &Run) -> Vec<Statement> {
+    let Some(survey) = run.survey() else { return Vec::new() };
+    let model = match survey.explanation {
+        Explanation::Model { model, .. } => format!("fits {}", model.label()),
+        Explanation::NoModel { .. } => "fits none of SC to WO".into(),
+        Explanation::Unknown { at_least, .. } => format!("needs {} or weaker", at_least.label()),
+        Explanation::NothingRan => return Vec::new(),
+    };
+    let having = |is: fn(&&Relaxation) -> bool| survey.relaxations.iter().filter(is).count();
+    let mut text = format!(
+        "survey {model}: {} of {} seen",
+        having(|it| it.seen && it.allowed),
+        counted(having(|it| it.allowed), "allowed relaxation")
+    );
+    if let forbidden @ 1.. = having(|it| it.seen && !it.allowed) {
+        text += &format!(", and {forbidden} FORBIDDEN");
+    }
+    text += &format!(", in {}", counted(survey.tests, "test"));
+    let mut tests = run.tests();
+    tests.retain(|(_, test)| test.status == LitmusStatus::Ran);
+    vec![(litmus::marked_over(&text, &tests), Some("survey"))]
 }
 
 /// What a suite shows of reordering: the weakest of the four models that one of its states needs.

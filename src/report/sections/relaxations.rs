@@ -5,27 +5,33 @@ use super::reordering;
 use crate::report::block::Block;
 use crate::report::figures::compact;
 use crate::report::grid::{Grid, left};
-use crate::report::marks::marked;
+use crate::report::marks::{Mark, marked};
 use crate::results::Run;
 
 const MEANING: &str = "A relaxation is a way in which accesses take effect out of program order. \
     The depth is the most accesses that one was seen to pass. One that was not seen may still be \
-    possible.";
+    possible. A survey's rows go by diy7's names for edges. They count the trials of folded tests \
+    too, and leave out what is forbidden and was seen nowhere.";
 
 /// What one run says of one relaxation.
 struct Sighting {
     relaxation: String,
     outcome: String,
+    /// Whether it is worth a row, whatever other machines say.
+    is_notable: bool,
 }
 
 /// Empty unless some machine was tested for a relaxation.
 pub fn section(machines: &[Machine]) -> Vec<Block> {
-    let of = |machine: &Machine| machine.each().flat_map(sightings).collect::<Vec<_>>();
+    let of = |machine: &Machine| {
+        let pairs = machine.each().flat_map(of_pairs);
+        pairs.chain(machine.each().flat_map(of_survey)).collect::<Vec<_>>()
+    };
     let mut columns: Vec<_> = machines.iter().map(|it| (it.name(), of(it))).collect();
     columns.retain(|(_, sightings)| !sightings.is_empty());
     let names = columns.iter().map(|(name, _)| left(*name));
     let mut grid = Grid::new([left("relaxation")].into_iter().chain(names));
-    let all = columns.iter().flat_map(|(_, sightings)| sightings);
+    let all = columns.iter().flat_map(|(_, sightings)| sightings).filter(|it| it.is_notable);
     for relaxation in super::without_repeats(all.map(|it| it.relaxation.clone())) {
         let cells = columns.iter().map(|(_, sightings)| {
             let own = sightings.iter().find(|it| it.relaxation == relaxation);
@@ -39,7 +45,7 @@ pub fn section(machines: &[Machine]) -> Vec<Block> {
     vec![Block::Title("Relaxations by machine".into()), Block::Table(grid), Block::text(MEANING)]
 }
 
-fn sightings(run: &Run) -> Vec<Sighting> {
+fn of_pairs(run: &Run) -> Vec<Sighting> {
     let Some((record, table)) = run.reordering() else { return Vec::new() };
     let sightings = table.pairs.iter().map(|pair| {
         let mut outcome = reordering::outcome(pair);
@@ -47,7 +53,29 @@ fn sightings(run: &Run) -> Vec<Sighting> {
             outcome += &format!(" in {} trials", compact(pair.trials as f64));
         }
         let outcome = marked(&outcome, &reordering::marks(record, table));
-        Sighting { relaxation: reordering::name(pair), outcome }
+        Sighting { relaxation: reordering::name(pair), outcome, is_notable: true }
+    });
+    sightings.collect()
+}
+
+/// Those that were seen come first.
+fn of_survey(run: &Run) -> Vec<Sighting> {
+    let mut relaxations = run.survey().map(|it| it.relaxations).unwrap_or_default();
+    relaxations.sort_by_key(|it| (!it.seen, it.allowed));
+    let marks = Mark::of(run.records[0], None);
+    let sightings = relaxations.into_iter().map(|it| {
+        let trials = compact(it.trials as f64);
+        let outcome = match (it.seen, it.allowed) {
+            (true, true) => format!("seen in {} of {trials} trials", compact(it.sightings as f64)),
+            (true, false) => format!("FORBIDDEN, and seen in {}", it.example),
+            (false, true) => format!("not seen in {trials} trials"),
+            (false, false) => format!("forbidden, and not seen in {trials} trials"),
+        };
+        Sighting {
+            relaxation: format!("{}: {}", it.name, it.meaning),
+            outcome: marked(&outcome, &marks),
+            is_notable: it.seen || it.allowed,
+        }
     });
     sightings.collect()
 }

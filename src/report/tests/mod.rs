@@ -1,6 +1,8 @@
 //! What must hold in every format.
 
 mod offered;
+mod overview;
+mod suite;
 
 use quick_xml::events::Event;
 use unicode_width::UnicodeWidthStr;

@@ -76,13 +76,12 @@ pub fn counts(runs: &[&Run]) -> Grid {
 /// A figure about `tests`, with the marks of all and the counts of those that only some have.
 pub fn marked_over(figure: &str, tests: &[Tested]) -> String {
     let all: Vec<_> = tests.iter().flat_map(|(record, test)| marks(record, test)).collect();
-    let phrases = Mark::ALL.iter().filter_map(|mark| {
-        match all.iter().filter(|it| *it == mark).count() {
+    let phrases =
+        Mark::ALL.iter().filter_map(|mark| match all.iter().filter(|it| *it == mark).count() {
             0 => None,
             having if having == tests.len() => Some(mark.to_string()),
             having => Some(format!("{} {mark}", count(having as u64))),
-        }
-    });
+        });
     match phrases.collect::<Vec<_>>().join(", ") {
         none if none.is_empty() => figure.into(),
         phrases => format!("{figure} ({phrases})"),

@@ -1,7 +1,7 @@
 //! One machine's suite, for a terminal or Markdown.
 
 use super::test::{MEANING, best_flags, details, title};
-use super::totals::{no_pass, notes, states_seen, tally};
+use super::totals::{no_pass, notes, states_seen, suite_folding, tally};
 use super::{Kind, Tested, counts, families, family_glance, reasons};
 use crate::report::block::Block;
 use crate::report::figures::{and_list, count};
@@ -24,6 +24,13 @@ pub fn section(run: &Run, histograms: bool) -> Vec<Block> {
     }
     blocks.extend(summary(run, histograms));
     blocks
+}
+
+/// What qualifies findings that stand in place of the tests: those not run, and those folded.
+pub fn caveats(run: &Run) -> Vec<Block> {
+    let reasons: Vec<_> = reasons(run).into_iter().map(|reason| reason.heading).collect();
+    let reasons = (!reasons.is_empty()).then_some(Block::List(reasons));
+    reasons.into_iter().chain(suite_folding(run).map(Block::Text)).collect()
 }
 
 /// Failures first, each with its file.

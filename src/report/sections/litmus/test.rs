@@ -194,4 +194,3 @@ pub fn best_flags(test: &LitmusResult) -> Option<String> {
     let folding = best.folding.as_ref().map_or(String::new(), |it| format!(", folded as {it}"));
     Some(format!("{what}: {}{folding}", flags.join(" ")))
 }
-
