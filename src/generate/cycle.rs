@@ -2,10 +2,12 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::edge::{Edge, Reach, Relation};
+use super::edge::{Annotation, Edge, End, Part, Relation, Rmw};
 use super::error::CycleError;
 use super::language::Language;
+use super::outline::Outline;
 use super::parse;
+use crate::vocabulary::Access::Load;
 
 pub const MOST_EDGES: usize = 64;
 pub const MOST_THREADS: usize = 16;
@@ -14,6 +16,7 @@ pub const MOST_THREADS: usize = 16;
 pub struct Cycle {
     edges: Vec<Edge>,
     language: Language,
+    outline: Outline,
 }
 
 impl Cycle {
@@ -41,14 +44,11 @@ impl Cycle {
             edges[place].target = end;
             edges[next_place].source = end;
         }
-        if !edges.iter().any(|edge| edge.is_external()) {
-            return Err(CycleError::NoExternalEdge);
+        for (place, &edge) in edges.iter().enumerate() {
+            check_source(edges[(place + edges.len() - 1) % edges.len()], edge)?;
         }
-        let mut changes = edges.iter().filter(|edge| edge.changes_location());
-        if let (Some(&edge), None) = (changes.next(), changes.next()) {
-            return Err(CycleError::Edge(edge, "no other edge changes location"));
-        }
-        Ok(Self { edges, language })
+        let outline = Outline::of(&edges, language)?;
+        Ok(Self { edges, language, outline })
     }
 
     /// In the order given.
@@ -62,29 +62,66 @@ impl Cycle {
 
     /// The threads of its test.
     pub fn threads(&self) -> usize {
-        let starts_one = |edge: &&Edge| {
-            edge.is_external()
-                || matches!(
-                    edge.relation,
-                    Relation::Detour | Relation::Communication(_, Reach::Leave)
-                )
-        };
-        self.edges.iter().filter(starts_one).count()
+        self.outline.threads.len()
+    }
+
+    /// The text of a `.litmus` file whose condition holds when the cycle has happened.
+    pub fn litmus(&self, name: &str) -> String {
+        let Self { language, outline, .. } = self;
+        let variant = if outline.mixes_sizes { "Variant=mixed\n" } else { "" };
+        let body = (language.repertoire().write)(outline);
+        format!("{language} {name}\n\"{self}\"\n{variant}Cycle={self}\n{body}")
     }
 }
 
+/// Checks what can be told from `edge` alone.
 fn check(edge: Edge, language: Language) -> Result<(), CycleError> {
-    if !language.has(edge) {
-        return Err(CycleError::UnknownEdge {
-            name: edge.to_string(),
-            language,
-            hint: String::new(),
-        });
+    let repertoire = language.repertoire();
+    let ends = [edge.source, edge.target];
+    let is_known = |it| it == Annotation::Plain || repertoire.annotations.contains(&it);
+    if !language.has(edge) || !ends.iter().all(|end| is_known(end.annotation)) {
+        let (name, hint) = (edge.to_string(), String::new());
+        return Err(CycleError::UnknownEdge { name, language, hint });
     }
-    if [edge.source, edge.target].iter().any(|end| !end.annotation.suits(end.access)) {
-        return Err(CycleError::Edge(edge, "an annotation does not suit its access"));
+    for End { access, annotation, part } in ends {
+        let lacks_write = access == Load && annotation.is_update() && !repertoire.writes_back;
+        if !annotation.suits(access) || lacks_write {
+            let place = if access == Load { "a load" } else { "a store" };
+            return Err(CycleError::Misplaced { edge, annotation, place });
+        }
+        let Some(Part { bytes, offset }) = part else { continue };
+        if !repertoire.mixes_sizes {
+            return Err(CycleError::Edge(edge, "sizes are mixed only in AArch64 tests"));
+        } else if !Part::SIZES.iter().any(|it| it.1 == bytes) || offset % bytes != 0 || offset >= 8
+        {
+            return Err(CycleError::Edge(
+                edge,
+                "an offset must be a multiple of its size, under 8",
+            ));
+        }
     }
     Ok(())
+}
+
+/// Checks the access between `previous` and `edge` against the update that it may be half of.
+fn check_source(previous: Edge, edge: Edge) -> Result<(), CycleError> {
+    let annotation = edge.source.annotation;
+    let misplaced = |edge, place| Err(CycleError::Misplaced { edge, annotation, place });
+    let is_update = |edge: &Edge| matches!(edge.relation, Relation::Rmw(_));
+    match [previous, edge].into_iter().find(is_update) {
+        None if annotation == Annotation::AcqRel => misplaced(edge, "a load or a store alone"),
+        None => Ok(()),
+        Some(update) if update.source.part != update.target.part => {
+            Err(CycleError::Edge(update, "an update reads and writes the same bytes"))
+        }
+        Some(update) if annotation.is_update() || annotation == Annotation::AcquirePc => {
+            misplaced(update, "half of an update")
+        }
+        Some(update) if update.relation == Relation::Rmw(Rmw::StAdd) && annotation.acquires() => {
+            misplaced(update, "an update that returns nothing")
+        }
+        Some(_) => Ok(()),
+    }
 }
 
 impl Display for Cycle {

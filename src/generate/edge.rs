@@ -257,6 +257,16 @@ impl Annotation {
         )
     }
 
+    pub const fn acquires(self) -> bool {
+        use Annotation::*;
+        matches!(self, Acquire | ExclusiveAcquire | ExclusiveAcquireRelease | Acq | AcqRel | Sc)
+    }
+
+    pub const fn releases(self) -> bool {
+        use Annotation::*;
+        matches!(self, Release | ExclusiveRelease | ExclusiveAcquireRelease | Rel | AcqRel | Sc)
+    }
+
     /// Whether it can stand on `access`. `AR` can only within an `Rmw`.
     pub fn suits(self, access: Access) -> bool {
         match self {
@@ -272,6 +282,20 @@ impl Annotation {
 impl Part {
     /// The letter for each size in bytes.
     pub const SIZES: [(char, u8); 4] = [('b', 1), ('h', 2), ('w', 4), ('q', 8)];
+
+    /// This part of `whole`, which is little-endian.
+    pub const fn of(self, whole: u64) -> u64 {
+        (whole & self.mask()) >> (8 * self.offset)
+    }
+
+    /// `whole` with the low bytes of `value` in this part.
+    pub const fn replaced(self, whole: u64, value: u64) -> u64 {
+        whole & !self.mask() | value << (8 * self.offset) & self.mask()
+    }
+
+    const fn mask(self) -> u64 {
+        u64::MAX >> (64 - 8 * self.bytes) << (8 * self.offset)
+    }
 
     pub const fn overlaps(self, other: Self) -> bool {
         self.offset < other.offset + other.bytes && other.offset < self.offset + self.bytes

@@ -1,7 +1,7 @@
 //! Why a cycle gives no test.
 
 use super::cycle::{MOST_EDGES, MOST_THREADS};
-use super::edge::Edge;
+use super::edge::{Annotation, Edge};
 use super::language::Language;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -16,10 +16,14 @@ pub enum CycleError {
     Directions(Edge, Edge),
     #[error("`{0}` and `{1}` annotate the access between them differently")]
     Annotations(String, String),
+    #[error("`{edge}`: `{annotation}` cannot stand on {place}", annotation = annotation.name())]
+    Misplaced { edge: Edge, annotation: Annotation, place: &'static str },
     #[error("`{0}`: {1}")]
     Edge(Edge, &'static str),
     #[error("the cycle has no external edge (`Rfe`, `Fre`, `Coe`), so it stays in one thread")]
     NoExternalEdge,
+    #[error("the cycle has only communication; it needs an edge of program order, such as `PosWR`")]
+    NoProgramOrder,
     #[error("the test needs {0} threads, past the limit of {MOST_THREADS}")]
     TooManyThreads(usize),
     #[error("P{thread} runs out of {language}'s registers at `{edge}`")]

@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::edge::{
     Annotation, Communication, Dependency, Edge, Fence, Location, Reach, Relation, Rmw,
 };
+use super::outline::Outline;
 use super::{aarch64, c, power, x86};
 use crate::litmus::Dialect;
 use crate::vocabulary::Access::{Load, Store};
@@ -26,7 +27,17 @@ pub struct Repertoire {
     pub updates: &'static [Rmw],
     /// Beside `Plain`.
     pub annotations: &'static [Annotation],
+    /// For a read that is no part of the cycle.
+    pub(super) weakest: Annotation,
+    /// Whether an annotation can make a read into an update that puts back what it read.
+    pub(super) writes_back: bool,
     pub mixes_sizes: bool,
+    /// How many a thread has, beside those for scratch.
+    pub(super) registers: usize,
+    /// Whether an access names its location, so that addresses take no registers.
+    pub(super) names_locations: bool,
+    /// A test's text, from its initial state on.
+    pub(super) write: fn(&Outline) -> String,
 }
 
 impl Language {

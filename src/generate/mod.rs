@@ -7,9 +7,12 @@ mod c;
 mod cycle;
 mod edge;
 mod error;
+mod execution;
 mod language;
+mod outline;
 mod parse;
 mod power;
+mod table;
 mod x86;
 
 pub use cycle::Cycle;

@@ -44,7 +44,7 @@ fn names(language: Language) -> Vec<(String, Edge)> {
                 names.push((format!("Ws{reach}"), edge));
             }
             Relation::Rmw(kind) if kind == language.repertoire().updates[0] => {
-                names.push(("Rmw".to_owned(), edge));
+                names.extend(["Rmw", "Exch"].map(|name| (name.to_owned(), edge)));
             }
             _ => {}
         }
@@ -70,7 +70,9 @@ fn edge(word: &str, names: &[(String, Edge)], language: Language) -> Option<Edge
 
 /// Reads `L`, `w4` or `L.w4`.
 fn end(text: &str, access: Access, language: Language) -> Option<End> {
-    if let Some(part) = part(text) {
+    if text.eq_ignore_ascii_case("Na") {
+        return Some(End::plain(access));
+    } else if let Some(part) = part(text) {
         return Some(End { part: Some(part), ..End::plain(access) });
     }
     let mut annotations = [Annotation::Plain].iter().chain(language.repertoire().annotations);

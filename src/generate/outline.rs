@@ -1,0 +1,172 @@
+//! A test in no particular language: each thread's steps, and the state that shows the cycle.
+
+use super::edge::{Annotation, Dependency, Edge, Fence, Part, Relation, Rmw};
+use super::error::CycleError;
+use super::execution::{Event, Execution};
+use super::language::Language;
+use crate::vocabulary::Access::{Load, Store};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Outline {
+    pub threads: Vec<Vec<Step>>,
+    /// For each location, its final value if the condition needs it.
+    pub finals: Vec<Option<u64>>,
+    /// The size of every location.
+    pub bytes: u8,
+    pub mixes_sizes: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Step {
+    /// What stands between the step before and this one.
+    pub fence: Option<Fence>,
+    /// On what the step before read.
+    pub dependency: Option<Dependency>,
+    pub location: usize,
+    pub part: Part,
+    pub action: Action,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Action {
+    Load(Transfer),
+    Store(Transfer),
+    /// Without a `write`, it puts back what it read.
+    Update {
+        kind: Rmw,
+        read: Transfer,
+        write: Option<Transfer>,
+    },
+}
+
+/// A value that is written, or that the condition expects to be read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Transfer {
+    pub annotation: Annotation,
+    pub value: u64,
+}
+
+impl Outline {
+    pub fn of(edges: &[Edge], language: Language) -> Result<Self, CycleError> {
+        let execution = Execution::of(edges)?;
+        let events = &execution.events;
+        let mut outline = Self {
+            threads: vec![Vec::new(); execution.threads],
+            finals: execution.finals.iter().map(|it| (it.rank > 1).then_some(it.after)).collect(),
+            bytes: execution.whole.bytes,
+            mixes_sizes: execution.mixes_sizes,
+        };
+        for (place, event) in events.iter().enumerate() {
+            let previous = &events[(place + events.len() - 1) % events.len()];
+            let next = &events[(place + 1) % events.len()];
+            let steps = &mut outline.threads[event.thread];
+            if !matches!(previous.edge.relation, Relation::Rmw(_)) {
+                steps.push(step(&execution, [previous, event, next], language));
+            }
+            if needs_witness(&execution, event, next) {
+                let annotation = language.repertoire().weakest;
+                let action = Action::Load(Transfer { annotation, value: next.after });
+                let (location, part) = (event.location, execution.whole);
+                steps.push(Step { fence: None, dependency: None, location, part, action });
+            }
+            if outline.registers(event.thread, language) > language.repertoire().registers {
+                let (thread, edge) = (event.thread, previous.edge);
+                return Err(CycleError::TooManyRegisters { thread, language, edge });
+            }
+        }
+        Ok(outline)
+    }
+
+    /// The `exists` line. `reads` has each register with its value, such as `0:rax=1`.
+    pub fn condition(&self, reads: Vec<String>) -> String {
+        let finals = self.finals.iter().enumerate().filter_map(|(location, value)| {
+            Some(format!("[{}]={}", location_name(location), self.number((*value)?)))
+        });
+        format!("exists ({})\n", finals.chain(reads).collect::<Vec<_>>().join(" /\\ "))
+    }
+
+    pub fn number(&self, value: u64) -> String {
+        if self.mixes_sizes { format!("{value:#x}") } else { value.to_string() }
+    }
+
+    /// For what is read, for addresses, and for values too wide to be immediates.
+    fn registers(&self, thread: usize, language: Language) -> usize {
+        let (mut values, mut locations) = (0, 0u128);
+        for Step { action, location, .. } in &self.threads[thread] {
+            values += usize::from(action.read().is_some());
+            values += usize::from(self.mixes_sizes && action.write().is_some());
+            locations |= u128::from(!language.repertoire().names_locations) << location;
+        }
+        values + locations.count_ones() as usize
+    }
+}
+
+impl Action {
+    pub fn read(self) -> Option<Transfer> {
+        match self {
+            Self::Load(read) | Self::Update { read, .. } => Some(read),
+            Self::Store(_) => None,
+        }
+    }
+
+    pub fn write(self) -> Option<Transfer> {
+        match self {
+            Self::Load(_) => None,
+            Self::Store(write) => Some(write),
+            Self::Update { write, .. } => write,
+        }
+    }
+}
+
+fn step(execution: &Execution, [previous, event, next]: [&Event; 3], language: Language) -> Step {
+    let (end, part) = (event.end(), execution.part(event));
+    let transfer = |event: &Event, whole| Transfer {
+        annotation: event.end().annotation,
+        value: part.of(whole),
+    };
+    let read = transfer(event, event.before);
+    let action = match (event.edge.relation, end.access) {
+        (Relation::Rmw(kind), _) => {
+            Action::Update { kind, read, write: Some(transfer(next, next.after)) }
+        }
+        (_, access) if end.annotation.is_update() => {
+            let write = (access == Store).then(|| transfer(event, event.after));
+            Action::Update { kind: language.repertoire().updates[0], read, write }
+        }
+        (_, Load) => Action::Load(read),
+        (_, Store) => Action::Store(transfer(event, event.after)),
+    };
+    let (fence, dependency) = match previous.edge.relation {
+        Relation::Fenced(fence, _) => (Some(fence), None),
+        Relation::Dependency(kind, _) => (None, Some(kind)),
+        _ => (None, None),
+    };
+    Step { fence, dependency, location: event.location, part, action }
+}
+
+/// Whether `next` is a write whose place in coherence order shows only if `event`'s thread reads it.
+fn needs_witness(execution: &Execution, event: &Event, next: &Event) -> bool {
+    let follows = next.end().access == Store && next.location == event.location;
+    if !follows || event.rank == 0 || next.rank != event.rank + 1 || next.thread == event.thread {
+        return false;
+    }
+    let of_location = || execution.events.iter().filter(|it| it.location == event.location);
+    let meets_both = |thread: usize| {
+        let mut ranks = of_location().filter(|it| it.thread == thread).map(|it| it.rank);
+        ranks.any(|rank| rank == event.rank) && ranks.any(|rank| rank == next.rank)
+    };
+    let is_last = next.rank == execution.finals[next.location].rank;
+    if execution.mixes_sizes {
+        let mut writes = of_location().filter(|it| it.end().access == Store);
+        let overwritten = writes.find(|it| it.rank == event.rank).map(|it| execution.part(it));
+        let overlaps = overwritten.is_some_and(|part| part.overlaps(execution.part(next)));
+        return event.end().access == Store && !(is_last && overlaps);
+    }
+    !is_last && !(0..execution.threads).any(meets_both)
+}
+
+/// `x`, `y`, `z`, then `a` to `w`, then `x1` and so on.
+pub fn location_name(location: usize) -> String {
+    let letter = char::from(b'a' + ((location + 23) % 26) as u8);
+    if location < 26 { letter.to_string() } else { format!("{letter}{}", location / 26) }
+}
