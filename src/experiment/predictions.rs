@@ -28,9 +28,18 @@ pub fn predict_record(
     parameters: &Parameters,
 ) -> Result<Prediction, PredictError> {
     let prediction = model::predict(model, threads, parameters)?;
-    Ok(Prediction {
+    Ok(to_record(model, model_inputs(threads, parameters), &prediction))
+}
+
+/// Puts the inputs beside the answer.
+pub fn to_record(
+    model: MemoryModel,
+    inputs: ModelInputs,
+    prediction: &model::Prediction,
+) -> Prediction {
+    Prediction {
         model,
-        inputs: model_inputs(threads, parameters),
+        inputs,
         p_lost: prediction.p_lost(),
         p_safe: prediction.p_safe(),
         log2_p_safe: prediction.log2_p_safe(),
@@ -38,5 +47,5 @@ pub fn predict_record(
         log2_error: prediction.log2_error(),
         window: prediction.window().to_vec(),
         collision_width: prediction.collision_width(),
-    })
+    }
 }

@@ -14,6 +14,7 @@ mod tests;
 
 pub use offer::{Draw, HalfSteps, Step};
 pub use parameters::{ParameterError, Parameters, Prefix, Probability};
+pub(crate) use prediction::predict_quickly;
 pub use prediction::{MAX_THREADS, PredictError, Prediction, predict};
 pub use process::{draw_programs, generate, settle, shift};
 pub use recipe::Recipe;

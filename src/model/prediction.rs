@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use super::exact::{self, Figure};
+use super::exact::{self, Effort, Figure};
 use super::{Parameters, Prefix};
 use crate::vocabulary::{MemoryModel, Overlap};
 
@@ -92,13 +92,31 @@ pub fn predict(
     threads: usize,
     parameters: &Parameters,
 ) -> Result<Prediction, PredictError> {
+    predict_with(Effort::Full, model, threads, parameters)
+}
+
+/// What [`predict`] gives, or a rougher estimate of it, if that takes only milliseconds.
+pub(crate) fn predict_quickly(
+    model: MemoryModel,
+    threads: usize,
+    parameters: &Parameters,
+) -> Option<Prediction> {
+    predict_with(Effort::Quick, model, threads, parameters).ok()
+}
+
+fn predict_with(
+    effort: Effort,
+    model: MemoryModel,
+    threads: usize,
+    parameters: &Parameters,
+) -> Result<Prediction, PredictError> {
     if !(1..=MAX_THREADS).contains(&threads) {
         return Err(PredictError::Threads(threads));
     }
     if let Some(length) = parameters.prefix.length().filter(|length| *length > Prefix::MAX) {
         return Err(PredictError::Prefix(length));
     }
-    let (mut window, ln_discount) = exact::solve(model, threads, parameters)?;
+    let (mut window, ln_discount) = exact::solve(model, threads, parameters, effort)?;
     let mut left_out = 0.0;
     while let Some(last) = window.pop_if(|last| left_out + *last < 1e-15) {
         left_out += last;

@@ -6,8 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use super::StoreRun;
 use super::rising::{Rising, cost};
+use super::{Effort, StoreRun};
 
 const MAX_THREADS: usize = 6;
 /// How many states may be visited before this method gives up.
@@ -20,13 +20,13 @@ const NEGLIGIBLE: f64 = 1e-16;
 type States = Vec<f64>;
 
 /// `None` when there are too many threads or the loads rise too far.
-pub(super) fn ln_discount(run: &StoreRun, threads: usize) -> Option<f64> {
+pub(super) fn ln_discount(run: &StoreRun, threads: usize, effort: Effort) -> Option<f64> {
     if threads > MAX_THREADS {
         return None;
     }
     let mut start = vec![0.0; 3usize.pow(threads as u32 - 1)];
     start[0] = 1.0;
-    let mut budget = BUDGET / start.len().max(32);
+    let mut budget = effort.share_of(BUDGET) / start.len().max(32);
     let mut by_loads = BTreeMap::from([(0, start)]);
     let mut discount = 0.0;
     for _ in 0..run.prefix.length().unwrap_or(usize::MAX) {

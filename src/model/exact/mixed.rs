@@ -140,8 +140,13 @@ mod tests {
             let parameters = Parameters { swap_prob, prefix, ..Parameters::default() };
             let many = ln_discount(&parameters, 300).unwrap();
             for (threads, figure) in [(2, window(&parameters).unwrap().1), (300, many)] {
-                let (_, exact) =
-                    super::super::solve(MemoryModel::Pso, threads, &parameters).unwrap();
+                let (_, exact) = super::super::solve(
+                    MemoryModel::Pso,
+                    threads,
+                    &parameters,
+                    super::super::Effort::Full,
+                )
+                .unwrap();
                 assert_eq!(figure.error.is_some(), prefix == Prefix::Endless);
                 let error = figure.error.unwrap_or(1e-10);
                 assert!(error < 1e-3 && (figure.value - exact.value).abs() < error, "{figure:?}");

@@ -17,6 +17,24 @@ mod tree;
 use super::{Parameters, PredictError, Prefix, Probability};
 use crate::vocabulary::MemoryModel;
 
+/// How much work an answer is worth.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Effort {
+    /// About a second.
+    Full,
+    /// About a hundredth of that. It is counted in steps, so every machine gives the same answers.
+    Quick,
+}
+
+impl Effort {
+    fn share_of(self, budget: usize) -> usize {
+        match self {
+            Self::Full => budget,
+            Self::Quick => budget / 100,
+        }
+    }
+}
+
 /// A result, with its error unless it is exact.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Figure {
@@ -78,14 +96,19 @@ impl StoreRun {
         }
     }
 
-    fn ln_discount(&self, threads: usize, window: &[f64]) -> Result<Figure, PredictError> {
+    fn ln_discount(
+        &self,
+        threads: usize,
+        window: &[f64],
+        effort: Effort,
+    ) -> Result<Figure, PredictError> {
         if let (1.0, Prefix::Finite(length)) = (self.rise, self.prefix) {
             Ok(Figure::exact(single::ln_discount_passing_every_store(self, length, threads)))
         } else if threads <= 2 || self.store_prob == 1.0 {
             Ok(Figure::exact(single::ln_discount(window, threads)))
         } else {
-            (joint::ln_discount(self, threads).map(Figure::exact))
-                .or_else(|| tree::ln_discount(self, threads))
+            (joint::ln_discount(self, threads, effort).map(Figure::exact))
+                .or_else(|| tree::ln_discount(self, threads, effort))
                 .ok_or(PredictError::OutOfReach)
         }
     }
@@ -96,13 +119,15 @@ pub fn solve(
     model: MemoryModel,
     threads: usize,
     parameters: &Parameters,
+    effort: Effort,
 ) -> Result<(Vec<f64>, Figure), PredictError> {
     let (window, mut ln_discount) = match StoreRun::of(model, parameters) {
         Some(run) => {
             let window = single::window(&single::rises(&run)?, run.follow);
-            let ln_discount = run.ln_discount(threads, &window)?;
+            let ln_discount = run.ln_discount(threads, &window, effort)?;
             (window, ln_discount)
         }
+        None if effort == Effort::Quick => return Err(PredictError::OutOfReach),
         None => solve_mixed(threads, parameters)?,
     };
     // Growth never helps, and one thread has nothing to collide with.

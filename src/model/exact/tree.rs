@@ -13,7 +13,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::lot::thin;
 use super::outlook::Outlook;
 use super::rising::{Rising, cost};
-use super::{Figure, StoreRun, ln_add, ln_mean};
+use super::{Effort, Figure, StoreRun, ln_add, ln_mean};
 
 /// How many branches each of the exact sum and the estimate may visit.
 const BUDGET: usize = 1_200_000;
@@ -56,17 +56,18 @@ struct Tree<'a> {
     /// Only an estimate needs this.
     outlook: Option<Outlook>,
     rng: Xoshiro256PlusPlus,
+    budget: usize,
     visited: usize,
 }
 
 /// `None` when the tree is too deep for a sound estimate.
-pub(super) fn ln_discount(run: &StoreRun, threads: usize) -> Option<Figure> {
-    let mut tree = Tree::new(run, threads);
+pub(super) fn ln_discount(run: &StoreRun, threads: usize, effort: Effort) -> Option<Figure> {
+    let mut tree = Tree::new(run, threads, effort);
     tree.sum(EXACT).map(Figure::exact).or_else(|| tree.estimate())
 }
 
 impl<'a> Tree<'a> {
-    fn new(run: &'a StoreRun, threads: usize) -> Self {
+    fn new(run: &'a StoreRun, threads: usize, effort: Effort) -> Self {
         // Late threads have costs so small that only their sum matters, to within 4^-20.
         let apart = (20 - (1.0 - run.rise).log2().floor() as isize) as usize;
         let apart = apart.min(threads - 2);
@@ -74,7 +75,15 @@ impl<'a> Tree<'a> {
         let last_cost = (apart + 1..threads).map(cost).sum::<f64>() / last_count;
         let costs = (1..=apart).map(cost).chain([last_cost]).collect();
         let rng = Xoshiro256PlusPlus::seed_from_u64(0);
-        Self { run, costs, last_count, outlook: None, rng, visited: 0 }
+        Self {
+            run,
+            costs,
+            last_count,
+            outlook: None,
+            rng,
+            budget: effort.share_of(BUDGET),
+            visited: 0,
+        }
     }
 
     fn estimate(&mut self) -> Option<Figure> {
@@ -82,7 +91,7 @@ impl<'a> Tree<'a> {
         self.outlook = (self.run.follow > 0.0).then(|| Outlook::new(self.run));
         // A narrow trial shows how deep the tree goes, and so how wide the budget lets it be.
         self.sum(limits(LEAST_WIDTH))?;
-        let width = BUDGET / REPEATS * LEAST_WIDTH / self.visited;
+        let width = self.budget / REPEATS * LEAST_WIDTH / self.visited;
         if width < LEAST_WIDTH {
             return None;
         }
@@ -116,7 +125,7 @@ impl<'a> Tree<'a> {
                 .collect();
             ln_by_lot = ln_add(ln_by_lot, thinned.ln_by_lot);
             let ln_most = ln_add(ln_sum, thinned.ln_stakes) + limits.most_by_lot.ln();
-            if ln_by_lot > ln_most || self.visited > BUDGET {
+            if ln_by_lot > ln_most || self.visited > self.budget {
                 return None;
             }
             if branches.is_empty() {
@@ -193,16 +202,19 @@ mod tests {
             run(0.8, 0.4, 0.9, Prefix::Endless),
             run(0.3, 0.99, 0.2, Prefix::Finite(9)),
         ] {
-            let sum = Tree::new(&run, 6).sum(EXACT).unwrap();
-            assert!((sum - joint::ln_discount(&run, 6).unwrap()).abs() < 1e-10, "{run:?}");
+            let sum = Tree::new(&run, 6, Effort::Full).sum(EXACT).unwrap();
+            assert!(
+                (sum - joint::ln_discount(&run, 6, Effort::Full).unwrap()).abs() < 1e-10,
+                "{run:?}"
+            );
         }
     }
 
     #[test]
     fn a_sum_by_lot_is_unbiased_and_knows_its_error() {
         let run = run(0.6, 0.9, 0.8, Prefix::Endless);
-        let exact = joint::ln_discount(&run, 6).unwrap();
-        let mut tree = Tree::new(&run, 6);
+        let exact = joint::ln_discount(&run, 6, Effort::Full).unwrap();
+        let mut tree = Tree::new(&run, 6, Effort::Full);
         let limits = Limits { width: 8, least_stake: 1e-6, most_by_lot: f64::INFINITY };
         let squared_misses = (0..20).map(|_| {
             let sums: Vec<_> = (0..REPEATS).map(|_| tree.sum(limits).unwrap()).collect();
@@ -223,7 +235,7 @@ mod tests {
             (1..1024).map(factor).product::<f64>()
         };
         let expected: f64 = (0..60).map(|loads| 0.5f64.powi(loads + 1) * given(loads)).sum();
-        let figure = ln_discount(&run, 1024).unwrap();
+        let figure = ln_discount(&run, 1024, Effort::Full).unwrap();
         assert_eq!(figure.error, None);
         assert!((figure.value - expected.ln()).abs() < 1e-9, "{figure:?}");
     }

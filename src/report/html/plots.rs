@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::blocks;
 use crate::report::Report;
 use crate::report::block::Block;
-use crate::report::plot::{self, Chart};
+use crate::report::plot::{self, Chart, gallery};
 use crate::report::sections::{rates, reordering, window};
 use crate::vocabulary::Schedule;
 
@@ -39,20 +39,20 @@ fn charts(id: &str, (heading, meaning): (&str, &str), charts: &[Chart], below: &
     }
 }
 
-fn gallery(charts: &[Chart]) -> Markup {
-    html! { div.charts { @for chart in charts { "\n" (chart.figure()) } } }
-}
-
-/// A sweep may hold dozens of inputs to the model, so all but the first are folded away.
 pub fn model(report: &Report) -> Markup {
     html! {
-        @if let [first, others @ ..] = &plot::model::charts(report)[..] {
-            (charts("model", ("The model", MODEL), first, &[]))
-            @if !others.is_empty() {
-                details {
-                    summary { "The model at the other settings" }
-                    (gallery(others.as_flattened()))
+        @if let Some((with_points, alone)) = plot::model::charts(report) {
+            section #model {
+                h2 { "The model" }
+                p { (MODEL) }
+                @if let settings @ 2.. = plot::model::settings(report) {
+                    p {
+                        "These plots are for one of the " (settings) " settings in the results; "
+                        code { "racemeter predict" } " gives the figures for any other."
+                    }
                 }
+                (gallery(&[with_points]))
+                (gallery(&alone))
             }
         }
     }

@@ -6,10 +6,13 @@ use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
 use crate::report::{escape, wrap};
+use crate::results::groups;
 
 /// Narrow enough that the text stays legible on a phone.
-pub const WIDTH: f64 = 420.0;
-pub const RIGHT: f64 = WIDTH - 18.0;
+pub const NARROW: f64 = 420.0;
+/// For a chart that has a row of a wide page to itself.
+pub const WIDE: f64 = 860.0;
+pub const RIGHT_MARGIN: f64 = 18.0;
 pub const LINE: f64 = 15.0;
 /// Of the wider characters, so that text is not cut off.
 pub const CHARACTER: f64 = 6.6;
@@ -20,8 +23,31 @@ pub struct Chart {
     pub title: String,
     /// What a reader needs to know to read it.
     pub caption: String,
+    pub narrow: Drawing,
+    pub wide: Drawing,
+}
+
+pub struct Drawing {
     pub height: f64,
     pub body: Markup,
+}
+
+impl Chart {
+    /// `draw` is given each width in turn, since stretching a drawing would stretch its text.
+    pub fn new(title: String, caption: String, draw: impl Fn(f64) -> Drawing) -> Self {
+        Self { title, caption, narrow: draw(NARROW), wide: draw(WIDE) }
+    }
+}
+
+/// Numbers the charts that would otherwise share a title, such as those of a repeated point.
+pub fn with_distinct_titles(mut charts: Vec<Chart>) -> Vec<Chart> {
+    for alike in groups(&mut charts, |a, b| a.title == b.title) {
+        let count = alike.len();
+        for (chart, number) in alike.into_iter().zip(1..).filter(|_| count > 1) {
+            chart.title += &format!(" ({number} of {count})");
+        }
+    }
+    charts
 }
 
 /// A coordinate, with no more digits than can be seen.
@@ -88,11 +114,20 @@ pub fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
 }
 
 /// Takes `X_AXIS_HEIGHT` below `bottom`.
-pub fn x_axis(scale: &Scale, [top, bottom]: [f64; 2], label: &str) -> Markup {
+pub fn x_axis(scale: &Scale, edges: [f64; 2], label: &str) -> Markup {
+    labelled_axis(scale, scale.ticks(), edges, label)
+}
+
+fn labelled_axis(
+    scale: &Scale,
+    ticks: Vec<(f64, String)>,
+    [top, bottom]: [f64; 2],
+    label: &str,
+) -> Markup {
     html! {
-        @for (x, text) in scale.ticks() {
+        @for (x, text) in ticks {
             line.rule x1=(x) x2=(x) y1=(top) y2=(bottom) {}
-            text.soft x=(x) y=(bottom + LINE) text-anchor="middle" { (text) }
+            text.tick x=(x) y=(bottom + LINE) text-anchor="middle" { (text) }
         }
         text x=((scale.pixels[0] + scale.pixels[1]) / 2.0) y=(bottom + 2.0 * LINE + 2.0)
             text-anchor="middle" { (label) }
@@ -103,42 +138,76 @@ pub fn x_axis(scale: &Scale, [top, bottom]: [f64; 2], label: &str) -> Markup {
 pub struct Plane {
     pub x: Scale,
     pub y: Scale,
+    /// If there are any, they stand at x = 0, 1, 2 and so on, in place of numbers.
+    pub categories: Vec<String>,
+    width: f64,
 }
 
 impl Plane {
     const LEFT: f64 = 46.0;
     const TOP: f64 = 26.0;
-    const BOTTOM: f64 = 200.0;
 
-    pub fn new(x: [f64; 2], y: [f64; 2]) -> Self {
-        Self { x: Scale::new(x, [Self::LEFT, RIGHT]), y: Scale::new(y, [Self::BOTTOM, Self::TOP]) }
+    pub fn new(width: f64, x: [f64; 2], y: [f64; 2]) -> Self {
+        let bottom = if width > NARROW { 260.0 } else { 200.0 };
+        Self {
+            x: Scale::new(x, [Self::LEFT, width - RIGHT_MARGIN]),
+            y: Scale::new(y, [bottom, Self::TOP]),
+            categories: Vec::new(),
+            width,
+        }
     }
 
     pub fn line(&self, series: usize, points: impl IntoIterator<Item = (f64, f64)>) -> Markup {
-        let points = points.into_iter().map(|(x, y)| format!("{},{}", self.x.at(x), self.y.at(y)));
-        let points = points.collect::<Vec<_>>().join(" ");
-        html! { polyline class=(curve_class(series)) points=(points) {} }
+        self.polyline(curve_class(series), points)
     }
 
-    /// Puts axes behind `content` and the legend below, and gives the height of it all.
-    pub fn finish(&self, labels: [&str; 2], content: Markup, keys: &[Key]) -> (f64, Markup) {
-        let (height, legend) = legend(Self::BOTTOM + X_AXIS_HEIGHT, keys);
+    /// For a chart whose colours stand for something else. Only dashes tell such lines apart.
+    pub fn grey_line(&self, series: usize, points: impl IntoIterator<Item = (f64, f64)>) -> Markup {
+        self.polyline(grey_class(series), points)
+    }
+
+    fn polyline(&self, class: String, points: impl IntoIterator<Item = (f64, f64)>) -> Markup {
+        let mut points: Vec<_> =
+            points.into_iter().map(|(x, y)| (self.x.at(x), self.y.at(y))).collect();
+        // A line of one point would be invisible.
+        if let [(x, y)] = points[..] {
+            points = vec![(px(x - 9.0), y), (px(x + 9.0), y)];
+        }
+        let points: Vec<_> = points.iter().map(|(x, y)| format!("{x},{y}")).collect();
+        html! { polyline class=(class) points=(points.join(" ")) {} }
+    }
+
+    /// Puts axes behind `content` and the legend below.
+    pub fn finish(&self, labels: [&str; 2], content: Markup, keys: &[Key]) -> Drawing {
+        let bottom = self.y.pixels[0];
+        let (height, legend) = legend(self.width, bottom + X_AXIS_HEIGHT, keys);
         let body = html! {
             text x="4" y="13" { (labels[1]) }
             @for (y, text) in self.y.ticks() {
-                line.rule x1=(Self::LEFT) x2=(RIGHT) y1=(y) y2=(y) {}
-                text.soft x=(Self::LEFT - 6.0) y=(px(y + 4.0)) text-anchor="end" { (text) }
+                line.rule x1=(Self::LEFT) x2=(self.width - RIGHT_MARGIN) y1=(y) y2=(y) {}
+                text.tick x=(Self::LEFT - 6.0) y=(px(y + 4.0)) text-anchor="end" { (text) }
             }
-            (x_axis(&self.x, [Self::TOP, Self::BOTTOM], labels[0]))
+            (labelled_axis(&self.x, self.x_ticks(), [Self::TOP, bottom], labels[0]))
             (content)
             (legend)
         };
-        (height, body)
+        Drawing { height, body }
+    }
+
+    fn x_ticks(&self) -> Vec<(f64, String)> {
+        if self.categories.is_empty() {
+            return self.x.ticks();
+        }
+        (0..).map(|place| self.x.at(f64::from(place))).zip(self.categories.clone()).collect()
     }
 }
 
 fn curve_class(series: usize) -> String {
     format!("curve {} d{}", colour(series), series % 4)
+}
+
+fn grey_class(series: usize) -> String {
+    format!("curve grey d{}", series % 4)
 }
 
 /// Series differ in shape as well as colour, for those who cannot tell the colours apart.
@@ -153,9 +222,27 @@ pub fn marker(series: usize, [x, y]: [f64; 2], hollow: bool) -> Markup {
     html! { path class=(class) d=(format!("M{} {}{outline}", px(x), px(y))) {} }
 }
 
+/// A marker on the bar of its interval, with the figures as its tooltip.
+pub fn measurement(
+    series: usize,
+    centre: [f64; 2],
+    [[x1, y1], [x2, y2]]: [[f64; 2]; 2],
+    hollow: bool,
+    tooltip: &str,
+) -> Markup {
+    html! {
+        g.measured {
+            title { (escape::line(tooltip)) }
+            line class={ "curve " (colour(series)) } x1=(x1) x2=(x2) y1=(y1) y2=(y2) {}
+            (marker(series, centre, hollow))
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub enum Sample {
     Line,
+    GreyLine,
     Bar,
     Marker,
 }
@@ -168,17 +255,17 @@ pub struct Key {
 }
 
 /// Lays `keys` out in lines from `top`, and gives the coordinate below the last.
-pub fn legend(top: f64, keys: &[Key]) -> (f64, Markup) {
+pub fn legend(room: f64, top: f64, keys: &[Key]) -> (f64, Markup) {
     const SAMPLE: f64 = 26.0;
     let (mut x, mut y) = (4.0, top + 11.0);
     let mut entries = Vec::new();
     for key in keys {
         let name = escape::line(&key.name);
         let width = SAMPLE + name.width() as f64 * CHARACTER + 14.0;
-        if x > 4.0 && x + width > WIDTH {
+        if x > 4.0 && x + width > room {
             (x, y) = (4.0, y + LINE + 2.0);
         }
-        let lines = wrap(&name, ((WIDTH - SAMPLE) / CHARACTER) as usize);
+        let lines = wrap(&name, ((room - SAMPLE) / CHARACTER) as usize);
         entries.push(html! {
             (sample(key, [x, y - 4.0]))
             @for (index, line) in lines.iter().enumerate() {
@@ -193,6 +280,9 @@ pub fn legend(top: f64, keys: &[Key]) -> (f64, Markup) {
 fn sample(key: &Key, [x, y]: [f64; 2]) -> Markup {
     html! {
         @match key.sample {
+            Sample::GreyLine => {
+                line class=(grey_class(key.series)) x1=(px(x)) x2=(px(x + 21.0)) y1=(y) y2=(y) {}
+            }
             Sample::Line => {
                 line class=(curve_class(key.series)) x1=(px(x)) x2=(px(x + 21.0)) y1=(y) y2=(y) {}
             }

@@ -2,25 +2,35 @@
 
 use maud::html;
 
-use super::chart::{self, Chart, LINE, RIGHT, Scale, X_AXIS_HEIGHT, px};
+use super::chart::{self, Chart, Drawing, LINE, RIGHT_MARGIN, Scale, X_AXIS_HEIGHT, px};
 use crate::report::Report;
 use crate::report::marks::marked;
 use crate::report::sections::reordering;
-use crate::results::Run;
+use crate::results::Reordering;
 
 const TOP: f64 = 6.0;
 const BAND: f64 = 2.0 * LINE;
 const BAR: f64 = 7.0;
 
-/// A chart for each run that measured its reordering.
+/// A chart for each run that measured its reordering, all to one scale.
 pub fn charts(report: &Report) -> Vec<Chart> {
-    super::rates::series(report).filter_map(|(series, run)| draw(series, run)).collect()
+    let tables = super::rates::series(report)
+        .filter_map(|(series, run)| Some((series, run, run.reordering()?)));
+    let tables: Vec<_> = tables.collect();
+    let pairs = tables.iter().flat_map(|(_, _, (_, table))| &table.pairs);
+    let deepest = pairs.map(|pair| pair.depth).fold(1, usize::max);
+    let charts = tables.into_iter().map(|(series, run, (record, table))| {
+        Chart::new(
+            format!("Reordering on {}", marked(&run.name, &reordering::marks(record, table))),
+            format!("The strongest model that fits is {}.", table.model.label()),
+            |width| draw(width, series, table, deepest),
+        )
+    });
+    chart::with_distinct_titles(charts.collect())
 }
 
-fn draw(series: usize, run: &Run) -> Option<Chart> {
-    let (record, table) = run.reordering()?;
-    let deepest = table.pairs.iter().map(|pair| pair.depth).fold(1, usize::max);
-    let scale = Scale::new([0.0, deepest as f64], [8.0, RIGHT]).whole();
+fn draw(width: f64, series: usize, table: &Reordering, deepest: usize) -> Drawing {
+    let scale = Scale::new([0.0, deepest as f64], [8.0, width - RIGHT_MARGIN]).whole();
     let (left, bottom) = (scale.at(0.0), TOP + table.pairs.len() as f64 * BAND);
     let body = html! {
         (chart::x_axis(&scale, [TOP, bottom], "depth: the most accesses that one was seen to pass"))
@@ -33,10 +43,5 @@ fn draw(series: usize, run: &Run) -> Option<Chart> {
                 width=(px(scale.at(pair.depth as f64) - left)) height=(BAR) {}
         }
     };
-    Some(Chart {
-        title: format!("Reordering on {}", marked(&run.name, &reordering::marks(record, table))),
-        caption: format!("The strongest model that fits is {}.", table.model.label()),
-        height: bottom + X_AXIS_HEIGHT,
-        body,
-    })
+    Drawing { height: bottom + X_AXIS_HEIGHT, body }
 }

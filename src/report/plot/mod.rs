@@ -1,39 +1,57 @@
 //! The pictures of the HTML page and of `--format svg`.
 
+mod axis;
 mod chart;
 pub mod depths;
 pub mod model;
 pub mod offsets;
 pub mod rates;
+mod sweep;
 
 use anyhow::bail;
 use maud::{Markup, PreEscaped, html};
 
 pub use self::chart::Chart;
-use self::chart::{CHARACTER, LINE, WIDTH, px};
+use self::chart::{CHARACTER, Drawing, LINE, NARROW, WIDE, px};
 use super::{Report, escape, wrap};
 use crate::vocabulary::Schedule;
 
 pub const STYLE: &str = include_str!("plot.css");
 
+/// Charts side by side, or one below another where there is no room. A lone one takes the width.
+pub fn gallery(charts: &[Chart]) -> Markup {
+    html! {
+        @if !charts.is_empty() {
+            div.gallery { div { @for chart in charts { "\n" (chart.figure(charts.len() == 1)) } } }
+        }
+    }
+}
+
 impl Chart {
-    pub fn figure(&self) -> Markup {
+    /// A lone chart holds both its drawings, and the style sheet shows the one that fits.
+    fn figure(&self, is_lone: bool) -> Markup {
         let title = escape::line(&self.title);
+        let svg = |class: &str, width: f64, Drawing { height, body }: &Drawing| {
+            html! {
+                svg class={ "plot " (class) } viewBox=(format!("0 0 {width} {height}")) role="img"
+                    aria-label=(title) { (body) }
+            }
+        };
         html! {
             figure {
                 h3 { (title) }
-                svg.plot viewBox=(format!("0 0 {WIDTH} {}", self.height)) role="img"
-                    aria-label=(title) { (self.body) }
+                (svg("narrow", NARROW, &self.narrow))
+                @if is_lone { (svg("wide", WIDE, &self.wide)) }
                 figcaption { (escape::line(&self.caption)) }
             }
         }
     }
 
     /// With its title and caption drawn in, and the height of it all.
-    fn panel(&self) -> (f64, Markup) {
+    fn panel(&self, width: f64, drawing: &Drawing) -> (f64, Markup) {
         let (title, caption) = (escape::line(&self.title), escape::line(&self.caption));
-        let title = wrap(&title, (WIDTH / CHARACTER / 1.2) as usize);
-        let caption = wrap(&caption, (WIDTH / CHARACTER) as usize);
+        let title = wrap(&title, (width / CHARACTER / 1.2) as usize);
+        let caption = wrap(&caption, (width / CHARACTER) as usize);
         let baseline = |line: usize| (line + 1) as f64 * LINE;
         let top = baseline(title.len()) - 6.0;
         let body = html! {
@@ -41,13 +59,13 @@ impl Chart {
                 text.title x="4" y=(baseline(index)) { (line) }
             }
             g transform=(format!("translate(0 {top})")) {
-                (self.body)
+                (drawing.body)
                 @for (index, line) in caption.iter().enumerate() {
-                    text.soft x="4" y=(px(self.height + baseline(index))) { (line) }
+                    text.soft x="4" y=(px(drawing.height + baseline(index))) { (line) }
                 }
             }
         };
-        ((top + self.height + baseline(caption.len())).round(), body)
+        ((top + drawing.height + baseline(caption.len())).round(), body)
     }
 }
 
@@ -68,14 +86,17 @@ pub fn standalone(report: &Report) -> anyhow::Result<String> {
         bail!("an SVG plot shows rates and windows, and these results have none");
     }
     let (mut panels, mut bottoms) = (Vec::new(), [MARGIN; 2]);
-    for (height, body) in charts.iter().map(Chart::panel) {
+    let is_lone = charts.len() == 1;
+    let each = if is_lone { WIDE } else { NARROW };
+    for chart in &charts {
+        let (height, body) = chart.panel(each, if is_lone { &chart.wide } else { &chart.narrow });
         let column = usize::from(bottoms[1] < bottoms[0]);
-        let (left, top) = (MARGIN + column as f64 * (WIDTH + MARGIN), bottoms[column]);
+        let (left, top) = (MARGIN + column as f64 * (each + MARGIN), bottoms[column]);
         panels.push(html! { g transform=(format!("translate({left} {top})")) { (body) } });
         bottoms[column] += height;
     }
     let height = bottoms[0].max(bottoms[1]);
-    let width = MARGIN + charts.len().min(2) as f64 * (WIDTH + MARGIN);
+    let width = MARGIN + charts.len().min(2) as f64 * (each + MARGIN);
     let svg = html! {
         svg.plot xmlns="http://www.w3.org/2000/svg" width=(width) height=(height)
             viewBox=(format!("0 0 {width} {height}")) role="img" {

@@ -2,10 +2,10 @@
 
 use maud::{Markup, html};
 
-use super::chart::{self, Chart, Key, Plane, Sample, px};
+use super::chart::{self, Chart, Drawing, Key, Plane, Sample, px};
 use super::rates::{self, Dot};
 use crate::report::Report;
-use crate::report::figures::rate;
+use crate::report::figures::{and_list, rate};
 use crate::report::marks::program_phrases;
 use crate::results::{Prediction, groups};
 use crate::vocabulary::{MemoryModel, Schedule, Variant};
@@ -15,18 +15,19 @@ const MAX_GROWTH: usize = 6;
 /// The fewest threads that the first chart spans. Further out, its scale hides the models' gaps.
 const NEAR_THREADS: usize = 5;
 
-/// Three charts for each set of the model's inputs.
-pub fn charts(report: &Report) -> Vec<[Chart; 3]> {
-    let measured = measured(report);
-    let mut charts = Vec::new();
-    for family in groups(report.by_threads, |a, b| a.inputs.is_like(&b.inputs)) {
-        let inputs = family[0].inputs;
-        let dots = measured.iter().filter(|dot| dot.row.setting.inputs.is_like(&inputs));
-        let dots: Vec<_> = dots.copied().collect();
-        let curves = groups(family, |a, b| a.model == b.model);
-        charts.push([growth(&curves), safety(&curves, &dots), convergence(&curves)]);
-    }
-    charts
+/// The chart that has measurements in it, and two of the model alone, for one set of its inputs.
+pub fn charts(report: &Report) -> Option<(Chart, [Chart; 2])> {
+    let inputs = report.by_threads.first()?.inputs;
+    let mut dots = measured(report);
+    dots.retain(|dot| dot.row.setting.inputs.is_like(&inputs));
+    let curves = groups(report.by_threads, |a, b| a.model == b.model);
+    Some((safety(&curves, &dots), [growth(&curves), convergence(&curves)]))
+}
+
+/// How many sets of the model's inputs the results have, whatever their thread counts.
+pub fn settings(report: &Report) -> usize {
+    let stored = report.records.iter().flat_map(|record| &record.predictions);
+    groups(stored, |a, b| a.inputs.is_like(&b.inputs)).len()
 }
 
 /// A run's relaxed offered rows or, if it has none, its calibrated ones that have a scale.
@@ -65,8 +66,27 @@ fn estimates(curves: &[Curve], up_to: usize) -> String {
     first.map_or(String::new(), |threads| format!(" From {threads} threads, some are estimates."))
 }
 
+/// Names the models that lack some of the thread counts up to `up_to`.
+fn left_out(curves: &[Curve], up_to: usize) -> String {
+    let drawn = |curve: &Curve| curve.iter().filter(|it| it.inputs.threads <= up_to).count();
+    let most = curves.iter().map(drawn).max().unwrap_or(0);
+    let short = curves.iter().filter(|curve| drawn(curve) < most);
+    match and_list(short.map(|curve| curve[0].model.label())) {
+        models if models.is_empty() => models,
+        models => format!(
+            " For {models}, thread counts that are slow to work out are left out; racemeter \
+             predict gives them."
+        ),
+    }
+}
+
 fn growth(curves: &[Curve]) -> Chart {
-    let mut plane = Plane::new([-0.5, MAX_GROWTH as f64 - 0.5], [0.0, 1.0]);
+    let caption = caption("How far reordering widens the window in each model.", curves);
+    Chart::new("Window distributions".into(), caption, |width| growth_bars(width, curves))
+}
+
+fn growth_bars(width: f64, curves: &[Curve]) -> Drawing {
+    let mut plane = Plane::new(width, [-0.5, MAX_GROWTH as f64 - 0.5], [0.0, 1.0]);
     plane.x = plane.x.whole();
     let width = 0.8 / MemoryModel::ALL.len() as f64;
     let bars = html! {
@@ -83,9 +103,7 @@ fn growth(curves: &[Curve]) -> Chart {
         }
     };
     let labels = ["accesses that end up between the load and the store, γ", "probability"];
-    let (height, body) = plane.finish(labels, bars, &keys(curves, Sample::Bar));
-    let caption = caption("How far reordering widens the window in each model.", curves);
-    Chart { title: "Window distributions".into(), caption, height, body }
+    plane.finish(labels, bars, &keys(curves, Sample::Bar))
 }
 
 fn safety(curves: &[Curve], dots: &[Dot]) -> Chart {
@@ -97,17 +115,20 @@ fn safety(curves: &[Curve], dots: &[Dot]) -> Chart {
     let (dots, all_lost): (Vec<Dot>, Vec<Dot>) = dots.iter().partition(|dot| dot.row.rate < 1.0);
     let modelled = curves.iter().flat_map(near).map(|(_, log)| log);
     let [lowest, _] = chart::extent(modelled.chain(dots.iter().map(|it| log_safe(it.row.rate))));
-    let mut plane = Plane::new([1.7, most as f64 + 0.3], [lowest, 0.0]);
-    plane.x = plane.x.whole();
-    let content = html! {
-        @for curve in curves { (plane.line(series(curve), near(curve))) }
-        @for dot in &dots { (measured_point(&plane, dot)) }
-    };
     let mut keys = keys(curves, Sample::Line);
     keys.extend(rates::keys(&dots));
-    let labels = ["threads", "log₂ Pr[A], where A is that nothing is lost"];
-    let (height, body) = plane.finish(labels, content, &keys);
-    let mut text = format!("Lines are the models.{}", estimates(curves, most));
+    let draw = |width| {
+        let mut plane = Plane::new(width, [1.7, most as f64 + 0.3], [lowest, 0.0]);
+        plane.x = plane.x.whole();
+        let content = html! {
+            @for curve in curves { (plane.line(series(curve), near(curve))) }
+            @for dot in &dots { (measured_point(&plane, dot)) }
+        };
+        let labels = ["threads", "log₂ Pr[A], where A is that nothing is lost"];
+        plane.finish(labels, content, &keys)
+    };
+    let mut text =
+        format!("Lines are the models.{}{}", estimates(curves, most), left_out(curves, most));
     let has = |schedule| dots.iter().any(|dot| dot.row.schedule == schedule);
     text += match (has(Schedule::Offered), has(Schedule::Calibrated)) {
         (true, true) => {
@@ -125,8 +146,7 @@ fn safety(curves: &[Curve], dots: &[Dot]) -> Chart {
     if !all_lost.is_empty() {
         text += &format!(" Rows that lost every trial have no point: {}.", all_lost.len());
     }
-    let caption = caption(&text, curves);
-    Chart { title: "log Pr[A] against thread count".into(), caption, height, body }
+    Chart::new("log Pr[A] against thread count".into(), caption(&text, curves), draw)
 }
 
 fn log_safe(rate: f64) -> f64 {
@@ -150,12 +170,15 @@ fn convergence(curves: &[Curve]) -> Chart {
     };
     let all: Vec<_> = curves.iter().flat_map(relative).collect();
     let most = all.iter().map(|(threads, _)| *threads).fold(2.0, f64::max);
-    let mut plane = Plane::new([0.0, most], chart::extent(all.iter().map(|(_, ratio)| *ratio)));
-    plane.x = plane.x.whole();
-    let lines = html! { @for curve in curves { (plane.line(series(curve), relative(curve))) } };
-    let labels = ["threads", "log Pr[A] over its value under SC"];
-    let (height, body) = plane.finish(labels, lines, &keys(curves, Sample::Line));
-    let estimates = estimates(curves, usize::MAX);
-    let text = format!("The more threads race, the less the memory model matters.{estimates}");
-    Chart { title: "The models converge".into(), caption: caption(&text, curves), height, body }
+    let draw = |width| {
+        let mut plane =
+            Plane::new(width, [0.0, most], chart::extent(all.iter().map(|(_, ratio)| *ratio)));
+        plane.x = plane.x.whole();
+        let lines = html! { @for curve in curves { (plane.line(series(curve), relative(curve))) } };
+        let labels = ["threads", "log Pr[A] over its value under SC"];
+        plane.finish(labels, lines, &keys(curves, Sample::Line))
+    };
+    let limits = estimates(curves, usize::MAX) + &left_out(curves, usize::MAX);
+    let text = format!("The more threads race, the less the memory model matters.{limits}");
+    Chart::new("The models converge".into(), caption(&text, curves), draw)
 }

@@ -4,13 +4,17 @@ use std::cmp::Ordering;
 
 use maud::{Markup, html};
 
-use super::chart::{self, Chart, Key, LINE, RIGHT, Sample, Scale, X_AXIS_HEIGHT, px};
+use super::chart::{
+    self, Chart, Drawing, Key, LINE, RIGHT_MARGIN, Sample, Scale, X_AXIS_HEIGHT, px,
+};
+use super::sweep::{self, Measure, Point};
+use crate::report::Report;
 use crate::report::figures::{self, interval, rate};
 use crate::report::marks::{Mark, Sweep, marked};
-use crate::report::{Report, escape};
-use crate::results::{Prediction, Record, Row, Run, groups};
-use crate::vocabulary::Schedule;
+use crate::results::{Estimate, Prediction, Record, Row, Run, groups};
+use crate::vocabulary::{Schedule, Variant};
 
+const LABEL: &str = "share of trials that lost an increment";
 const LEFT: f64 = 104.0;
 const ROW: f64 = 13.0;
 
@@ -24,19 +28,22 @@ pub struct Dot<'a> {
 }
 
 impl Dot<'_> {
-    /// The marker on a bar between `ends`, with the figures as its tooltip.
-    pub fn draw(&self, centre: [f64; 2], [[x1, y1], [x2, y2]]: [[f64; 2]; 2]) -> Markup {
-        let Self { name, row, series, record } = *self;
+    /// The marker on a bar between `ends`.
+    pub fn draw(&self, centre: [f64; 2], ends: [[f64; 2]; 2]) -> Markup {
+        let Self { name, row, series, .. } = *self;
         let text =
             format!("{name}, {}: {} ({})", row.subject(), rate(row.rate), interval(row.ci95));
-        let is_no_finding = row.fitted || row.is_unjudged_offer() || record.missed_fit(row);
-        html! {
-            g.measured {
-                title { (escape::line(&text)) }
-                line class={ "curve " (chart::colour(series)) } x1=(x1) x2=(x2) y1=(y1) y2=(y2) {}
-                (chart::marker(series, centre, is_no_finding))
-            }
-        }
+        chart::measurement(series, centre, ends, self.is_no_finding(), &text)
+    }
+
+    fn is_no_finding(&self) -> bool {
+        self.row.fitted || self.row.is_unjudged_offer() || self.record.missed_fit(self.row)
+    }
+
+    fn marks(&self) -> Vec<Mark> {
+        let mut marks = Mark::of_row(self.record, self.row);
+        marks.retain(|mark| *mark != Mark::Fitted);
+        marks
     }
 }
 
@@ -65,8 +72,7 @@ pub fn dots<'a>(report: &'a Report, schedule: Schedule) -> Vec<Dot<'a>> {
 /// A legend entry for each run among `dots`, with the marks that any of its rows has.
 pub fn keys(dots: &[Dot]) -> Vec<Key> {
     let key = |run: Vec<&Dot>| {
-        let mut marks: Vec<_> = run.iter().flat_map(|it| Mark::of_row(it.record, it.row)).collect();
-        marks.retain(|mark| *mark != Mark::Fitted);
+        let mut marks: Vec<_> = run.iter().flat_map(|dot| dot.marks()).collect();
         marks.sort();
         marks.dedup();
         Key { series: run[0].series, sample: Sample::Marker, name: marked(run[0].name, &marks) }
@@ -74,61 +80,120 @@ pub fn keys(dots: &[Dot]) -> Vec<Key> {
     groups(dots, |a, b| a.series == b.series).into_iter().map(key).collect()
 }
 
-/// A chart for each setting, with every machine that ran it.
+/// A chart against the swept setting or, if no run has several settings, one for each setting
+/// with every machine that ran it. All have the same axes.
 pub fn charts(report: &Report, schedule: Schedule) -> Vec<Chart> {
     let mut dots = dots(report, schedule);
     // Their zeros would squeeze the rates that matter into a corner.
     dots.retain(|dot| schedule == Schedule::Free || !dot.row.ordering.is_correct());
-    let sweep = Sweep::over(dots.iter().map(|dot| &dot.row.setting));
-    let points = groups(dots, |a, b| a.row.setting == b.row.setting);
-    points.iter().map(|dots| draw(dots, &sweep)).collect()
+    let is_swept = |pair: &[Dot]| {
+        pair[0].series == pair[1].series && pair[0].row.setting != pair[1].row.setting
+    };
+    if dots.windows(2).any(is_swept) {
+        return swept(&dots, schedule);
+    }
+    let (range, sweep) = (range(&dots), Sweep::over(dots.iter().map(|dot| &dot.row.setting)));
+    let chart = |dots: &Vec<Dot>| {
+        Chart::new(
+            format!("{}: {}", name(schedule), sweep.title(&dots[0].row.setting)),
+            format!("Bars are 95% intervals. {}", caption(dots, schedule)),
+            |width| draw(width, dots, range),
+        )
+    };
+    groups(dots, |a, b| a.row.setting == b.row.setting).iter().map(chart).collect()
 }
 
-fn draw(dots: &[Dot], sweep: &Sweep) -> Chart {
-    let Dot { record, row: Row { schedule, setting, .. }, .. } = dots[0];
-    let mut predictions = record.predictions_for(&setting.inputs);
-    predictions.sort_by(|a, b| a.p_lost.total_cmp(&b.p_lost));
+fn name(schedule: Schedule) -> &'static str {
+    match schedule {
+        Schedule::Offered => "Offered rates",
+        Schedule::Calibrated => "Calibrated rates",
+        Schedule::Paced => "Control",
+        Schedule::Free => "Free rates",
+    }
+}
+
+fn caption(dots: &[Dot], schedule: Schedule) -> &'static str {
+    match schedule {
+        Schedule::Offered => {
+            "Each row names the model whose swaps were on offer, and a tick marks the value that \
+             would reproduce it, or SC's for a held row. Nothing is fitted. Hollow points have no \
+             verdict."
+        }
+        Schedule::Calibrated if dots.iter().any(|dot| dot.record.missed_fit(dot.row)) => {
+            "The offsets are fitted to fenced. Where that fit missed, the points are hollow and \
+             are no finding."
+        }
+        Schedule::Calibrated => {
+            "The offsets are fitted to fenced; the finding is how the others differ from it."
+        }
+        Schedule::Paced => "Reordered in software, so each point belongs on its line.",
+        Schedule::Free => "These are not expected to meet the models' lines.",
+    }
+}
+
+fn swept(dots: &[Dot], schedule: Schedule) -> Vec<Chart> {
+    // An offered point has some twenty rows. The weakest ordering is the one that can take swaps.
+    let weakest = dots.iter().map(|dot| dot.row.ordering).min().unwrap_or(Variant::Relaxed);
+    let is_drawn = |dot: &&Dot| {
+        schedule != Schedule::Offered || (dot.row.ordering == weakest && !dot.row.is_held())
+    };
+    let caption = match schedule {
+        Schedule::Offered => format!(
+            "Points are {weakest} code, by the model whose swaps were on offer; other orderings \
+             and held rows are in the tables. Nothing is fitted. Hollow points have no verdict."
+        ),
+        _ => caption(dots, schedule).into(),
+    };
+    let measure = Measure {
+        name: name(schedule),
+        label: LABEL,
+        limits: [0.0, 1.0],
+        figure: rate,
+        colours_are_models: matches!(schedule, Schedule::Offered | Schedule::Paced),
+        caption: format!("Lines are the models. {caption}"),
+    };
+    sweep::charts(&measure, &dots.iter().filter(is_drawn).map(point).collect::<Vec<_>>())
+}
+
+fn point<'a>(dot: &Dot<'a>) -> Point<'a> {
+    let Dot { name, record, row, .. } = *dot;
+    Point {
+        run: name,
+        marks: dot.marks(),
+        setting: &row.setting,
+        series: row.model.map_or(row.ordering as usize, |model| model as usize),
+        subject: row.subject(),
+        estimate: Estimate { value: row.rate, ci95: row.ci95 },
+        is_no_finding: dot.is_no_finding(),
+        predictions: record.predictions_for(&row.setting.inputs),
+    }
+}
+
+/// The rates that the axis must span.
+fn range(dots: &[Dot]) -> [f64; 2] {
     // Rows with no verdict can lie far off, and would squeeze the others into a corner.
     let has_verdict = dots.iter().any(|dot| !dot.row.is_unjudged_offer());
     let in_scale = dots.iter().filter(|dot| !has_verdict || !dot.row.is_unjudged_offer());
     let ends = in_scale.flat_map(|dot| [dot.row.rate, dot.row.ci95[0], dot.row.ci95[1]]);
-    let [low, high] = chart::extent(ends.chain(predictions.iter().map(|it| it.p_lost)));
-    let scale = Scale::new([low.max(0.0), high.min(1.0)], [LEFT + 8.0, RIGHT]);
+    let predictions = dots.iter().flat_map(|it| it.record.predictions_for(&it.row.setting.inputs));
+    let [low, high] = chart::extent(ends.chain(predictions.map(|it| it.p_lost)));
+    [low.max(0.0), high.min(1.0)]
+}
 
+fn draw(width: f64, dots: &[Dot], range: [f64; 2]) -> Drawing {
+    let mut predictions = dots[0].record.predictions_for(&dots[0].row.setting.inputs);
+    predictions.sort_by(|a, b| a.p_lost.total_cmp(&b.p_lost));
+    let scale = Scale::new(range, [LEFT + 8.0, width - RIGHT_MARGIN]);
     let top = predictions.len() as f64 * LINE + 6.0;
     let (bottom, rows) = rows(dots, &scale, top);
-    let (height, legend) = chart::legend(bottom + X_AXIS_HEIGHT, &keys(dots));
+    let (height, legend) = chart::legend(width, bottom + X_AXIS_HEIGHT, &keys(dots));
     let body = html! {
-        (chart::x_axis(&scale, [top, bottom], "share of trials that lost an increment"))
+        (chart::x_axis(&scale, [top, bottom], LABEL))
         (model_lines(&predictions, &scale, [top, bottom]))
         (rows)
         (legend)
     };
-    let (name, caption) = match schedule {
-        Schedule::Offered => (
-            "Offered rates",
-            "Each row names the model whose swaps were on offer, and a tick marks the value that \
-             would reproduce it, or SC's for a held row. Nothing is fitted. Hollow points have no \
-             verdict.",
-        ),
-        Schedule::Calibrated if dots.iter().any(|dot| dot.record.missed_fit(dot.row)) => (
-            "Calibrated rates",
-            "The offsets are fitted to fenced. Where that fit missed, the points are hollow and \
-             are no finding.",
-        ),
-        Schedule::Calibrated => (
-            "Calibrated rates",
-            "The offsets are fitted to fenced; the finding is how the others differ from it.",
-        ),
-        Schedule::Paced => ("Control", "Reordered in software, so each point belongs on its line."),
-        Schedule::Free => ("Free rates", "These are not expected to meet the models' lines."),
-    };
-    Chart {
-        title: format!("{name}: {}", sweep.title(setting)),
-        caption: format!("Bars are 95% intervals. {caption}"),
-        height,
-        body,
-    }
+    Drawing { height, body }
 }
 
 /// The lines rise from left to right, so that none crosses the label of the next.
@@ -156,7 +221,7 @@ fn rows(dots: &[Dot], scale: &Scale, top: f64) -> (f64, Markup) {
         let height = (band.len() - 1) as f64 * ROW + 2.0 * margin;
         let fitted = if band.iter().any(|dot| dot.row.fitted) { " (fitted)" } else { "" };
         drawn.push(html! {
-            line.rule x1=(LEFT + 8.0) x2=(RIGHT) y1=(edge + height) y2=(edge + height) {}
+            line.rule x1=(LEFT + 8.0) x2=(scale.at(f64::INFINITY)) y1=(edge + height) y2=(edge + height) {}
             text x=(LEFT) y=(edge + height / 2.0 + 4.0) text-anchor="end" {
                 (band[0].row.subject()) (fitted)
             }
