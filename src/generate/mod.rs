@@ -8,7 +8,9 @@ mod cycle;
 mod edge;
 mod error;
 mod execution;
+mod family;
 mod language;
+mod name;
 mod outline;
 mod parse;
 mod power;
@@ -19,4 +21,5 @@ pub use cycle::Cycle;
 pub use edge::{
     Annotation, Communication, Dependency, Edge, End, Fence, Location, Reach, Relation, Rmw,
 };
+pub use family::{Bounds, Only, family, selection};
 pub use language::Language;
