@@ -4,6 +4,7 @@ mod allowed;
 mod config_file;
 mod emit;
 mod flags;
+mod generate;
 mod hints;
 mod job;
 mod list;
@@ -57,6 +58,8 @@ enum Command {
     Emit(emit::Args),
     /// Run .litmus tests on this machine
     Litmus(litmus::Args),
+    /// Write litmus tests from cycles of edges: one, or a family
+    Generate(generate::Args),
     /// List the final states that a memory model allows, as a herd7 log
     Allowed(allowed::Args),
     /// Merge and show stored results
@@ -90,6 +93,7 @@ pub fn main() -> ExitCode {
         Command::Predict(args) => predict::run(args),
         Command::Emit(args) => emit::run(args),
         Command::Litmus(args) => litmus::run(args),
+        Command::Generate(args) => generate::run(args),
         Command::Allowed(args) => allowed::run(args),
         Command::Report(args) => report::run(args),
         Command::Machine(args) => machine::run(args),

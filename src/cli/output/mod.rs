@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use self::file::Destination;
+pub use self::file::Destination;
 pub use self::sink::Sink;
 pub use crate::report::Format;
 
