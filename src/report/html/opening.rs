@@ -19,7 +19,7 @@ pub fn section(report: &Report, machines: &[Machine], sections: &[Section]) -> M
                 tbody {
                     @for cells in &rows { tr {
                         @for &column in &columns {
-                            td data-label=(COLUMNS[column]) {
+                            td.vacant[cells[column].is_empty()] data-label=(COLUMNS[column]) {
                                 @for entry in &cells[column] { (link(entry, sections)) " " }
                                 @if cells[column].is_empty() { span.soft { "not measured" } }
                             }

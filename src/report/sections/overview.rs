@@ -94,8 +94,12 @@ impl<'a> Machine<'a> {
             self.runs.iter().flat_map(own).collect()
         };
         let (first, run) = self.runs[0];
-        let cpu = Some(&*run.machine().cpu).filter(|cpu| !self.name().contains(cpu));
-        let names = [self.name()].into_iter().chain(cpu).map(|it| entry(first, (it.into(), None)));
+        // Two rows may share a name, if they hold different commands.
+        let hosts = run.records[0].label.is_none().then(|| run.hosts().join(" "));
+        let mut facts: Vec<_> = [run.machine().cpu.clone()].into_iter().chain(hosts).collect();
+        facts.retain(|fact| !self.name().contains(fact));
+        let names = [self.name().into(), facts.join(" on ")].into_iter();
+        let names = names.filter(|it| !it.is_empty()).map(|it| entry(first, (it, None)));
         let mut swaps = from_each(measured_swaps);
         swaps.extend(from_each(surveyed_relaxations));
         if swaps.is_empty() {
@@ -118,7 +122,7 @@ impl<'a> Machine<'a> {
         let passes = [
             (tests.filter(|it| it.verdict == LitmusVerdict::Passed).count(), "test"),
             (controls.filter(|it| it.outcome == ControlOutcome::Passed).count(), "control"),
-            (correct, "atomic increment"),
+            (correct, "atomic-increment check"),
         ];
         let passes = passes.iter().filter(|(number, _)| *number > 0);
         let text = match and_list(passes.map(|(number, noun)| counted(*number, noun))) {
@@ -180,6 +184,7 @@ fn weakest_states(run: &Run) -> Vec<Statement> {
         Some(MemoryModel::Sc) => "no state was found that SC forbids".into(),
         Some(model) => format!("some states need {}", model.label()),
     };
+    let text = format!("{text}, in {}", counted(tests.len(), "test"));
     vec![(litmus::marked_over(&text, &tests), Some("litmus"))]
 }
 

@@ -6,12 +6,13 @@ use crate::report::block::Block;
 use crate::report::figures::compact;
 use crate::report::grid::{Grid, left};
 use crate::report::marks::{Mark, marked};
-use crate::results::Run;
+use crate::results::{Command, Run};
 
 const MEANING: &str = "A relaxation is a way in which accesses take effect out of program order. \
     The depth is the most accesses that one was seen to pass. One that was not seen may still be \
-    possible. A survey's rows go by diy7's names for edges. They count the trials of folded tests \
-    too, and leave out what is forbidden and was seen nowhere.";
+    possible.";
+const OF_SURVEYS: &str = " A survey's rows go by diy7's names for edges. They count the trials of \
+    folded tests too, and leave out what is forbidden and was seen nowhere.";
 
 /// What one run says of one relaxation.
 struct Sighting {
@@ -42,7 +43,10 @@ pub fn section(machines: &[Machine]) -> Vec<Block> {
     if grid.rows.is_empty() {
         return Vec::new();
     }
-    vec![Block::Title("Relaxations by machine".into()), Block::Table(grid), Block::text(MEANING)]
+    let has_survey =
+        machines.iter().flat_map(Machine::each).any(|it| it.command() == Command::Survey);
+    let meaning = [MEANING, if has_survey { OF_SURVEYS } else { "" }].concat();
+    vec![Block::Title("Relaxations by machine".into()), Block::Table(grid), Block::Text(meaning)]
 }
 
 fn of_pairs(run: &Run) -> Vec<Sighting> {

@@ -26,7 +26,11 @@ fn a_machine_has_one_row_for_all_its_commands() {
     assert_says_in_order(&rows[0], &["offsets fitted", "2 in 1 test |", "1 test, ", "passed"]);
     assert_says_in_order(
         &rows[1],
-        &["need TSO (emulated, folded)", "1 test (emulated, folded)", "nothing was checked"],
+        &[
+            "need TSO, in 1 test (emulated, folded)",
+            "1 test (emulated, folded)",
+            "nothing was checked",
+        ],
     );
 }
 

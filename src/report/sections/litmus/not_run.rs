@@ -20,7 +20,11 @@ pub fn reasons(run: &Run) -> Vec<Reason> {
     for (_, test) in run.tests().into_iter().filter(|(_, it)| it.status != LitmusStatus::Ran) {
         let (place, cause) = place_and_cause(test);
         let place = place.filter(|_| test.status != LitmusStatus::Skipped);
-        let label = place.map_or(test.name.clone(), |place| format!("{} at {place}", test.name));
+        let label = match place {
+            Some(place) if place.contains(&test.name) => place.into(),
+            Some(place) => format!("{} at {place}", test.name),
+            None => test.name.clone(),
+        };
         groups.entry((test.status, cause)).or_default().push(label);
     }
     let mut groups: Vec<_> = groups.into_iter().collect();

@@ -11,7 +11,7 @@ use crate::results::{LitmusResult, LitmusStatus, Run};
 /// The most tests that are all shown in full without being asked for.
 pub const SMALL_SUITE: usize = 50;
 /// How many tests a short summary names for each thing that it says.
-const MAX_NAMED: usize = 3;
+const MAX_NAMED: usize = 1;
 
 /// With `histograms`, the states of every test; else of the failures, and a line to a family.
 pub fn section(run: &Run, histograms: bool) -> Vec<Block> {
