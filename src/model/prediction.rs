@@ -144,3 +144,20 @@ fn log2_p_safe_without_growth(threads: usize, overlap: Overlap) -> f64 {
         .map(|k| k as f64)
         .fold(0.0, |sum, k| sum + k.log2() - k - (k - 1.0) * length - (1.0 - (-k).exp2()).log2())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_quick_answer_is_the_full_one_to_within_its_error() {
+        let parameters = Parameters { prefix: Prefix::Finite(16), ..Parameters::default() };
+        for (&model, threads) in MemoryModel::ALL.iter().flat_map(|it| [(it, 3), (it, 12)]) {
+            let quick = predict_quickly(model, threads, &parameters).unwrap();
+            let full = predict(model, threads, &parameters).unwrap();
+            let allowed = 1e-9 + 4.0 * quick.log2_error().unwrap_or(0.0);
+            let miss = (quick.log2_p_safe() - full.log2_p_safe()).abs();
+            assert!(miss <= allowed, "{model}, {threads} threads: {miss} > {allowed}");
+        }
+    }
+}
