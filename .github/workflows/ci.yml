@@ -96,6 +96,7 @@ jobs:
           mkdir results
           racemeter run configs/ci.toml --label "$LABEL" --out "results/$LABEL-run.json" || [ $? -eq 1 ]
           racemeter litmus --label "$LABEL" --out "results/$LABEL-litmus.json" || [ $? -eq 1 ]
+          racemeter survey --label "$LABEL" --out "results/$LABEL-survey.json" || [ $? -eq 1 ]
       - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:

@@ -1,4 +1,4 @@
-//! The flags that `run`, `window` and `litmus` share.
+//! The flags that `run`, `window`, `litmus` and `survey` share.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -14,6 +14,7 @@ use crate::machine::CpuList;
 use crate::model::MAX_THREADS;
 use crate::results::Shard;
 use crate::units::{parse_count, parse_time};
+use crate::vocabulary::Placement;
 
 /// JSON readers that hold numbers as doubles keep every seed up to this.
 const MAX_SEED: u64 = 1 << 53;
@@ -54,6 +55,20 @@ pub struct CommonFlags {
     /// A name for this machine or run in reports
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
+}
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct SeatFlags {
+    /// Skip a test with more threads than CPUs, instead of folding it onto them
+    #[arg(long)]
+    pub no_fold: bool,
+    /// distinct-cores, same-core, same-cache, across-caches or across-sockets
+    #[arg(long, default_value_t = Placement::DistinctCores)]
+    pub placement: Placement,
+    /// The most tests or copies to run at once [default: as many as there are cores for]
+    #[arg(long, value_name = "N")]
+    pub instances: Option<std::num::NonZeroUsize>,
 }
 
 #[derive(Debug, Clone, clap::Args)]

@@ -1,6 +1,7 @@
 //! The life of a record: begun or resumed, saved as it grows, and turned into an exit status.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::time::SystemTime;
 
 use anyhow::bail;
@@ -11,7 +12,7 @@ use super::flags::JobFlags;
 use super::output::{Formats, OutputArgs, Sink};
 use super::{Status, terminal};
 use crate::experiment::conditions::machine_info;
-use crate::results::{Command, MachineInfo, Record, SCHEMA};
+use crate::results::{Command, MachineInfo, Record, SCHEMA, Survey};
 use crate::vocabulary::Schedule;
 
 /// What makes a job this job.
@@ -74,6 +75,10 @@ impl Job {
         Ok(Self { record, pending, sink, warned: 0 })
     }
 
+    pub fn folder(&self) -> PathBuf {
+        self.sink.folder().to_owned()
+    }
+
     /// Saves the record and shows its new warnings.
     pub fn checkpoint(&mut self, bar: &ProgressBar) {
         self.show_warnings(bar);
@@ -91,7 +96,17 @@ impl Job {
     pub fn finish(self, otherwise: Status) -> anyhow::Result<Status> {
         self.sink.finish(&self.record)?;
         let failures = self.record.failures();
-        failures.iter().for_each(terminal::error);
+        match (&self.record.survey, &failures[..]) {
+            // One fault fails hundreds of generated tests.
+            (Some(Survey { smallest_failure: Some(smallest), .. }), [_, _, ..]) => {
+                terminal::error(format_args!(
+                    "{} tests showed a forbidden state; to repeat the smallest: {}",
+                    failures.len(),
+                    smallest.command
+                ))
+            }
+            _ => failures.iter().for_each(terminal::error),
+        }
         Ok(if !self.record.is_complete() {
             Status::Interrupted
         } else if failures.is_empty() {

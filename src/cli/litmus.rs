@@ -1,4 +1,4 @@
-//! The `litmus` command.
+//! The `litmus` command, and the steps that `survey` shares with it.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -6,21 +6,22 @@ use std::time::{Duration, Instant};
 
 use md5::{Digest, Md5};
 
-use super::flags::{CommonFlags, JobFlags, TuningFlags};
+use super::flags::{CommonFlags, JobFlags, SeatFlags, TuningFlags};
 use super::job::{Identity, Job};
 use super::output::{Format, Formats, OutputArgs, SuiteDetail};
 use super::{Status, terminal};
 use crate::experiment::config::DEFAULT_SEED;
-use crate::experiment::suite::{Event, Outcome, Suite, SuiteConfig, starvation_warning};
+use crate::experiment::suite::{
+    Event, Outcome, Priority, Suite, SuiteConfig, Tampering, starvation_warning,
+};
 use crate::experiment::sweep::add_warnings;
 use crate::harness::batch::Fixed;
 use crate::harness::{Monitor, host_target};
 use crate::litmus::{self, Expectations, Source};
 use crate::machine::Topology;
 use crate::report::figures::counted;
-use crate::results::{Command, LitmusStatus, LitmusVerdict, Record};
+use crate::results::{Command, LitmusResult, LitmusStatus, LitmusVerdict, Record};
 use crate::units::parse_time;
-use crate::vocabulary::Placement;
 
 /// Saving after each of many short tests would take time from their races.
 const BETWEEN_CHECKPOINTS: Duration = Duration::from_millis(500);
@@ -39,21 +40,14 @@ pub struct Args {
     /// One budget for the suite, over all shards, spent where allowed states are still unseen
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     total_time: Option<Duration>,
-    /// Skip a test with more threads than CPUs, instead of folding it onto them
-    #[arg(long)]
-    no_fold: bool,
     /// A herd7 log or a kinds file; a state that it or the host's model forbids is status 1
     #[arg(long, value_name = "LOG")]
     expect: Option<PathBuf>,
     /// Give verdicts under an emulator too, so that a forbidden state is status 1
     #[arg(long)]
     judge_emulator: bool,
-    /// distinct-cores, same-core, same-cache, across-caches or across-sockets
-    #[arg(long, default_value_t = Placement::DistinctCores)]
-    placement: Placement,
-    /// The most tests or copies to run at once [default: as many as there are cores for]
-    #[arg(long, value_name = "N")]
-    instances: Option<std::num::NonZeroUsize>,
+    #[command(flatten)]
+    seats: SeatFlags,
     #[command(flatten)]
     tuning: TuningFlags,
     /// The most loop turns that a thread idles before each access, at random
@@ -87,15 +81,9 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     }
     host_target()?;
     let config = SuiteConfig {
-        trials: args.common.trials,
-        time: args.common.time,
         total_time: args.total_time,
-        cpus: args.common.cpus,
-        placement: args.placement,
-        oversubscribe: args.common.oversubscribe.unwrap_or(false),
-        fold: !args.no_fold,
-        instances: args.instances.map(usize::from),
         fixed: args.tuning.over(Fixed { gaps: args.gaps, ..Fixed::default() }),
+        ..config(&args.common, &args.seats)
     };
     let topology = Topology::detect();
     topology.usable(config.cpus.as_ref())?;
@@ -108,7 +96,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     let interrupt = terminal::interrupt_flag()?;
     let seed = args.common.seed.unwrap_or(DEFAULT_SEED);
     let mut stored_config = serde_json::to_value(&config)?;
-    stored_config["tests"] = fingerprint(&sources).into();
+    stored_config["tests"] = fingerprint(sources.iter().map(name_of), "files").into();
     stored_config["expect"] = args.expect.as_deref().map(file_name).into();
     if args.judge_emulator {
         stored_config["judge_emulator"] = true.into();
@@ -133,19 +121,46 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
             Ok(source) => (source.origin(), source.load()),
             Err(error) => (String::new(), Err(error.clone())),
         },
+        tampering: Tampering::default(),
     };
+    queue_outdated(&suite, &mut job);
+    let monitor = Monitor::new(interrupt, |_| {});
+    let total = suite.time_for(job.pending.len());
+    run_pending(&suite, &mut job, total, &monitor, |result| result);
+    conclude(job, &monitor)
+}
+
+/// With no total time, and every setting of the harness left to the search.
+pub fn config(common: &CommonFlags, seats: &SeatFlags) -> SuiteConfig {
+    SuiteConfig {
+        trials: common.trials,
+        time: common.time,
+        total_time: None,
+        cpus: common.cpus.clone(),
+        placement: seats.placement,
+        oversubscribe: common.oversubscribe.unwrap_or(false),
+        fold: !seats.no_fold,
+        instances: seats.instances.map(usize::from),
+        fixed: Fixed::default(),
+        priority: Priority::Equal,
+    }
+}
+
+pub fn queue_outdated(suite: &Suite, job: &mut Job) {
+    let not_reached = job.record.litmus.iter().filter(|test| test.was_not_reached()).count();
     let outdated = suite.drop_outdated(&mut job.record);
-    if !outdated.is_empty() {
+    if let again @ 1.. = outdated.len().saturating_sub(not_reached) {
         terminal::note(format_args!(
             "running {} again: edited since, or invalid or starved then",
-            counted(outdated.len(), "stored test")
+            counted(again, "stored test")
         ));
     }
     job.pending.extend(outdated);
     job.pending.sort_unstable();
-    let monitor = Monitor::new(interrupt, |_| {});
-    run_pending(&suite, &mut job, &monitor);
+}
 
+/// Saves and shows the record, and gives the exit status.
+pub fn conclude(mut job: Job, monitor: &Monitor) -> anyhow::Result<Status> {
     job.record.litmus.sort_by_key(|test| test.point);
     job.record.finished.sort_unstable();
     let complaint = complaint(&job.record);
@@ -160,20 +175,27 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     Ok(status)
 }
 
-fn run_pending(suite: &Suite, job: &mut Job, monitor: &Monitor) {
+/// Stores what `keep` makes of each result, and gives the places that got none.
+pub fn run_pending(
+    suite: &Suite,
+    job: &mut Job,
+    total: Option<Duration>,
+    monitor: &Monitor,
+    keep: impl Fn(LitmusResult) -> LitmusResult,
+) -> Vec<usize> {
     let pending = std::mem::take(&mut job.pending);
     let bar = terminal::progress_bar(PROGRESS_STEPS);
-    let (started, total) = (Instant::now(), suite.time_for(pending.len()));
+    let started = Instant::now();
     let mut next_checkpoint = started;
     // Where the record holds each test that has had an outcome.
     let mut filed = HashMap::new();
-    suite.run(&pending, monitor, |event| match event {
+    suite.run(&pending, total, monitor, |event| match event {
         Event::Racing(name) => bar.set_message(crate::report::escape::line(name).to_string()),
         Event::Warning(warning) => add_warnings(&mut job.record, [warning]),
         Event::Outcome(outcome) => {
             let Outcome { result, warnings, complaint, finished } = *outcome;
             complaint.inspect(|complaint| bar.suspend(|| terminal::error(complaint)));
-            let record = &mut job.record;
+            let (record, result) = (&mut job.record, keep(result));
             let index = *filed.entry(result.point).or_insert(record.litmus.len());
             if let Some(earlier) = record.litmus.get_mut(index) {
                 *earlier = result;
@@ -188,8 +210,9 @@ fn run_pending(suite: &Suite, job: &mut Job, monitor: &Monitor) {
                 next_checkpoint = now + BETWEEN_CHECKPOINTS;
             }
             let visited = filed.len() as f64 / pending.len() as f64;
-            let done =
-                total.map_or(visited, |it| visited.min((now - started).div_duration_f64(it)));
+            let spent = total.map_or(visited, |it| (now - started).div_duration_f64(it));
+            let ends_on_time = suite.config.priority == Priority::Earliest;
+            let done = if ends_on_time { spent } else { visited.min(spent) };
             bar.set_position((done * PROGRESS_STEPS as f64) as u64);
         }
     });
@@ -197,6 +220,7 @@ fn run_pending(suite: &Suite, job: &mut Job, monitor: &Monitor) {
     add_warnings(&mut job.record, starvation);
     job.show_warnings(&bar);
     bar.finish_and_clear();
+    pending.into_iter().filter(|place| !filed.contains_key(place)).collect()
 }
 
 /// Why a suite in which no check failed is still no success.
@@ -215,17 +239,14 @@ fn complaint(record: &Record) -> Option<String> {
 }
 
 /// Stands for the list of tests, wherever a machine keeps them.
-fn fingerprint(sources: &[Found]) -> String {
+pub fn fingerprint(tests: impl Iterator<Item = String>, unit: &str) -> String {
     let mut digest = Md5::new();
-    for source in sources {
-        digest.update(
-            source
-                .as_ref()
-                .map_or_else(|_| String::new(), |source| file_name(Path::new(&source.origin()))),
-        );
-        digest.update("\n");
-    }
-    format!("{} files, {:x}", sources.len(), digest.finalize())
+    let count = tests.inspect(|test| digest.update(format!("{test}\n"))).count();
+    format!("{count} {unit}, {:x}", digest.finalize())
+}
+
+fn name_of(source: &Found) -> String {
+    source.as_ref().map_or_else(|_| String::new(), |source| file_name(Path::new(&source.origin())))
 }
 
 fn file_name(path: &Path) -> String {

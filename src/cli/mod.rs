@@ -16,6 +16,7 @@ mod predict;
 mod report;
 mod run;
 mod settings;
+mod survey;
 mod target;
 mod terminal;
 
@@ -60,6 +61,8 @@ enum Command {
     Litmus(litmus::Args),
     /// Write litmus tests from cycles of edges: one, or a family
     Generate(generate::Args),
+    /// Generate and run thousands of tests, and say what this machine relaxes
+    Survey(survey::Args),
     /// List the final states that a memory model allows, as a herd7 log
     Allowed(allowed::Args),
     /// Merge and show stored results
@@ -94,6 +97,7 @@ pub fn main() -> ExitCode {
         Command::Emit(args) => emit::run(args),
         Command::Litmus(args) => litmus::run(args),
         Command::Generate(args) => generate::run(args),
+        Command::Survey(args) => survey::run(args),
         Command::Allowed(args) => allowed::run(args),
         Command::Report(args) => report::run(args),
         Command::Machine(args) => machine::run(args),

@@ -11,4 +11,5 @@ mod point;
 pub mod predictions;
 pub mod reordering;
 pub mod suite;
+pub mod survey;
 pub mod sweep;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Seating;
+use super::{CycleParts, Seating};
 use crate::vocabulary::{Arch, MemoryModel, named_enum};
 
 /// One test of a suite, whether or not it ran. The default is a skipped test with no findings.
@@ -22,6 +22,9 @@ pub struct LitmusResult {
     pub digest: String,
     /// The `Key=Value` lines of the header, in their order.
     pub metadata: Vec<(String, String)>,
+    /// Of a test that `survey` generated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cycle: Option<CycleParts>,
     pub quantifier: Quantifier,
     /// The proposition as herd7 prints it, without the quantifier and its parentheses.
     pub condition: String,
@@ -64,6 +67,9 @@ pub struct LitmusResult {
     pub expect: Option<Expected>,
     /// All that the model allows, if there was time to list it.
     pub coverage: Option<Coverage>,
+    /// Whether a target is among that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub target_allowed: Option<bool>,
     /// Trials in which the proposition held or, under `forall`, did not.
     pub targets: u64,
     /// When no target was seen: the rate per trial above which one would have been, at 95%.

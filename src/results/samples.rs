@@ -274,7 +274,6 @@ pub fn litmus() -> Record {
         verdict: LitmusVerdict::Passed,
         searched: true,
         listings: vec!["movl $1,(%rdi)\nmovl (%rsi),%eax".into(); 2],
-        source: None,
         ..LitmusResult::default()
     };
     let reason = Some("it needs 4 CPUs".into());

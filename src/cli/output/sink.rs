@@ -14,7 +14,7 @@ use crate::results::{self, Record};
 /// A checkpoint waits until the work since the last one has taken this many times its cost.
 const WORK_PER_SAVE: u32 = 10;
 
-/// Where `run`, `window` and `litmus` put their record.
+/// Where `run`, `window`, `litmus` and `survey` put their record.
 pub struct Sink {
     /// What standard output gets.
     shown: Format,
@@ -70,6 +70,14 @@ fn stored_record(path: &Path) -> anyhow::Result<Option<Record>> {
 impl Sink {
     fn new(shown: Format, saved: Option<(Destination, Format)>, detail: Detail) -> Self {
         Self { shown, saved, detail, next_checkpoint: Instant::now(), warned: false }
+    }
+
+    /// For files that go with the record: that of its own file, or else the current one.
+    pub fn folder(&self) -> &Path {
+        match &self.saved {
+            Some((Destination::File { path, .. }, _)) => path.parent().unwrap_or(Path::new("")),
+            _ => Path::new(""),
+        }
     }
 
     /// Saves the record so far. A failure is a warning: the run goes on and tries again.

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use super::folded::Foldings;
 use super::models::Knowledge;
 use super::schedule::Findings;
-use super::{Outcome, Suite, judge};
+use super::{Outcome, Suite, Tampering, judge};
 use crate::allowed::State;
 use crate::codegen::CompileError::{NeedsFeature, NeedsLse, NeedsRcpc, OtherArchitecture};
 use crate::codegen::Target;
@@ -90,12 +90,15 @@ impl Entry {
 }
 
 impl Subject {
-    fn compile(&self) -> Result<batch::Test, SetupError> {
-        match &self.foldings {
-            Some(foldings) => batch::Test::load_foldings(foldings.programs()),
-            None => batch::Test::load(self.test.program.clone(), std::iter::empty()),
-        }
+    fn compile(&self, tampering: Tampering) -> Result<batch::Test, SetupError> {
+        let Some(foldings) = &self.foldings else { return compile_whole(&self.test, tampering) };
+        let programs = foldings.programs().into_iter();
+        batch::Test::load_foldings(programs.map(|(name, it)| (name, tampering.apply(it))).collect())
     }
+}
+
+fn compile_whole(test: &Test, tampering: Tampering) -> Result<batch::Test, SetupError> {
+    batch::Test::load(tampering.apply(test.program.clone()), std::iter::empty())
 }
 
 impl Ready {
@@ -157,7 +160,7 @@ impl Suite<'_> {
             error => refuse((LitmusStatus::Invalid, format!("{}: {error}", described.origin))),
         };
         // Whether a test is sound does not depend on how many CPUs there are.
-        let whole = batch::Test::load(test.program.clone(), std::iter::empty()).map_err(unfit)?;
+        let whole = compile_whole(&test, self.tampering).map_err(unfit)?;
         let target = host_target().map_err(unfit)?;
         let cores = self.folded_onto(&test).map_err(refuse)?;
         if self.config.fixed.lines == Some(LineState::Flushed) {
@@ -166,7 +169,7 @@ impl Suite<'_> {
         let knowledge = Knowledge::before_running(&test.program, target, interrupt);
         let subject = study(test, target, cores, &knowledge, interrupt).map_err(refuse)?;
         let compiled = match cores {
-            Some(_) => subject.compile().map_err(|error| refuse(skipped(error)))?,
+            Some(_) => subject.compile(self.tampering).map_err(|error| refuse(skipped(error)))?,
             None => whole,
         };
         let entry = Entry {
@@ -195,7 +198,7 @@ impl Suite<'_> {
             let cores = self.folded_onto(&test).ok()?;
             study(test, host_target().ok()?, cores, &entry.knowledge, interrupt).ok()
         })?;
-        let compiled = subject.compile().ok()?;
+        let compiled = subject.compile(self.tampering).ok()?;
         Some((entry, subject, compiled))
     }
 
@@ -254,7 +257,9 @@ impl Suite<'_> {
             ..entry.described.clone()
         };
         let mut warnings = Vec::from_iter(pin_warning(&counts.ending));
-        warnings.extend(test.caveats.iter().map(|caveat| crate::results::Warning {
+        // A caveat is advice to the author of a file, which a generated test does not have.
+        let caveats = test.caveats.iter().filter(|_| !result.origin.is_empty());
+        warnings.extend(caveats.map(|caveat| crate::results::Warning {
             code: caveat.code().into(),
             message: format!("{}: {caveat}", test.program.name),
         }));

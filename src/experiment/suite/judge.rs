@@ -127,6 +127,7 @@ pub fn explain(
         allowed: states.len(),
         unseen: states.iter().filter(|it| is_unseen(it)).map(|it| test.format_state(it)).collect(),
     });
+    result.target_allowed = allowed.as_ref().map(|all| all.iter().any(|it| program.is_target(it)));
     result.trials = seen.values().sum();
     result.targets =
         result.states.iter().filter(|state| result.is_target(state)).map(|state| state.count).sum();

@@ -9,6 +9,7 @@ mod judge;
 mod models;
 mod review;
 mod schedule;
+mod tampering;
 mod workers;
 
 use std::time::Duration;
@@ -16,6 +17,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 pub use self::review::starvation_warning;
+pub use self::tampering::Tampering;
 use super::config::as_seconds;
 use crate::harness::Monitor;
 use crate::harness::batch::Fixed;
@@ -42,6 +44,17 @@ pub struct SuiteConfig {
     pub instances: Option<usize>,
     #[serde(flatten)]
     pub fixed: Fixed,
+    #[serde(skip)]
+    pub priority: Priority,
+}
+
+/// Which tests the total time is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Priority {
+    /// Every test gets the same least share, however long that takes.
+    Equal,
+    /// The first tests get more, and those that the time does not reach get no outcome.
+    Earliest,
 }
 
 impl SuiteConfig {
@@ -64,6 +77,7 @@ pub struct Suite<'a> {
     pub size: usize,
     /// Gives the origin of the test at a place, and the test. It may be asked again for a later visit.
     pub read: &'a (dyn Fn(usize) -> (String, Result<Test, litmus::Error>) + Sync),
+    pub tampering: Tampering,
 }
 
 /// What a running suite tells its caller.
@@ -91,16 +105,21 @@ impl Suite<'_> {
         self.config.total_time.map(|time| time.mul_f64(tests as f64 / self.size.max(1) as f64))
     }
 
-    /// Runs the tests at `places`. `tell` is called on this thread, while some CPU is not racing.
-    pub fn run(&self, places: &[usize], monitor: &Monitor, mut tell: impl FnMut(Event)) {
-        let total = self.time_for(places.len());
+    /// Runs the tests at `places` in `total`. `tell` is called on this thread, while some CPU is not racing.
+    pub fn run(
+        &self,
+        places: &[usize],
+        total: Option<Duration>,
+        monitor: &Monitor,
+        mut tell: impl FnMut(Event),
+    ) {
         let first_visits = workers::with_threads(self, monitor, &mut tell, |threads| {
             schedule::run(self.config, self.topology, places, total, threads)
         });
         let Some(total) = total else { return };
         let seconds = total.as_secs_f64();
         let (code, message) = match first_visits {
-            Some(took) if took > total => (
+            Some(took) if took > total && self.config.priority == Priority::Equal => (
                 "total-time-too-short",
                 format!(
                     "{seconds:.3} s of --total-time was too short: to prepare and judge every test \

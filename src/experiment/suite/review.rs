@@ -29,6 +29,8 @@ impl Suite<'_> {
     fn is_outdated(&self, stored: &LitmusResult) -> bool {
         if stored.point >= self.size {
             return false;
+        } else if stored.was_not_reached() {
+            return true;
         }
         let test = match (self.read)(stored.point).1 {
             Ok(test) => test,

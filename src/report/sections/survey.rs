@@ -60,7 +60,7 @@ fn seen(survey: &Survey) -> Vec<Block> {
     blocks.extend(table(&seen, "times", |it| it.sightings));
     if survey.unattributed > 0 {
         blocks.push(Block::Text(format!(
-            "{} also showed a target that could be due to more than one edge.",
+            "{} showed a target that the evidence puts down to no one relaxation.",
             counted(survey.unattributed, "test")
         )));
     }

@@ -34,6 +34,27 @@ pub struct Survey {
     pub smallest_failure: Option<Counterexample>,
 }
 
+/// What the findings need to know of a generated test's cycle.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct CycleParts {
+    pub edges: usize,
+    pub threads: usize,
+    /// One for each thread that has more than one access.
+    pub paths: Vec<ThreadPath>,
+    /// Whether a thread is only a store, which another thread reads.
+    pub has_lone_store: bool,
+}
+
+/// The edges of a cycle that lie within one thread.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ThreadPath {
+    /// As in [`Relaxation::name`].
+    pub edges: String,
+    /// The edges into and out of the thread, such as `Rfe and Fre`. With two threads, that is the shape.
+    pub between: String,
+    pub meaning: String,
+}
+
 /// A path through one thread, or a store's way to other threads, that may fail to keep order.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Relaxation {
@@ -199,14 +220,9 @@ impl LitmusResult {
         self.reason.as_deref() == Some(NOT_REACHED)
     }
 
-    /// The value of its `Cycle=` line.
-    fn cycle(&self) -> Option<&str> {
-        self.metadata.iter().find(|(key, _)| key == "Cycle").map(|(_, edges)| edges.as_str())
-    }
-
     /// By edges. Among equals the machine's own dialect comes first, and then the earlier test.
     fn size(&self) -> impl Ord + use<> {
-        let edges = self.cycle().map_or(usize::MAX, |edges| edges.split_whitespace().count());
+        let edges = self.cycle.as_ref().map_or(usize::MAX, |cycle| cycle.edges);
         (edges, self.dialect.as_deref() == Some("C"), self.point)
     }
 }

@@ -97,7 +97,12 @@ pub fn run(
     let most_instances = config.instances.unwrap_or(usize::MAX);
     let mut scheduler = Scheduler {
         workers,
-        shares: Shares::new(Budget { trials: config.trials, time: config.time }, total, places),
+        shares: Shares::new(
+            Budget { trials: config.trials, time: config.time },
+            total,
+            places,
+            config.priority,
+        ),
         most_instances,
         lookahead: cores.cpus().min(most_instances.saturating_mul(2)),
         cores,

@@ -4,12 +4,15 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Findings;
+use crate::experiment::suite::Priority;
 use crate::harness::Budget;
 
 /// What a test gets when there is no budget.
 const USUAL_TIME: Duration = Duration::from_millis(200);
 /// The part of the total time that first visits share.
 const FIRST_VISITS: f64 = 1.0 / 3.0;
+/// Under [`Priority::Earliest`], one test in so many is early, and those share half of that.
+const EARLY_ONE_IN: usize = 10;
 /// Each hunt for a test's missing states is this many times as long as its last visit.
 const GROWTH: f64 = 2.0;
 /// The most of the total time for which one test is hunted, since its states may never show here.
@@ -56,7 +59,8 @@ pub struct Shares<'a> {
     /// For each test, over all its visits.
     cap: Budget,
     total: Option<Duration>,
-    tests: usize,
+    priority: Priority,
+    places: &'a [usize],
     unvisited: &'a [usize],
     open: BTreeMap<usize, Open>,
     accounts: BTreeMap<usize, Account>,
@@ -74,11 +78,17 @@ pub struct Shares<'a> {
 }
 
 impl<'a> Shares<'a> {
-    pub fn new(cap: Budget, total: Option<Duration>, places: &'a [usize]) -> Self {
+    pub fn new(
+        cap: Budget,
+        total: Option<Duration>,
+        places: &'a [usize],
+        priority: Priority,
+    ) -> Self {
         Self {
             cap,
             total,
-            tests: places.len(),
+            priority,
+            places,
             unvisited: places,
             open: BTreeMap::new(),
             accounts: BTreeMap::new(),
@@ -106,6 +116,9 @@ impl<'a> Shares<'a> {
 
     /// The next test to prepare. It must be [closed](Self::close).
     pub fn admit(&mut self, now: Duration) -> Option<usize> {
+        if self.priority == Priority::Earliest && self.total.is_some_and(|total| now >= total) {
+            self.unvisited = &[];
+        }
         let (test, purpose) = if let Some(test) = self.unvisited.split_off_first() {
             (*test, Purpose::First)
         } else if let Some(test) = self.next_retry(now) {
@@ -160,7 +173,8 @@ impl<'a> Shares<'a> {
             |time: Duration, tests: usize| time.mul_f64((at_once as f64 / tests as f64).min(1.0));
         let is_least_share = matches!(purpose, Purpose::First | Purpose::Retry);
         let time = if is_least_share {
-            equal_part(total.mul_f64(FIRST_VISITS), self.tests)
+            let (part, tests) = self.class_of(test);
+            equal_part(total.mul_f64(FIRST_VISITS * part), tests)
         } else {
             let left = total.checked_sub(now).filter(|left| *left >= SHORTEST_VISIT)?;
             let account = &self.accounts[&test];
@@ -231,6 +245,16 @@ impl<'a> Shares<'a> {
         }
         self.accounts.insert(test, account);
         true
+    }
+
+    /// The part of the time for first visits that `test` has a share in, and how many tests do.
+    fn class_of(&self, test: usize) -> (f64, usize) {
+        let (early, late) = self.places.split_at(self.places.len() / EARLY_ONE_IN);
+        match early.last().filter(|_| self.priority == Priority::Earliest) {
+            Some(last) if test <= *last => (0.5, early.len()),
+            Some(_) => (0.5, late.len()),
+            None => (1.0, self.places.len()),
+        }
     }
 
     fn hunting_left(&self, account: &Account) -> Duration {

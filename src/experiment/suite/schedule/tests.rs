@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::*;
+use crate::experiment::suite::Priority;
 use crate::harness::batch::Fixed;
 use crate::vocabulary::Placement;
 
@@ -80,6 +81,7 @@ impl Simulation {
             oversubscribe: false,
             fold: true,
             instances: None,
+            priority: Priority::Equal,
             fixed: Fixed::default(),
         };
         change(&mut config);
@@ -182,6 +184,18 @@ fn large() -> Topology {
 
 fn small() -> Topology {
     Topology::simulated(1, 2, 1)
+}
+
+#[test]
+fn a_suite_that_favours_its_first_tests_gives_them_more_and_ends_on_time() {
+    let suite = Simulation::new(small(), vec![easy(2); 3000]).run(|config| {
+        (config.total_time, config.priority) = (Some(ms(600)), Priority::Earliest);
+    });
+    suite.assert_ends_near(ms(600));
+    let reached = suite.races.len();
+    assert!((500..3000).contains(&reached), "{reached}");
+    assert!((0..reached).all(|test| suite.visits(test).len() == 1));
+    assert!(suite.visits(299)[0] > 8 * suite.visits(300)[0]);
 }
 
 #[test]
