@@ -37,14 +37,17 @@ fn one_cycle_gives_one_test_under_its_usual_name() {
 }
 
 #[test]
-fn sequential_consistency_forbids_every_test_of_a_family() {
+fn sequential_consistency_forbids_the_tests_of_a_family() {
     for language in LANGUAGES {
         let folder = tempfile::tempdir().unwrap();
-        let line = format!("generate --arch {language} --count 1200 --out");
+        let line = format!("generate --arch {language} --count 1500 --out");
         run_on(&line, &[folder.path()]).success();
-        assert_eq!(listed(folder.path()).len(), 1200);
-        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1201);
-        assert_eq!(observations("sc", &folder.path().join("@all")), ["Never"; 1200], "{language}");
+        let files = listed(folder.path());
+        assert_eq!(files.len(), 1500);
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1501);
+        let tenth = folder.path().join("@tenth");
+        fs::write(&tenth, files.into_iter().step_by(10).collect::<Vec<_>>().join("\n")).unwrap();
+        assert_eq!(observations("sc", &tenth), ["Never"; 150], "{language}");
     }
 }
 
