@@ -296,10 +296,6 @@ impl Part {
     const fn mask(self) -> u64 {
         u64::MAX >> (64 - 8 * self.bytes) << (8 * self.offset)
     }
-
-    pub const fn overlaps(self, other: Self) -> bool {
-        self.offset < other.offset + other.bytes && other.offset < self.offset + self.bytes
-    }
 }
 
 /// `R` or `W`.

@@ -17,6 +17,9 @@ mod power;
 mod table;
 mod x86;
 
+#[cfg(test)]
+mod tests;
+
 pub use cycle::Cycle;
 pub use edge::{
     Annotation, Communication, Dependency, Edge, End, Fence, Location, Reach, Relation, Rmw,

@@ -150,19 +150,19 @@ fn needs_witness(execution: &Execution, event: &Event, next: &Event) -> bool {
     if !follows || event.rank == 0 || next.rank != event.rank + 1 || next.thread == event.thread {
         return false;
     }
-    let of_location = || execution.events.iter().filter(|it| it.location == event.location);
+    if execution.mixes_sizes {
+        // Writes to different bytes leave no trace of their order in the final value.
+        return execution.part(event).of(event.after) != 0;
+    }
     let meets_both = |thread: usize| {
-        let mut ranks = of_location().filter(|it| it.thread == thread).map(|it| it.rank);
+        let own = execution
+            .events
+            .iter()
+            .filter(|it| (it.thread, it.location) == (thread, event.location));
+        let mut ranks = own.map(|it| it.rank);
         ranks.any(|rank| rank == event.rank) && ranks.any(|rank| rank == next.rank)
     };
-    let is_last = next.rank == execution.finals[next.location].rank;
-    if execution.mixes_sizes {
-        let mut writes = of_location().filter(|it| it.end().access == Store);
-        let overwritten = writes.find(|it| it.rank == event.rank).map(|it| execution.part(it));
-        let overlaps = overwritten.is_some_and(|part| part.overlaps(execution.part(next)));
-        return event.end().access == Store && !(is_last && overlaps);
-    }
-    !is_last && !(0..execution.threads).any(meets_both)
+    next.rank < execution.finals[next.location].rank && !(0..execution.threads).any(meets_both)
 }
 
 /// `x`, `y`, `z`, then `a` to `w`, then `x1` and so on.
