@@ -70,8 +70,8 @@ pub struct Args {
     /// .litmus files, folders, @lists, names of built-in tests, or - for standard input [default: the built-in suite]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// The memory model: sc, tso, pso or wo; or arch, for x86-TSO, Armv8 or POWER, where a C test
-    /// is listed as compiled for --arch
+    /// The memory model: sc, tso, pso or wo; or arch, for x86-TSO, Armv8, POWER or RVWMO, where a C
+    /// test is listed as compiled for --arch
     #[arg(long, default_value = "sc")]
     model: Choice,
     #[command(flatten)]

@@ -40,8 +40,21 @@ enum Status {
 const EXIT_STATUS: &str =
     "Exit status: 0 done; 1 a check failed; 2 bad input or an unfit machine; 130 interrupted.";
 
+const HELP_TEMPLATE: &str = "\
+{about}
+
+  racemeter                Compare this machine with the theory of lost updates
+  racemeter survey         Check a CPU or an emulator against its memory model
+  racemeter litmus PATH    Run your own litmus tests
+  racemeter report FILE    Check stored results in CI, or write them as JUnit
+
+{usage-heading} {usage}
+
+{all-args}{after-help}";
+
 #[derive(Parser)]
-#[command(name = "racemeter", version, about, after_help = EXIT_STATUS)]
+#[command(name = "racemeter", version, about)]
+#[command(help_template = HELP_TEMPLATE, after_help = EXIT_STATUS)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -49,11 +62,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Count lost increments on this machine, beside the model (the default)
+    /// Count lost increments, and compare with the theory (the default)
     Run(run::Args),
     /// Measure lost increments against the start offset of two threads
     Window(run::Args),
-    /// Show what the model predicts, without running anything
+    /// Show what the theory predicts, without running anything
     Predict(predict::Args),
     /// List the machine code that would run
     Emit(emit::Args),
@@ -61,11 +74,11 @@ enum Command {
     Litmus(litmus::Args),
     /// Write litmus tests from cycles of edges: one, or a family
     Generate(generate::Args),
-    /// Generate and run thousands of tests, and say what this machine relaxes
+    /// Generate and run thousands of tests, and say what this machine reorders
     Survey(survey::Args),
     /// List the final states that a memory model allows, as a herd7 log
     Allowed(allowed::Args),
-    /// Merge and show stored results
+    /// Merge stored results, check them for CI, and write HTML, JUnit and more
     Report(report::Args),
     /// Show what was detected, and whether this machine is fit to measure on
     Machine(machine::Args),
