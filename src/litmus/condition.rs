@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::aarch64::{self, VectorColumn};
+use super::needs;
 use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
@@ -289,12 +289,12 @@ impl Reader<'_, '_> {
             let message = format!("P{thread} has no variable `{:.30}`", name.text);
             return Err(Fault::syntax(name.at, message));
         }
-        if let Some(vector) = VectorColumn::named(self.symbols, thread, name)? {
+        if let Some(vector) = self.symbols.vector_column(thread, name)? {
             return Ok(Column::Vector(vector));
         }
         let register = self.symbols.register(thread, name)?;
         if self.symbols.code_addresses.contains(&(thread, register)) {
-            return Err(Fault::needs(name.at, aarch64::CODE_AS_DATA));
+            return Err(Fault::needs(name.at, needs::CODE_AS_DATA));
         }
         Ok(Column::Register { thread, register })
     }

@@ -2,7 +2,6 @@
 
 use super::cursor::Word;
 use super::error::{Fault, Parsed};
-use super::{aarch64, power, x86};
 
 /// The first word of a `.litmus` file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,20 +40,6 @@ impl Dialect {
             let names = Self::ALL.map(Self::name).join(", ");
             let message = format!("unknown dialect `{:.30}`; choose from {names}", word.text);
             Fault::syntax(word.at, message)
-        })
-    }
-
-    /// A register's place in herd7's order, and the name that herd7 prints for it.
-    pub(super) fn register(self, word: Word) -> Parsed<(usize, String)> {
-        let machine_register = match self {
-            Self::C => return Ok((0, word.text.to_owned())),
-            Self::X86_64 | Self::X86 => x86::whole_register(word, self)?,
-            Self::AArch64 => aarch64::whole_register(word)?,
-            Self::Ppc => power::whole_register(word),
-        };
-        let symbolic = word.text.find('%').map(|start| (usize::MAX, word.text[start..].to_owned()));
-        machine_register.or(symbolic).ok_or_else(|| {
-            Fault::syntax(word.at, format!("{} has no register `{:.30}`", self.name(), word.text))
         })
     }
 }

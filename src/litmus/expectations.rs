@@ -254,7 +254,7 @@ fn names(test: &Test, name: &Name, column: Column) -> bool {
         (Name::Register { thread: named, name }, Column::Register { thread, register }) => {
             let own = &test.program.threads[thread].registers[register.0].name;
             *named == Some(thread)
-                && test.dialect.register(*name).is_ok_and(|(_, name)| name == *own)
+                && super::registers::whole(test.dialect, *name).is_ok_and(|(_, name)| name == *own)
         }
         (Name::Register { thread: Some(thread), name }, Column::Vector(vector)) => {
             vector.is_called(*thread, *name)

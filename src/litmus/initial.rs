@@ -6,9 +6,10 @@ use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
 use super::limit;
+use super::registers::vector;
 use super::symbols::{Declaration, Symbols};
 use super::types::{self, Type};
-use crate::program::{LocationId, Value};
+use crate::program::{IntType, LocationId, Value, Width};
 
 /// The left side of an `=`.
 pub enum Name<'a> {
@@ -22,7 +23,7 @@ pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<()> {
     let mut valued = FxHashSet::default();
     while !cursor.eat("}") {
         if !cursor.eat(";") {
-            if !super::aarch64::declare_vector(cursor, symbols)? {
+            if !declare_vector(cursor, symbols)? {
                 item(cursor, symbols, &mut valued)?;
             }
             if !cursor.sees("}") {
@@ -193,4 +194,34 @@ pub fn array(cursor: &mut Cursor, symbols: &mut Symbols, length: usize) -> Parse
         return Err(Fault::syntax(at, format!("expected {length} values, found {}", values.len())));
     }
     Ok(values)
+}
+
+/// Reads `uint128_t 0:V1.2D = 5` or `0:V1.4S = {1,2,3,4}`, if a vector's declaration comes next.
+fn declare_vector(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<bool> {
+    let (at, mut ahead, mut signed) = (cursor.position(), *cursor, true);
+    while !sees_register(&mut ahead) {
+        let Some(ty) = ahead.word() else { return Ok(false) };
+        signed &= !ty.lowercase().trim_start_matches('_').starts_with('u');
+    }
+    let (Dialect::AArch64, Ok(Name::Register { thread, name })) =
+        (symbols.dialect, name(&mut ahead))
+    else {
+        return Ok(false);
+    };
+    let Some((number, lanes)) = vector::arranged(name) else { return Ok(false) };
+    *cursor = ahead;
+    let halves = if !cursor.eat("=") {
+        Vec::new()
+    } else if cursor.sees("{") {
+        vector::read_lanes(cursor, lanes, |cursor| value(cursor, symbols))?
+    } else {
+        let is_negative = cursor.sees("-");
+        vec![value(cursor, symbols)?, Value::Int(-i64::from(is_negative))]
+    };
+    let ty = Some(IntType { width: Width::W64, signed });
+    for (half, text) in vector::half_names(number).iter().enumerate() {
+        let declaration = Declaration { ty, value: halves.get(half).copied(), at };
+        symbols.declare(thread, Word { text, at }, declaration)?;
+    }
+    Ok(true)
 }

@@ -12,8 +12,10 @@ mod expectations;
 mod hash;
 mod header;
 mod initial;
+mod needs;
 mod power;
 mod print;
+mod registers;
 mod suite;
 mod symbols;
 mod table;
@@ -88,7 +90,7 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
     let cursor = &mut Cursor::new(text);
     let header::Header { dialect, name, metadata } = header::parse(cursor, origin)?;
     if dialect == Dialect::AArch64 {
-        aarch64::check_variants(&metadata, text)?;
+        needs::check_variants(&metadata, text)?;
     }
     let mut symbols = Symbols::new(dialect);
     initial::parse(cursor, &mut symbols)?;

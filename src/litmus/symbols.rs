@@ -2,11 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::aarch64::VectorColumn;
+use super::registers::vector::{self, VectorColumn};
 use super::cursor::Word;
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
-use super::limit;
+use super::{limit, registers};
+use crate::program::neon::Vector;
 use crate::program::{
     Body, IntType, Location, LocationId, Observable, Program, Register, RegisterId, Sharing,
     Thread, Value, Width,
@@ -107,7 +108,7 @@ impl Symbols {
         };
         self.find_location(name.text).is_none()
             && (self.locations.iter().any(|known| known.name.eq_ignore_ascii_case(name.text))
-                || self.dialect.register(name).is_ok_and(is_register))
+                || registers::whole(self.dialect, name).is_ok_and(is_register))
     }
 
     /// The location of this name. A new one is an `int` that holds 0.
@@ -182,7 +183,7 @@ impl Symbols {
     }
 
     pub fn declare(&mut self, thread: Option<usize>, name: Word, new: Declaration) -> Parsed<()> {
-        let (_, name) = self.dialect.register(name)?;
+        let (_, name) = registers::whole(self.dialect, name)?;
         let old = self.declarations.entry((thread, name)).or_insert(new);
         if old.value.zip(new.value).is_some_and(|(old, new)| old != new) {
             return Err(Fault::syntax(new.at, "this register already has another initial value"));
@@ -230,7 +231,7 @@ impl Symbols {
 
     /// The register of this name. A new one starts as the initial state says.
     pub fn register(&mut self, thread: usize, word: Word) -> Parsed<RegisterId> {
-        let (rank, name) = self.dialect.register(word)?;
+        let (rank, name) = registers::whole(self.dialect, word)?;
         if let Some(id) = self.find_register(thread, &name) {
             return Ok(id);
         }
@@ -250,6 +251,27 @@ impl Symbols {
         registers.ranks.push(rank);
         registers.list.push(Register { name, ty: ty.unwrap_or(IntType::I32), initial });
         Ok(id)
+    }
+
+    /// A thread's vector of this number, as two registers.
+    pub fn vector(&mut self, thread: usize, number: u8, at: usize) -> Parsed<Vector> {
+        let [low, high] = vector::half_names(number).map(|name| {
+            let half = self.register(thread, Word { text: &name, at })?;
+            self.register_mut(thread, half).ty.width = Width::W64;
+            Ok(half)
+        });
+        Ok(Vector([low?, high?]))
+    }
+
+    /// The column of this name, if it is a vector's.
+    pub fn vector_column(&mut self, thread: usize, name: Word) -> Parsed<Option<VectorColumn>> {
+        if self.dialect != Dialect::AArch64 || vector::named(name).is_none() {
+            return Ok(None);
+        }
+        let slip = || Fault::syntax(name.at, "a state shows a vector by lanes, as in `0:V1.4S`");
+        let (number, lanes) = vector::arranged(name).ok_or_else(slip)?;
+        let vector = self.vector(thread, number, name.at)?;
+        Ok(Some(VectorColumn { thread, number, vector, lanes }))
     }
 
     pub fn register_mut(&mut self, thread: usize, register: RegisterId) -> &mut Register {

@@ -5,15 +5,12 @@ mod control;
 mod data;
 mod flow;
 mod memory;
-mod needs;
 mod neon;
 mod operand;
 mod pair;
 
 pub use flow::Source;
-pub use needs::{CODE_AS_DATA, check_variants};
-pub use neon::{VectorColumn, declare_vector};
-pub use operand::whole_register;
+use super::needs;
 
 use super::cursor::Word;
 use super::error::Parsed;

@@ -1,36 +1,10 @@
 //! AArch64 registers, immediates, shifts and conditions.
 
-use super::needs;
 use crate::litmus::cursor::{Word, in_range};
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
 use crate::program::aarch64::{Condition, Extend, Reg, Shift, Size};
 use crate::program::{Ranged, RegisterId};
-
-/// The rank and printed name of a register. `SP` is one like any other, and no instruction
-/// writes the one that a condition calls `XZR`.
-pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
-    if let Some(half) = super::neon::half_register(word) {
-        return Ok(Some(half));
-    }
-    let name = word.lowercase();
-    let kind = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    let feature = match (kind, name[kind.len()..].parse::<usize>()) {
-        ("w" | "x" | "r", Ok(number @ 0..=30)) => return Ok(Some((number, format!("X{number}")))),
-        ("fp", Err(_)) => return Ok(Some((29, "X29".to_owned()))),
-        ("lr", Err(_)) => return Ok(Some((30, "X30".to_owned()))),
-        ("sp" | "wsp", Err(_)) => return Ok(Some((31, "SP".to_owned()))),
-        ("wzr" | "xzr", Err(_)) => return Ok(Some((32, "XZR".to_owned()))),
-        ("z" | "p", Ok(_)) => return Err(needs::fault(needs::SVE, word)),
-        ("za", _) => return Err(needs::fault(needs::SME, word)),
-        ("c", Ok(_)) => return Err(needs::fault(needs::MORELLO, word)),
-        _ if name.contains("_el") => return Err(needs::fault(needs::SYSTEM_REGISTERS, word)),
-        ("nzcv", _) => "the flags as part of a state; read them with `MRS`",
-        ("b" | "h" | "s" | "d" | "q" | "v", Ok(_)) => "a vector register in this place",
-        _ => return Ok(None),
-    };
-    Err(Fault::unsupported(word.at, format!("{feature} (`{:.30}`)", word.text)))
-}
 
 /// A register or the zero register, and the size that its name gives it.
 pub fn sized(cell: &mut Cell) -> Parsed<(Reg, Size)> {

@@ -4,6 +4,7 @@ use super::is_among;
 use super::table::{Operand, joined, number};
 use crate::litmus::cursor::Word;
 use crate::litmus::dialect::Dialect;
+use crate::litmus::registers;
 
 /// These may end in a size.
 const ATT_STEMS: &str = "add or xor mov cmp dec inc xchg uxch cmpxchg cmovc movnti";
@@ -69,5 +70,5 @@ pub fn intel(mnemonic: &str, operands: &[Operand]) -> Option<String> {
 
 fn is_register(text: &str, dialect: Dialect) -> bool {
     matches!(text, "ah" | "bh" | "ch" | "dh" | "rsp" | "rip")
-        || dialect.register(Word { text, at: 0 }).is_ok()
+        || registers::whole(dialect, Word { text, at: 0 }).is_ok()
 }

@@ -1,6 +1,7 @@
 //! POWER's loads, stores and reservations.
 
-use super::operand::{register, register_or_zero, whole_register};
+use super::operand::{register, register_or_zero};
+use crate::litmus::registers::power::whole_register;
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;

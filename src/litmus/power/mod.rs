@@ -4,7 +4,6 @@ mod data;
 mod memory;
 mod operand;
 
-pub use operand::whole_register;
 
 use super::cursor::Word;
 use super::error::{Fault, Parsed};

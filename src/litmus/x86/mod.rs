@@ -3,7 +3,6 @@
 mod forms;
 mod operand;
 
-pub use operand::whole_register;
 
 use super::cursor::Word;
 use super::error::{Fault, Parsed};

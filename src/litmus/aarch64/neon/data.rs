@@ -1,6 +1,7 @@
 //! Advanced SIMD instructions that work on registers alone.
 
-use super::register::{self, View, sees_vector};
+use super::register::{self, sees_vector};
+use crate::litmus::registers::vector::View;
 use crate::litmus::aarch64::operand;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;

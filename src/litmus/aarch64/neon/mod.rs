@@ -3,10 +3,7 @@
 mod data;
 mod memory;
 mod register;
-mod state;
 
-pub use register::half_register;
-pub use state::{VectorColumn, declare_vector};
 
 use super::Family;
 use crate::litmus::error::{Fault, Parsed};

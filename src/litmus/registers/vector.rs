@@ -1,44 +1,76 @@
-//! Vector registers in initial and final states.
+//! AArch64's vector registers: their names, and how a state shows them.
 
 use std::fmt::{self, Display};
 
-use super::register::{self, LETTERS, View};
 use crate::litmus::cursor::{Cursor, Word};
-use crate::litmus::dialect::Dialect;
 use crate::litmus::error::{Fault, Parsed};
-use crate::litmus::initial::{self, Name};
-use crate::litmus::symbols::{Declaration, Symbols};
 use crate::program::neon::{Lanes, Vector};
 use crate::program::{IntType, RegisterId, Value, Width};
+
+/// The letter of each width.
+pub const LETTERS: [char; 4] = ['B', 'H', 'S', 'D'];
+
+/// A state shows vectors after the general registers.
+const FIRST_RANK: usize = 100;
+
+/// How much of a register a name stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum View {
+    /// `B0` to `Q0`.
+    Scalar(Lanes),
+    /// `V0.4S`, or `V0.S` as one lane.
+    Vector(Lanes),
+}
+
+/// A register's number, and how its name views it.
+pub fn named(word: Word) -> Option<(u8, View)> {
+    let name = word.text.to_ascii_uppercase();
+    let width = |letter| LETTERS.iter().position(|it| *it == letter).map(|at| Width::ALL[at]);
+    let (number, view) = match (name.chars().next()?, name.get(1..)?) {
+        ('Q', number) => (number, View::Scalar(Lanes { width: Width::W64, count: 2 })),
+        ('V', rest) => {
+            let (number, arrangement) = rest.split_once('.')?;
+            let width = width(arrangement.chars().last()?)?;
+            let lanes = match &arrangement[..arrangement.len() - 1] {
+                "" => Lanes::one(width),
+                count => Some(Lanes { width, count: count.parse().ok()? })
+                    .filter(|lanes| lanes.is_arrangement())?,
+            };
+            (number, View::Vector(lanes))
+        }
+        (letter, number) => (number, View::Scalar(Lanes::one(width(letter)?))),
+    };
+    Some((number.parse().ok().filter(|number| *number < 32)?, view))
+}
+
+/// The thread's own names for the halves, which no file can spell as a register.
+pub fn half_names(number: u8) -> [String; 2] {
+    [0, 1].map(|half| format!("V{number}.D[{half}]"))
+}
+
+/// The rank and name of one of [`half_names`].
+pub fn half_register(word: Word) -> Option<(usize, String)> {
+    let number: usize = word.text.strip_prefix('V')?.split_once(".D[")?.0.parse().ok()?;
+    Some((FIRST_RANK + number, word.text.to_owned()))
+}
 
 /// A vector as a state shows it, such as `0:V1.4S`. Its values are those of its halves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct VectorColumn {
     pub thread: usize,
-    number: u8,
-    vector: Vector,
-    lanes: Lanes,
+    pub number: u8,
+    pub vector: Vector,
+    pub lanes: Lanes,
 }
 
-fn arranged(name: Word) -> Option<(u8, Lanes)> {
-    match register::named(name)? {
+pub fn arranged(name: Word) -> Option<(u8, Lanes)> {
+    match named(name)? {
         (number, View::Vector(lanes)) if lanes.is_arrangement() => Some((number, lanes)),
         _ => None,
     }
 }
 
 impl VectorColumn {
-    /// The column of this name, if it is a vector's.
-    pub fn named(symbols: &mut Symbols, thread: usize, name: Word) -> Parsed<Option<Self>> {
-        if symbols.dialect != Dialect::AArch64 || register::named(name).is_none() {
-            return Ok(None);
-        }
-        let slip = || Fault::syntax(name.at, "a state shows a vector by lanes, as in `0:V1.4S`");
-        let (number, lanes) = arranged(name).ok_or_else(slip)?;
-        let vector = register::vector(symbols, thread, number, name.at)?;
-        Ok(Some(Self { thread, number, vector, lanes }))
-    }
-
     pub fn is_called(&self, thread: usize, name: Word) -> bool {
         thread == self.thread && arranged(name) == Some((self.number, self.lanes))
     }
@@ -83,7 +115,7 @@ impl Display for VectorColumn {
     }
 }
 
-fn read_lanes(
+pub fn read_lanes(
     cursor: &mut Cursor,
     Lanes { width, count }: Lanes,
     mut value: impl FnMut(&mut Cursor) -> Parsed<Value>,
@@ -113,32 +145,3 @@ fn read_lanes(
     Ok(halves)
 }
 
-/// Reads `uint128_t 0:V1.2D = 5` or `0:V1.4S = {1,2,3,4}`, if a vector's declaration comes next.
-pub fn declare_vector(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<bool> {
-    let (at, mut ahead, mut signed) = (cursor.position(), *cursor, true);
-    while !initial::sees_register(&mut ahead) {
-        let Some(ty) = ahead.word() else { return Ok(false) };
-        signed &= !ty.lowercase().trim_start_matches('_').starts_with('u');
-    }
-    let (Dialect::AArch64, Ok(Name::Register { thread, name })) =
-        (symbols.dialect, initial::name(&mut ahead))
-    else {
-        return Ok(false);
-    };
-    let Some((number, lanes)) = arranged(name) else { return Ok(false) };
-    *cursor = ahead;
-    let halves = if !cursor.eat("=") {
-        Vec::new()
-    } else if cursor.sees("{") {
-        read_lanes(cursor, lanes, |cursor| initial::value(cursor, symbols))?
-    } else {
-        let is_negative = cursor.sees("-");
-        vec![initial::value(cursor, symbols)?, Value::Int(-i64::from(is_negative))]
-    };
-    let ty = Some(IntType { width: Width::W64, signed });
-    for (half, text) in register::half_names(number).iter().enumerate() {
-        let declaration = Declaration { ty, value: halves.get(half).copied(), at };
-        symbols.declare(thread, Word { text, at }, declaration)?;
-    }
-    Ok(true)
-}
