@@ -22,6 +22,7 @@ mod allowed;
 mod cli;
 mod codegen;
 mod experiment;
+mod figures;
 mod folding;
 mod generate;
 #[allow(unsafe_code)]

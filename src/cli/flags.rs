@@ -59,7 +59,7 @@ pub struct CommonFlags {
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(about = None, long_about = None)]
-pub struct SeatFlags {
+pub struct PlacementFlags {
     /// Skip a test with more threads than CPUs, instead of folding it onto them
     #[arg(long)]
     pub no_fold: bool,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use md5::{Digest, Md5};
 
-use super::flags::{CommonFlags, JobFlags, SeatFlags, TuningFlags};
+use super::flags::{CommonFlags, JobFlags, PlacementFlags, TuningFlags};
 use super::job::{Identity, Job};
 use super::output::{Format, Formats, OutputArgs, SuiteDetail};
 use super::{Status, terminal};
@@ -15,11 +15,11 @@ use crate::experiment::suite::{
     Event, Outcome, Priority, Suite, SuiteConfig, Tampering, starvation_warning,
 };
 use crate::experiment::sweep::add_warnings;
+use crate::figures::counted;
 use crate::harness::batch::Fixed;
 use crate::harness::{Monitor, host_target};
 use crate::litmus::{self, Expectations, Source};
 use crate::machine::Topology;
-use crate::report::figures::counted;
 use crate::results::{Command, LitmusResult, LitmusStatus, LitmusVerdict, Record};
 use crate::units::parse_time;
 
@@ -47,7 +47,7 @@ pub struct Args {
     #[arg(long)]
     judge_emulator: bool,
     #[command(flatten)]
-    seats: SeatFlags,
+    placement: PlacementFlags,
     #[command(flatten)]
     tuning: TuningFlags,
     /// The most loop turns that a thread idles before each access, at random
@@ -83,7 +83,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     let config = SuiteConfig {
         total_time: args.total_time,
         fixed: args.tuning.over(Fixed { gaps: args.gaps, ..Fixed::default() }),
-        ..config(&args.common, &args.seats)
+        ..config(&args.common, &args.placement)
     };
     let topology = Topology::detect();
     topology.usable(config.cpus.as_ref())?;
@@ -131,16 +131,16 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
 }
 
 /// With no total time, and every setting of the harness left to the search.
-pub fn config(common: &CommonFlags, seats: &SeatFlags) -> SuiteConfig {
+pub fn config(common: &CommonFlags, placement: &PlacementFlags) -> SuiteConfig {
     SuiteConfig {
         trials: common.trials,
         time: common.time,
         total_time: None,
         cpus: common.cpus.clone(),
-        placement: seats.placement,
+        placement: placement.placement,
         oversubscribe: common.oversubscribe.unwrap_or(false),
-        fold: !seats.no_fold,
-        instances: seats.instances.map(usize::from),
+        fold: !placement.no_fold,
+        instances: placement.instances.map(usize::from),
         fixed: Fixed::default(),
         priority: Priority::Equal,
     }

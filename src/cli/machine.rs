@@ -8,7 +8,7 @@ use super::Status;
 use super::output::{Format, Formats, OutputArgs};
 use crate::experiment::conditions::{self, Check, Fitness};
 use crate::machine::{
-    self, Clock, Cpu, CpuId, CpuList, Features, SeatError, SeatRequest, Seats, Topology,
+    self, AssignError, Assignment, Clock, Cpu, CpuId, CpuList, CpuRequest, Features, Topology,
 };
 use crate::results::{MachineInfo, Warning};
 use crate::vocabulary::{Arch, Placement};
@@ -80,16 +80,16 @@ struct PlacementFacts {
 }
 
 impl Survey {
-    fn take(named: Option<&CpuList>) -> Result<Self, SeatError> {
+    fn take(named: Option<&CpuList>) -> Result<Self, AssignError> {
         let topology = Topology::detect();
         let usable = topology.usable(named)?;
-        let seats = topology.seat(&SeatRequest {
+        let assignment = topology.assign(&CpuRequest {
             threads: named.map_or(THREADS, |_| usable.len().max(THREADS)),
             cpus: named,
             placement: Placement::DistinctCores,
             oversubscribe: true,
         })?;
-        let checks = all_checks(&seats);
+        let checks = all_checks(&assignment);
         let clock = Clock::detect();
         Ok(Self {
             machine: conditions::machine_info(),
@@ -108,7 +108,7 @@ impl Survey {
             },
             features: machine::features(),
             placements: placements(&topology, named),
-            checked_cpus: seats.distinct_cpus().as_slice().to_vec(),
+            checked_cpus: assignment.distinct_cpus().as_slice().to_vec(),
             warnings: checks.iter().filter_map(Check::warning).collect(),
             fitness: checks.iter().map(|check| check.status).fold(Fitness::Fine, Ord::max),
             checks,
@@ -120,8 +120,8 @@ impl Survey {
         self.facts().iter().for_each(|(name, fact)| line(&mut text, format!("{name:10}"), fact));
         text += "\nPlacements for two threads\n";
         for PlacementFacts { placement, cpus } in &self.placements {
-            let seats = cpus.as_deref().map_or("none here".into(), |cpus| list(cpus).in_words());
-            line(&mut text, format!("  {placement:17}"), &seats);
+            let chosen = cpus.as_deref().map_or("none here".into(), |cpus| list(cpus).in_words());
+            line(&mut text, format!("  {placement:17}"), &chosen);
         }
         line(&mut text, "\nChecks on ".into(), &list(&self.checked_cpus).in_words());
         for check in &self.checks {
@@ -185,20 +185,21 @@ impl MemoryFacts {
     }
 }
 
-fn all_checks(seats: &Seats) -> Vec<Check> {
-    let mut checks = conditions::ability_checks(seats);
-    checks.extend(conditions::standing_checks(seats));
-    checks.extend(conditions::timing_checks(seats));
+fn all_checks(assignment: &Assignment) -> Vec<Check> {
+    let mut checks = conditions::ability_checks(assignment);
+    checks.extend(conditions::standing_checks(assignment));
+    checks.extend(conditions::timing_checks(assignment));
     checks
 }
 
 fn placements(topology: &Topology, cpus: Option<&CpuList>) -> Vec<PlacementFacts> {
     let facts = |&placement| {
-        let request = SeatRequest { threads: THREADS, cpus, placement, oversubscribe: false };
+        let request = CpuRequest { threads: THREADS, cpus, placement, oversubscribe: false };
         // The default falls back on siblings, which are not what its name promises.
-        let honoured = |seats: &Seats| seats.siblings == (placement == Placement::SameCore);
-        let seats = topology.seat(&request).ok().filter(honoured);
-        PlacementFacts { placement, cpus: seats.map(|seats| seats.cpus) }
+        let honoured =
+            |assignment: &Assignment| assignment.siblings == (placement == Placement::SameCore);
+        let assignment = topology.assign(&request).ok().filter(honoured);
+        PlacementFacts { placement, cpus: assignment.map(|assignment| assignment.cpus) }
     };
     Placement::ALL.iter().map(facts).collect()
 }

@@ -124,7 +124,7 @@ pub fn run(command: Command, args: Args) -> anyhow::Result<Status> {
 
     let record = &job.record;
     let measured = !record.rows.is_empty() || !record.windows.is_empty();
-    if measured || pending.iter().all(|stop| stop.seats.is_err()) || !record.is_complete() {
+    if measured || pending.iter().all(|stop| stop.assignment.is_err()) || !record.is_complete() {
         return job.finish(Status::Done);
     }
     let status = job.finish(Status::BadInput);

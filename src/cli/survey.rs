@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use clap::builder::RangedU64ValueParser;
 
-use super::flags::{CommonFlags, JobFlags, SeatFlags};
+use super::flags::{CommonFlags, JobFlags, PlacementFlags};
 use super::job::{Identity, Job};
 use super::litmus::{self, conclude, fingerprint, queue_outdated, run_pending};
 use super::output::{OutputArgs, SuiteDetail};
@@ -35,7 +35,7 @@ pub struct Args {
     #[command(flatten)]
     common: CommonFlags,
     #[command(flatten)]
-    seats: SeatFlags,
+    placement: PlacementFlags,
     #[command(flatten)]
     job: JobFlags,
     #[command(flatten)]
@@ -55,7 +55,7 @@ fn survey(args: Args, tampering: Tampering) -> anyhow::Result<Status> {
     let config = SuiteConfig {
         total_time: Some(total),
         priority: Priority::Earliest,
-        ..litmus::config(&args.common, &args.seats)
+        ..litmus::config(&args.common, &args.placement)
     };
     let topology = Topology::detect();
     topology.usable(config.cpus.as_ref())?;

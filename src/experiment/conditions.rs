@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use crate::machine::{self, Attendance, Clock, CpuId, Exchange, Seats, Topology};
+use crate::machine::{self, Assignment, Attendance, Clock, CpuId, Exchange, Topology};
 use crate::results::{MachineInfo, Warning};
 use crate::vocabulary::{Arch, named_enum};
 
@@ -104,16 +104,20 @@ pub fn machine_info() -> MachineInfo {
 }
 
 /// What is known to weaken a run before anything is measured.
-pub fn standing_warnings(seats: &Seats) -> Vec<Warning> {
-    standing_checks(seats).iter().filter_map(Check::warning).collect()
+pub fn standing_warnings(assignment: &Assignment) -> Vec<Warning> {
+    standing_checks(assignment).iter().filter_map(Check::warning).collect()
 }
 
-pub fn standing_checks(seats: &Seats) -> Vec<Check> {
-    judge_standing(seats, machine::emulator(), machine::cpu_quota())
+pub fn standing_checks(assignment: &Assignment) -> Vec<Check> {
+    judge_standing(assignment, machine::emulator(), machine::cpu_quota())
 }
 
-fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -> Vec<Check> {
-    let cpus = seats.distinct_cpus();
+fn judge_standing(
+    assignment: &Assignment,
+    emulator: Option<String>,
+    quota: Option<f64>,
+) -> Vec<Check> {
+    let cpus = assignment.distinct_cpus();
     let emulated = Check::unless(
         "emulated",
         emulator.map(|name| format!("running under {name}")),
@@ -130,14 +134,14 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
     );
     let siblings = Check::unless(
         "sibling-threads",
-        seats.siblings.then(|| format!("CPUs {cpus} include sibling hyperthreads")),
+        assignment.siblings.then(|| format!("CPUs {cpus} include sibling hyperthreads")),
         "no two of the CPUs are known to share a core",
         "siblings share a first-level cache, so they race differently from separate cores. Use \
          fewer threads, or name separate cores with --cpus",
     );
     let mixed = Check::unless(
         "mixed-cores",
-        (seats.core_kind.as_ref().filter(|_| seats.mixes_kinds()))
+        (assignment.core_kind.as_ref().filter(|_| assignment.mixes_kinds()))
             .map(|kinds| format!("CPUs {cpus} mix kinds of core ({kinds})")),
         "the chosen cores are of one kind",
         "they differ in speed and in what they reorder. Use fewer threads, or name cores of one \
@@ -145,9 +149,9 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
     );
     let crowded = Check::unless(
         "oversubscribed",
-        seats
-            .oversubscribed
-            .then(|| format!("{} threads take turns on {}", seats.cpus.len(), cpus.in_words())),
+        assignment.oversubscribed.then(|| {
+            format!("{} threads take turns on {}", assignment.cpus.len(), cpus.in_words())
+        }),
         "each thread has a CPU",
         "threads on one CPU hardly ever overlap, so races are undercounted. Use fewer threads or \
          more CPUs",
@@ -157,7 +161,7 @@ fn judge_standing(seats: &Seats, emulator: Option<String>, quota: Option<f64>) -
 }
 
 /// Tries what a run would do first: map code and pin threads.
-pub fn ability_checks(seats: &Seats) -> Vec<Check> {
+pub fn ability_checks(assignment: &Assignment) -> Vec<Check> {
     let obstacle = match Arch::HOST {
         Some(_) => machine::Code::new(&[]).err().map(|error| error.to_string()),
         None => Some(format!("there is no back end for {}", std::env::consts::ARCH)),
@@ -171,13 +175,15 @@ pub fn ability_checks(seats: &Seats) -> Vec<Check> {
     if code.status != Fitness::Fine {
         code.status = Fitness::Unfit;
     }
-    vec![code, pinning_check(seats)]
+    vec![code, pinning_check(assignment)]
 }
 
-pub fn pinning_check(seats: &Seats) -> Check {
+pub fn pinning_check(assignment: &Assignment) -> Check {
     Check::unless(
         "unpinned",
-        machine::try_pins(seats.distinct_cpus().as_slice()).err().map(|error| error.to_string()),
+        machine::try_pins(assignment.distinct_cpus().as_slice())
+            .err()
+            .map(|error| error.to_string()),
         "threads can be pinned",
         "the scheduler may move threads or put two on one core. Close other programs, and expect \
          wider intervals",
@@ -186,8 +192,8 @@ pub fn pinning_check(seats: &Seats) -> Check {
 
 /// Measures for about 25 ms, or about 100 ms on a busy machine. With a single CPU there is no
 /// skew or latency to check.
-pub fn timing_checks(seats: &Seats) -> Vec<Check> {
-    let cpus = seats.distinct_cpus();
+pub fn timing_checks(assignment: &Assignment) -> Vec<Check> {
+    let cpus = assignment.distinct_cpus();
     let cpus = cpus.as_slice();
     let step_ns = Clock::detect().resolution_ns();
     let mut checks = vec![judge_step(step_ns), watch_load(cpus)];
@@ -298,13 +304,17 @@ mod tests {
     use super::Fitness::{Doubtful, Fine, Unfit};
     use super::*;
 
-    fn seats(cpus: &[usize]) -> Seats {
+    fn assignment(cpus: &[usize]) -> Assignment {
         let cpus = cpus.iter().copied().map(CpuId).collect();
-        Seats { cpus, oversubscribed: false, core_kind: None, siblings: false }
+        Assignment { cpus, oversubscribed: false, core_kind: None, siblings: false }
     }
 
-    fn warnings(seats: &Seats, emulator: Option<&str>, quota: Option<f64>) -> Vec<Warning> {
-        let checks = judge_standing(seats, emulator.map(Into::into), quota);
+    fn warnings(
+        assignment: &Assignment,
+        emulator: Option<&str>,
+        quota: Option<f64>,
+    ) -> Vec<Warning> {
+        let checks = judge_standing(assignment, emulator.map(Into::into), quota);
         checks.iter().filter_map(Check::warning).collect()
     }
 
@@ -316,11 +326,11 @@ mod tests {
 
     #[test]
     fn each_standing_fault_gets_its_own_warning() {
-        let good = Seats { core_kind: Some("performance".into()), ..seats(&[0, 1]) };
+        let good = Assignment { core_kind: Some("performance".into()), ..assignment(&[0, 1]) };
         assert_eq!(warnings(&good, None, None), []);
-        let siblings = Seats { siblings: true, ..good.clone() };
-        let mixed = Seats { core_kind: Some("big + little".into()), ..good.clone() };
-        let crowded = Seats { oversubscribed: true, ..seats(&[3, 3]) };
+        let siblings = Assignment { siblings: true, ..good.clone() };
+        let mixed = Assignment { core_kind: Some("big + little".into()), ..good.clone() };
+        let crowded = Assignment { oversubscribed: true, ..assignment(&[3, 3]) };
         for (found, code, words) in [
             (warnings(&good, Some("Rosetta"), None), "emulated", "under Rosetta"),
             (warnings(&good, None, Some(0.5)), "cpu-quota", "0.50 CPUs"),
@@ -383,9 +393,9 @@ mod tests {
     }
 
     #[test]
-    fn oversubscribed_seats_are_checked_on_their_one_cpu() {
+    fn an_oversubscribed_assignment_is_checked_on_its_one_cpu() {
         let cpu = Topology::detect().cpus()[0].id.0;
-        let checks = timing_checks(&Seats { oversubscribed: true, ..seats(&[cpu; 8]) });
+        let checks = timing_checks(&Assignment { oversubscribed: true, ..assignment(&[cpu; 8]) });
         assert_eq!(
             checks.iter().map(|check| check.code).collect::<Vec<_>>(),
             ["coarse-clock", "busy"]

@@ -3,7 +3,7 @@
 use super::point::{Findings, Point, count_distinct, seating, tally};
 use crate::harness::batch::{Fixed, Test};
 use crate::harness::{Budget, Monitor, SetupError};
-use crate::machine::Seats;
+use crate::machine::Assignment;
 use crate::program::Value;
 use crate::results::{Round, Row};
 use crate::vocabulary::Variant;
@@ -12,7 +12,7 @@ pub fn measure(
     point: &Point,
     variants: &[Variant],
     fixed: Fixed,
-    seats: &Seats,
+    assignment: &Assignment,
     budget: Budget,
     monitor: &Monitor,
 ) -> Result<Findings, SetupError> {
@@ -25,7 +25,7 @@ pub fn measure(
         let program = |prefix: &Vec<_>| point.recipe(variant).program(prefix, point.threads());
         let test = Test::load(program(&prefixes[0]), prefixes[1..].iter().map(program))?;
         let counts = test.run(
-            &seats.cpus,
+            &assignment.cpus,
             fixed,
             budget.share_time(variants.len()),
             point.seed,
@@ -50,7 +50,7 @@ pub fn measure(
             seconds: counts.elapsed.as_secs_f64(),
             searched: fixed.leaves_a_search(),
             tuning: counts.tunings.first().map(|best| best.flags.clone()),
-            ..point.row(variant, seating(seats, &counts.ending), &rounds, histogram)
+            ..point.row(variant, seating(assignment, &counts.ending), &rounds, histogram)
         });
     }
     Ok(findings)

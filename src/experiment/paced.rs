@@ -12,7 +12,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::point::{Findings, Point, seating, tally};
 use crate::harness::paced::{Action, BLOCK, Cue, Play, Script, Stage};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
-use crate::machine::{Clock, Seats};
+use crate::machine::{Assignment, Clock};
 use crate::model;
 use crate::results::{Control, ControlOutcome, Prediction, Round, Row};
 use crate::stats;
@@ -46,7 +46,7 @@ struct Lane {
 pub fn measure(
     point: &Point,
     predictions: &[&Prediction],
-    seats: &Seats,
+    assignment: &Assignment,
     clock_is_fit: bool,
     budget: Budget,
     monitor: &Monitor,
@@ -55,7 +55,7 @@ pub fn measure(
     let models: Vec<_> = predictions.iter().map(|prediction| prediction.model).collect();
     let stage = Stage::new(point.threads(), point.prefix())?;
     let (result, ending) =
-        stage.run(&seats.cpus, monitor, |play| run(point, &models, play, budget, monitor));
+        stage.run(&assignment.cpus, monitor, |play| run(point, &models, play, budget, monitor));
     let mut findings = Findings::default();
     findings.note(&ending);
     let (lanes, gave_up) = result.unwrap_or_default();
@@ -63,8 +63,8 @@ pub fn measure(
         lanes.into_iter().zip(predictions).filter(|(lane, _)| !lane.rounds.is_empty())
     {
         let mut row =
-            point.row(Variant::Fenced, seating(seats, &ending), &lane.rounds, lane.histogram);
-        if seats.oversubscribed {
+            point.row(Variant::Fenced, seating(assignment, &ending), &lane.rounds, lane.histogram);
+        if assignment.oversubscribed {
             // Barriers kept the pace.
             row.step_ns = None;
             row.rounds.iter_mut().for_each(|round| round.step_ns = None);
@@ -266,12 +266,16 @@ mod tests {
         let budget = Budget { trials: Some(10_000), time: None };
         let mut play = |scripts: &[Script], _| Some(scripts.iter().map(&mut outcome).collect());
         let (mut lanes, gave_up) = run(&point, &[model], &mut play, budget, &Monitor::silent());
-        let seats =
-            Seats { cpus: vec![CpuId(0)], oversubscribed: false, core_kind: None, siblings: false };
+        let assignment = Assignment {
+            cpus: vec![CpuId(0)],
+            oversubscribed: false,
+            core_kind: None,
+            siblings: false,
+        };
         let lane = lanes.remove(0);
         let row = point.row(
             Variant::Fenced,
-            seating(&seats, &Ending::default()),
+            seating(&assignment, &Ending::default()),
             &lane.rounds,
             lane.histogram,
         );

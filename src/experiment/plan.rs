@@ -8,7 +8,7 @@ use super::point::Point;
 use super::predictions::{model_inputs, predict_record};
 use crate::harness::batch::LineState;
 use crate::harness::{Budget, SetupError, host_target};
-use crate::machine::{SeatError, SeatRequest, Seats, Topology, check_flush};
+use crate::machine::{AssignError, Assignment, CpuRequest, Topology, check_flush};
 use crate::model::{Parameters, PredictError, Prefix};
 use crate::results::{Prediction, Setting};
 use crate::vocabulary::{CacheState, MemoryModel, Placement, Schedule};
@@ -24,7 +24,7 @@ pub enum PlanError {
     #[error("{0}")]
     NothingRuns(String),
     #[error(transparent)]
-    Seats(#[from] SeatError),
+    Assignment(#[from] AssignError),
     #[error(transparent)]
     Predict(#[from] PredictError),
     #[error(transparent)]
@@ -35,7 +35,7 @@ pub enum PlanError {
 pub struct Stop {
     pub point: Point,
     /// Or why it cannot run here.
-    pub seats: Result<Seats, String>,
+    pub assignment: Result<Assignment, String>,
     pub budget: Budget,
     /// For each model, SC first.
     pub predictions: Arc<[Prediction]>,
@@ -56,13 +56,14 @@ pub fn plan(config: &Config, seed: u64, topology: &Topology) -> Result<Vec<Stop>
     host_target()?;
     let points = points(config, seed)?;
     let usual_total: Duration = points.iter().map(|point| usual_time(point.schedule)).sum();
-    let seats: Vec<_> =
-        points.iter().map(|point| seat(config, point, topology)).collect::<Result<_, _>>()?;
-    if let Some(Err(reason)) = seats.first().filter(|_| seats.iter().all(Result::is_err)) {
+    let assignment: Vec<_> =
+        points.iter().map(|point| assign(config, point, topology)).collect::<Result<_, _>>()?;
+    if let Some(Err(reason)) = assignment.first().filter(|_| assignment.iter().all(Result::is_err))
+    {
         return Err(PlanError::NothingRuns(reason.clone()));
     }
     let mut stops: Vec<Stop> = Vec::new();
-    for (point, seats) in points.into_iter().zip(seats) {
+    for (point, assignment) in points.into_iter().zip(assignment) {
         let predict =
             |model: &MemoryModel| predict_record(*model, point.threads(), &point.parameters);
         let predictions =
@@ -73,7 +74,7 @@ pub fn plan(config: &Config, seed: u64, topology: &Topology) -> Result<Vec<Stop>
         stops.push(Stop {
             budget: budget(config, point.schedule, usual_total),
             point,
-            seats,
+            assignment,
             predictions,
         });
     }
@@ -94,27 +95,27 @@ fn budget(config: &Config, schedule: Schedule, usual_total: Duration) -> Budget 
     }
 }
 
-fn seat(
+fn assign(
     config: &Config,
     point: &Point,
     topology: &Topology,
-) -> Result<Result<Seats, String>, SeatError> {
+) -> Result<Result<Assignment, String>, AssignError> {
     let flushes = match point.schedule {
         Schedule::Free => config.fixed.lines == Some(LineState::Flushed),
         _ => [point.setting.x_cache, point.setting.prefix_cache].contains(&CacheState::Flushed),
     };
-    let request = SeatRequest {
+    let request = CpuRequest {
         threads: point.threads(),
         cpus: config.cpus.as_ref(),
         placement: point.setting.placement.unwrap_or(Placement::DistinctCores),
         oversubscribe: config.oversubscribe,
     };
-    match topology.seat(&request) {
-        Ok(seats) if flushes => {
-            Ok(check_flush().map(|()| seats).map_err(|error| error.to_string()))
+    match topology.assign(&request) {
+        Ok(assignment) if flushes => {
+            Ok(check_flush().map(|()| assignment).map_err(|error| error.to_string()))
         }
         Err(error) if !error.is_shortage() => Err(error),
-        seats => Ok(seats.map_err(|error| error.to_string())),
+        assignment => Ok(assignment.map_err(|error| error.to_string())),
     }
 }
 

@@ -5,7 +5,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashSet;
 
 use crate::harness::Ending;
-use crate::machine::Seats;
+use crate::machine::Assignment;
 use crate::model::{self, Parameters, Recipe};
 use crate::results::{Round, Row, Seating, Setting, Warning, WindowCurve};
 use crate::stats;
@@ -56,12 +56,12 @@ pub fn pin_warning(ending: &Ending) -> Option<Warning> {
     })
 }
 
-pub fn seating(seats: &Seats, ending: &Ending) -> Seating {
+pub fn seating(assignment: &Assignment, ending: &Ending) -> Seating {
     Seating {
-        cpus: seats.cpus.iter().map(|cpu| cpu.0).collect(),
-        core_kind: seats.core_kind.clone(),
+        cpus: assignment.cpus.iter().map(|cpu| cpu.0).collect(),
+        core_kind: assignment.core_kind.clone(),
         pinned: ending.pin_refused.is_none(),
-        oversubscribed: seats.oversubscribed,
+        oversubscribed: assignment.oversubscribed,
         folded: false,
     }
 }

@@ -7,7 +7,7 @@ use super::plan::Stop;
 use super::point::Findings;
 use super::{free, offered, paced};
 use crate::harness::{Monitor, SetupError};
-use crate::machine::Seats;
+use crate::machine::Assignment;
 use crate::results::{Command, Record, SkippedPoint, Warning};
 use crate::vocabulary::Schedule;
 
@@ -15,7 +15,7 @@ use crate::vocabulary::Schedule;
 pub struct Sweep<'a> {
     config: &'a Config,
     /// Checks take a while, so each seating gets them once.
-    checked: Vec<(Seats, Vec<Check>)>,
+    checked: Vec<(Assignment, Vec<Check>)>,
 }
 
 impl<'a> Sweep<'a> {
@@ -34,8 +34,8 @@ impl<'a> Sweep<'a> {
         if !record.predictions.iter().any(|known| known.inputs == point.setting.inputs) {
             record.predictions.extend_from_slice(&stop.predictions);
         }
-        let findings = match &stop.seats {
-            Ok(seats) => self.measure(stop, seats, record, monitor)?,
+        let findings = match &stop.assignment {
+            Ok(assignment) => self.measure(stop, assignment, record, monitor)?,
             Err(reason) => Findings { abandoned: Some(reason.clone()), ..Findings::default() },
         };
         add_warnings(record, findings.warnings);
@@ -65,16 +65,23 @@ impl<'a> Sweep<'a> {
     fn measure(
         &mut self,
         stop: &Stop,
-        seats: &Seats,
+        assignment: &Assignment,
         record: &mut Record,
         monitor: &Monitor,
     ) -> Result<Findings, SetupError> {
         let (Stop { point, budget, predictions, .. }, config) = (stop, self.config);
-        add_warnings(record, standing_warnings(seats));
+        add_warnings(record, standing_warnings(assignment));
         if point.schedule == Schedule::Free {
-            return free::measure(point, &config.ordering, config.fixed, seats, *budget, monitor);
+            return free::measure(
+                point,
+                &config.ordering,
+                config.fixed,
+                assignment,
+                *budget,
+                monitor,
+            );
         }
-        let checks = self.checks(seats);
+        let checks = self.checks(assignment);
         add_warnings(record, checks.iter().filter_map(Check::warning));
         let fit = checks.iter().all(|check| check.status != Fitness::Unfit);
         if point.schedule == Schedule::Paced {
@@ -82,19 +89,19 @@ impl<'a> Sweep<'a> {
                 .iter()
                 .filter(|prediction| config.model.contains(&prediction.model))
                 .collect();
-            return paced::measure(point, &chosen, seats, fit, *budget, monitor);
+            return paced::measure(point, &chosen, assignment, fit, *budget, monitor);
         }
-        let judge = fit && !seats.oversubscribed && !record.machine.emulated;
+        let judge = fit && !assignment.oversubscribed && !record.machine.emulated;
         if point.schedule == Schedule::Offered {
             let design = offered::Design::new(point, config, predictions, judge);
-            return offered::measure(&design, seats, *budget, monitor);
+            return offered::measure(&design, assignment, *budget, monitor);
         }
         if record.command == Command::Window {
             return calibrated::measure(
                 point,
                 &config.ordering,
                 Goal::Window,
-                seats,
+                assignment,
                 *budget,
                 monitor,
             );
@@ -108,20 +115,21 @@ impl<'a> Sweep<'a> {
             point,
             &config.ordering,
             Goal::Rates { predictions, judge },
-            seats,
+            assignment,
             *budget,
             monitor,
         )
     }
 
-    fn checks(&mut self, seats: &Seats) -> &[Check] {
-        let place =
-            self.checked.iter().position(|(known, _)| known.cpus == seats.cpus).unwrap_or_else(
-                || {
-                    self.checked.push((seats.clone(), timing_checks(seats)));
-                    self.checked.len() - 1
-                },
-            );
+    fn checks(&mut self, assignment: &Assignment) -> &[Check] {
+        let place = self
+            .checked
+            .iter()
+            .position(|(known, _)| known.cpus == assignment.cpus)
+            .unwrap_or_else(|| {
+                self.checked.push((assignment.clone(), timing_checks(assignment)));
+                self.checked.len() - 1
+            });
         &self.checked[place].1
     }
 }

@@ -1,7 +1,7 @@
 //! Runs a test on fewer cores than it has threads. See docs/folding.md.
 //!
 //! [`switches`] finds where a thread may be interrupted, [`candidates`] lists the ways to share the
-//! cores, and [`fold`] makes a program of one. [`survey`] asks the model what each can reach, and
+//! cores, and [`fold`] makes a program of one. [`search`] asks the model what each can reach, and
 //! [`cover`] picks those that run.
 
 mod candidates;
@@ -9,7 +9,7 @@ mod cover;
 mod fold;
 mod neighbours;
 mod schedule;
-mod survey;
+mod search;
 mod switches;
 
 #[cfg(test)]
@@ -22,7 +22,7 @@ pub use neighbours::neighbours;
 use crate::allowed::{Query, Refusal, State};
 use crate::codegen::{CompileError, Target};
 use crate::program::Program;
-use survey::Survey;
+use search::Search;
 
 /// One way to run a test on the cores at hand.
 #[derive(Debug, Clone, PartialEq)]
@@ -66,15 +66,15 @@ pub fn plan(
     allowed: Option<&BTreeSet<State>>,
     limits: &Query,
 ) -> Result<Plan, NoFolding> {
-    let mut survey = Survey::new(program, cores, target, limits);
+    let mut search = Search::new(program, cores, target, limits);
     let (mut chosen, mut unreachable) = (Vec::new(), None);
     if let Some(allowed) = allowed {
         let found;
-        (found, unreachable) = survey.seek(allowed);
+        (found, unreachable) = search.seek(allowed);
         chosen = cover::choose(program, allowed, found);
     }
     if unreachable.is_none() || chosen.is_empty() {
-        survey.add_variety(&mut chosen)?;
+        search.add_variety(&mut chosen)?;
     }
     Ok(Plan { foldings: chosen.into_iter().map(|it| it.folded).collect(), unreachable })
 }

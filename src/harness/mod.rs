@@ -1,7 +1,7 @@
 //! Pinned threads, the three schedules, and counting.
 
 pub mod batch;
-mod crew;
+mod dispatch;
 mod kernels;
 mod lines;
 mod monitor;

@@ -1,4 +1,4 @@
-//! Scripts of real loads and stores, one to a long step: the rig of the `paced` control.
+//! Scripts of real loads and stores, one to a long step: the harness of the `paced` control.
 //!
 //! Loads of `x` fall in the first half of a step and stores in the second, so the script alone decides
 //! what a punctual trial leaves in `x`.
@@ -7,7 +7,7 @@ use std::hint::black_box;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::crew;
+use super::dispatch;
 use super::lines::Lines;
 use super::team::{Abandoned, Ending, Member};
 use super::timer::{Moment, Nanos, Timer};
@@ -90,19 +90,27 @@ impl Stage {
         monitor: &Monitor,
         experiment: impl Fn(&mut Play) -> R + Sync,
     ) -> (Option<R>, Ending) {
-        crew::run(cpus, monitor, &|member, block| self.play_block(member, block), |crew| {
-            experiment(&mut |scripts, step| {
-                (0..scripts.len()).for_each(|turn| self.xs.word(turn).store(0, Relaxed));
-                let latencies = crew.perform(Block { scripts: scripts.to_vec(), step }).ok()?;
-                let outcome = |turn| Outcome {
-                    value: self.xs.word(turn).load(Relaxed),
-                    latency: Nanos(
-                        latencies.iter().fold(0.0, |longest, thread| thread[turn].0.max(longest)),
-                    ),
-                };
-                Some((0..scripts.len()).map(outcome).collect())
-            })
-        })
+        dispatch::run(
+            cpus,
+            monitor,
+            &|member, block| self.play_block(member, block),
+            |dispatcher| {
+                experiment(&mut |scripts, step| {
+                    (0..scripts.len()).for_each(|turn| self.xs.word(turn).store(0, Relaxed));
+                    let latencies =
+                        dispatcher.perform(Block { scripts: scripts.to_vec(), step }).ok()?;
+                    let outcome = |turn| Outcome {
+                        value: self.xs.word(turn).load(Relaxed),
+                        latency: Nanos(
+                            latencies
+                                .iter()
+                                .fold(0.0, |longest, thread| thread[turn].0.max(longest)),
+                        ),
+                    };
+                    Some((0..scripts.len()).map(outcome).collect())
+                })
+            },
+        )
     }
 
     fn play_block(&self, member: &mut Member, block: &Block) -> Result<Vec<Nanos>, Abandoned> {

@@ -288,7 +288,7 @@ pub fn run<R: Send>(
 pub(super) mod tests {
     use super::*;
 
-    /// Seats that any machine has: every thread on the first usable CPU.
+    /// An assignment that any machine has: every thread on the first usable CPU.
     pub fn one_cpu(threads: usize) -> Vec<CpuId> {
         vec![machine::Topology::detect().usable(None).unwrap()[0]; threads]
     }

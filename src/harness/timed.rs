@@ -1,4 +1,4 @@
-//! Single trials whose threads start at chosen offsets: the rig of `window`, `calibrated` and
+//! Single trials whose threads start at chosen offsets: the harness of `window`, `calibrated` and
 //! `offered`.
 //!
 //! Before each trial a thread rehearses its code on dummy memory and puts the caches in the chosen
@@ -15,7 +15,7 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use smallvec::SmallVec;
 
-use super::crew::{self, Crew};
+use super::dispatch::{self, Dispatcher};
 use super::kernels::{Entry, Kernels};
 use super::lines::Lines;
 use super::team::{Abandoned, Ending, Member};
@@ -41,7 +41,7 @@ const BARRIERS: u32 = 24;
 /// One race.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Trial {
-    /// Which of the rig's sets of programs, and which program in it.
+    /// Which of the harness's sets of programs, and which program in it.
     pub set: usize,
     pub program: usize,
     /// The thread that holds `x` in the `owned` cache state.
@@ -62,13 +62,13 @@ pub struct Outcome {
 }
 
 /// Something that races threads. Tests of the statistics put a simulated machine here.
-pub trait Rig {
+pub trait Harness {
     /// One outcome for each trial, or `None` when the threads have stopped.
     fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>>;
 }
 
-/// A rig that can also say how fast the machine is now.
-pub trait Gauge: Rig {
+/// A harness that can also say how fast the machine is now.
+pub trait Gauge: Harness {
     /// Times a barrier, and one program on dummy memory. `None` when the threads have stopped.
     fn read(&mut self, set: usize, program: usize) -> Option<Reading>;
 }
@@ -206,9 +206,15 @@ impl Track {
             }
             Job::Read { set, program } => self.read(member, &self.sets[set], program),
         };
-        crew::run(cpus, monitor, &work, |crew| {
+        dispatch::run(cpus, monitor, &work, |dispatcher| {
             let rng = Xoshiro256PlusPlus::seed_from_u64(0);
-            experiment(&mut Leader { track: self, crew, rng, lead: Nanos(3.0 * LEAD[0]), sharing })
+            experiment(&mut Leader {
+                track: self,
+                dispatcher,
+                rng,
+                lead: Nanos(3.0 * LEAD[0]),
+                sharing,
+            })
         })
     }
 
@@ -339,16 +345,16 @@ fn area_lines(prefix: usize) -> usize {
     (prefix + 1).next_multiple_of(page) + page
 }
 
-struct Leader<'a, 'crew, 'team> {
+struct Leader<'a, 'dispatcher, 'team> {
     track: &'a Track,
-    crew: &'a mut Crew<'crew, 'team, Job, Report>,
+    dispatcher: &'a mut Dispatcher<'dispatcher, 'team, Job, Report>,
     rng: Xoshiro256PlusPlus,
     lead: Nanos,
     /// Threads that share a CPU cannot be punctual, so none is discarded for it.
     sharing: bool,
 }
 
-impl Rig for Leader<'_, '_, '_> {
+impl Harness for Leader<'_, '_, '_> {
     fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
         let mut outcomes = Vec::with_capacity(trials.len());
         for trials in trials.chunks(BLOCK) {
@@ -356,7 +362,7 @@ impl Rig for Leader<'_, '_, '_> {
             lines.iter().for_each(|line| self.track.xs.word(*line).store(0, Relaxed));
             lines.shuffle(&mut self.rng);
             let block = Block { trials: trials.to_vec(), lines: lines.clone(), lead: self.lead };
-            let reports = self.crew.perform(Job::Race(block)).ok()?;
+            let reports = self.dispatcher.perform(Job::Race(block)).ok()?;
             let starts: Vec<_> = reports.into_iter().map(|report| report.starts).collect();
             self.adapt_lead(trials, &starts);
             outcomes.extend(self.judge(trials, &lines, &starts));
@@ -367,7 +373,7 @@ impl Rig for Leader<'_, '_, '_> {
 
 impl Gauge for Leader<'_, '_, '_> {
     fn read(&mut self, set: usize, program: usize) -> Option<Reading> {
-        let reports = self.crew.perform(Job::Read { set, program }).ok()?;
+        let reports = self.dispatcher.perform(Job::Read { set, program }).ok()?;
         Some(Reading {
             latency: Nanos(reports.iter().fold(0.0, |most, report| report.latency.0.max(most))),
             durations: reports.iter().map(|report| report.duration).collect(),

@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
-use super::needs;
 use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
 use super::initial::{self, Name};
 use super::limit;
+use super::needs;
 use super::symbols::{Column, Symbols};
 use super::types::{self, Type};
 use crate::program::{Program, Proposition, Quantifier, Value};

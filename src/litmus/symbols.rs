@@ -2,10 +2,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::registers::vector::{self, VectorColumn};
 use super::cursor::Word;
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
+use super::registers::vector::{self, VectorColumn};
 use super::{limit, registers};
 use crate::program::neon::Vector;
 use crate::program::{

@@ -3,6 +3,7 @@
 mod affinity;
 #[cfg(target_os = "macos")]
 mod apple;
+mod assignment;
 mod clock;
 mod code;
 mod cpus;
@@ -15,11 +16,11 @@ mod pages;
 mod probe;
 mod process;
 mod quota;
-mod seating;
 mod sysfs;
 mod topology;
 
 pub use affinity::{PinRefused, current_cpu, pin_current_thread};
+pub use assignment::{AssignError, Assignment, CpuRequest};
 pub use clock::{Clock, Ticks};
 pub use code::Code;
 pub use cpus::{CpuId, CpuList};
@@ -36,5 +37,4 @@ pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};
 pub use process::ignores_hangup;
 pub use process::thread_cpu_time;
 pub use quota::cpu_quota;
-pub use seating::{SeatError, SeatRequest, Seats};
 pub use topology::{Cpu, Topology};

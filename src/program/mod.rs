@@ -7,10 +7,9 @@ mod renaming;
 mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
-pub use native::{Ranged, aarch64, neon, power, x86};
-pub use op::{
-    Address, Barrier, BinaryOp, Label, LinuxOrdering, Op, Operand, Ordering, RADICAND, RmwOp,
-};
+pub use native::aarch64::neon;
+pub use native::{Ranged, aarch64, power, x86};
+pub use op::{Address, Barrier, BinaryOp, LinuxOrdering, Op, Operand, Ordering, RADICAND, RmwOp};
 pub use renaming::{Rename, Renaming};
 pub use value::{IntType, Value, Width};
 
@@ -23,6 +22,10 @@ pub struct LocationId(pub usize);
 /// An index into [`Thread::registers`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RegisterId(pub usize);
+
+/// A branch target within one thread.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Label(pub usize);
 
 /// Threads, their memory, and what to look at when they have finished.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -3,7 +3,7 @@
 //! A register holds 64 bits. Each operand and result is cut to the operation's type and extended
 //! by its signedness.
 
-use super::{IntType, LocationId, RegisterId, Rename, Renaming};
+use super::{IntType, Label, LocationId, RegisterId, Rename, Renaming};
 
 /// The largest double below 1, for [`Op::SquareRoots`]. It is its own square root, so every root takes
 /// the same time, and all of its mantissa is set, so no core has a short cut for it.
@@ -77,10 +77,6 @@ pub enum Address {
     /// A computed address, which may stray.
     Register(RegisterId),
 }
-
-/// A branch target within one thread.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Label(pub usize);
 
 /// Arithmetic wraps, shift counts are taken modulo 64, and comparisons give 0 or 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -4,10 +4,10 @@
 
 use maud::{Markup, html};
 
-use super::figures::{self, estimate, interval, rate};
 use super::marks::{Mark, describe, describe_row};
 use super::sections::{self, checks, litmus, rates, reordering};
 use super::{Report, block, escape};
+use crate::figures::{self, estimate, interval, rate};
 use crate::results::{
     Baseline, Command, ControlOutcome, LitmusResult, LitmusStatus, LitmusVerdict, Record, Row, Run,
 };

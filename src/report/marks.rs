@@ -1,6 +1,6 @@
 //! What every format must say about the conditions of a measurement, and about its settings.
 
-use super::figures::counted;
+use crate::figures::counted;
 use crate::results::{LitmusResult, ModelInputs, Record, Row, Seating, Setting, SwapChances};
 use crate::vocabulary::{Schedule, named_enum};
 

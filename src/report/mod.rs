@@ -4,7 +4,6 @@ mod block;
 mod csv;
 mod document;
 pub mod escape;
-pub mod figures;
 pub mod grid;
 mod html;
 mod json;

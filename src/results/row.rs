@@ -256,6 +256,14 @@ pub struct WindowCurve {
     pub lateness_ns: Percentiles,
 }
 
+impl WindowCurve {
+    /// The offset and rate of each bin that has trials.
+    pub fn points(&self) -> Vec<(f64, f64)> {
+        let filled = self.bins.iter().filter(|bin| bin.trials > 0);
+        filled.map(|bin| (bin.offset_ns, bin.lost as f64 / bin.trials as f64)).collect()
+    }
+}
+
 /// The trials at one offset.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct OffsetBin {

@@ -6,7 +6,6 @@
 pub mod aarch64;
 mod builder;
 mod flags;
-mod neon;
 mod order;
 pub mod portable;
 pub mod power;

@@ -1,10 +1,10 @@
 //! The `calibrated` schedule and the `window` command: from rounds to rows, curves and warnings.
 
 mod fit;
-mod piles;
 mod rounds;
 mod scan;
 mod series;
+mod strata;
 #[cfg(test)]
 mod synthetic;
 mod verdict;
@@ -14,14 +14,14 @@ use std::time::Instant;
 
 use hdrhistogram::Histogram;
 
-use self::piles::MUCH_BLUR;
 use self::rounds::Design;
 use self::series::Series;
+use self::strata::MUCH_BLUR;
 pub use self::widening::measure_widening;
 use super::point::{Findings, Point, count_distinct, seating};
 use crate::harness::timed::{Caches, Track};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
-use crate::machine::Seats;
+use crate::machine::Assignment;
 use crate::results::{Percentiles, Prediction, Row, Seating, Verdict, WindowCurve};
 use crate::stats::Ratio;
 use crate::vocabulary::{Access, Variant};
@@ -44,7 +44,7 @@ pub fn measure(
     point: &Point,
     variants: &[Variant],
     goal: Goal,
-    seats: &Seats,
+    assignment: &Assignment,
     budget: Budget,
     monitor: &Monitor,
 ) -> Result<Findings, SetupError> {
@@ -72,11 +72,12 @@ pub fn measure(
     };
 
     let started = Instant::now();
-    let (result, ending) = track
-        .run(&seats.cpus, monitor, |rig| rounds::run(&design, rig, point.rng(), budget, monitor));
+    let (result, ending) = track.run(&assignment.cpus, monitor, |harness| {
+        rounds::run(&design, harness, point.rng(), budget, monitor)
+    });
     let seconds = started.elapsed().as_secs_f64() / variants.len() as f64;
     let (all, gave_up) = result.unwrap_or_default();
-    let seating = seating(seats, &ending);
+    let seating = seating(assignment, &ending);
 
     let mut findings = Findings::default();
     findings.windows.extend(all.iter().filter_map(|series| curve(point, &seating, series)));

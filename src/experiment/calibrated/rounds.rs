@@ -12,10 +12,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use smallvec::smallvec;
 
 use super::fit::{self, Fit};
-use super::piles::{MUCH_BLUR, Piles};
 use super::scan::Scan;
 use super::series::Series;
-use crate::harness::timed::{Outcome, Rig, Trial};
+use super::strata::{MUCH_BLUR, Strata};
+use crate::harness::timed::{Harness, Outcome, Trial};
 use crate::harness::{Budget, Monitor, Nanos};
 use crate::model;
 use crate::results::Round;
@@ -34,7 +34,7 @@ const PATIENCE: usize = 100;
 
 /// What to measure.
 pub struct Design<'a> {
-    /// In the order of the rig's sets.
+    /// In the order of the harness's sets.
     pub variants: &'a [Variant],
     pub threads: usize,
     pub programs: usize,
@@ -51,39 +51,39 @@ enum Purpose {
 
 struct Runner<'a> {
     design: &'a Design<'a>,
-    rig: &'a mut dyn Rig,
+    harness: &'a mut dyn Harness,
     rng: Xoshiro256PlusPlus,
     fit: Fit,
-    piles: Piles,
+    strata: Strata,
 }
 
 /// Runs rounds until the budget is spent, and says whether it gave up before that.
 pub fn run(
     design: &Design,
-    rig: &mut dyn Rig,
+    harness: &mut dyn Harness,
     rng: Xoshiro256PlusPlus,
     budget: Budget,
     monitor: &Monitor,
 ) -> (Vec<Series>, bool) {
     let started = Instant::now();
-    let mut runner = Runner { design, rig, rng, fit: Fit::new(), piles: Piles::default() };
+    let mut runner = Runner { design, harness, rng, fit: Fit::new(), strata: Strata::default() };
     let Some(reach) = runner.find_reach(monitor) else { return (Vec::new(), false) };
     runner.start_series(reach);
     let mut barren = 0;
     while barren < PATIENCE {
-        let before = runner.piles.progress();
+        let before = runner.strata.progress();
         if runner.round(reach, budget).is_none() {
             break;
         }
-        barren = if runner.piles.progress() > before { 0 } else { barren + 1 };
-        let spent = budget.spent(runner.piles.trials(), started.elapsed());
+        barren = if runner.strata.progress() > before { 0 } else { barren + 1 };
+        let spent = budget.spent(runner.strata.trials(), started.elapsed());
         // One round gives no interval, however small the budget.
-        let needs_more = runner.piles.rounds() < 2 && barren < 10 && !monitor.interrupted();
+        let needs_more = runner.strata.rounds() < 2 && barren < 10 && !monitor.interrupted();
         if !monitor.proceed(spent) && !needs_more {
             break;
         }
     }
-    (runner.piles.choose(budget.trials), barren >= PATIENCE)
+    (runner.strata.choose(budget.trials), barren >= PATIENCE)
 }
 
 impl Runner<'_> {
@@ -91,8 +91,8 @@ impl Runner<'_> {
         let series = |variant: &Variant| {
             Series::new(*variant, reach, self.design.threads, self.design.programs)
         };
-        let pile = || self.design.variants.iter().map(series).collect();
-        self.piles = Piles { sharp: pile(), blurred: pile() };
+        let stratum = || self.design.variants.iter().map(series).collect();
+        self.strata = Strata { sharp: stratum(), blurred: stratum() };
     }
 
     /// Widens the scan until it covers every window. This also warms up; its trials are not counted.
@@ -123,7 +123,7 @@ impl Runner<'_> {
             return Some(());
         }
         let Some(sc_width) = self.design.sc_width else {
-            for (series, scan) in self.piles.sharp.iter_mut().zip(&scans) {
+            for (series, scan) in self.strata.sharp.iter_mut().zip(&scans) {
                 series.add_scan(scan);
                 series.trials += scan.to_bins().iter().map(|bin| bin.trials).sum::<u64>();
             }
@@ -141,7 +141,7 @@ impl Runner<'_> {
     fn race_shuffled<T>(&mut self, mut trials: Vec<(T, Trial)>) -> Option<Vec<(T, Outcome)>> {
         trials.shuffle(&mut self.rng);
         let (tags, trials): (Vec<_>, Vec<_>) = trials.into_iter().unzip();
-        Some(tags.into_iter().zip(self.rig.race(&trials)?).collect())
+        Some(tags.into_iter().zip(self.harness.race(&trials)?).collect())
     }
 
     /// A correct increment has no window to compare, so `calibrated` spends no time on its scan.
@@ -166,7 +166,7 @@ impl Runner<'_> {
             }
         }
         for ((set, bin, offset), outcome) in self.race_shuffled(trials)? {
-            self.piles
+            self.strata
                 .both(set)
                 .into_iter()
                 .for_each(|series| series.note_timing(offset, &outcome));
@@ -238,15 +238,17 @@ impl Runner<'_> {
         }
         for (set, scan) in scans.iter().enumerate() {
             let area_ns = self.scans(self.design.variants[set]).then(|| scan.area().0);
-            for series in self.piles.taking(set, blur) {
+            for series in self.strata.taking(set, blur) {
                 series.add_scan(scan);
                 series.blurs.push(blur);
                 series.rounds.push(Round { step_ns: Some(step.0), area_ns, ..Round::default() });
             }
         }
         for (set, program, value) in counted {
-            let unfinished =
-                self.piles.taking(set, blur).filter(|series| budget.trials_left(series.trials) > 0);
+            let unfinished = self
+                .strata
+                .taking(set, blur)
+                .filter(|series| budget.trials_left(series.trials) > 0);
             unfinished.for_each(|series| series.count(program, value));
         }
         Some(())
@@ -256,8 +258,8 @@ impl Runner<'_> {
         let in_a_round = budget
             .trials
             .map_or(SHIFTED_TRIALS, |trials| trials.div_ceil(FEWEST_ROUNDS).min(SHIFTED_TRIALS));
-        let piles = self.piles.sharp.iter().zip(&self.piles.blurred);
-        let wanted: Vec<_> = piles
+        let strata = self.strata.sharp.iter().zip(&self.strata.blurred);
+        let wanted: Vec<_> = strata
             .map(|(sharp, blurred)| budget.trials_left(sharp.trials.min(blurred.trials)))
             .collect();
         let mut trials = Vec::new();

@@ -10,7 +10,7 @@ use crate::experiment::config::Config;
 use crate::experiment::plan::tests::point;
 use crate::experiment::point::Findings;
 use crate::experiment::predictions::predict_record;
-use crate::harness::timed::{Outcome, Rig, Trial};
+use crate::harness::timed::{Harness, Outcome, Trial};
 use crate::harness::{Budget, Monitor, Nanos};
 use crate::model::{self, Parameters, Prefix};
 use crate::results::{Comparison, Prediction, Round, Seating, Verdict};
@@ -38,7 +38,7 @@ struct Simulated {
     rng: Xoshiro256PlusPlus,
 }
 
-impl Rig for Simulated {
+impl Harness for Simulated {
     fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
         // The step holds from one scan to the next.
         let scanning = 2 * trials.iter().filter(|trial| trial.set == 0).count() == trials.len();
@@ -80,7 +80,7 @@ impl Simulated {
     }
 }
 
-fn calibrate(mut rig: Simulated, threads: usize, trials: u64) -> (Vec<Series>, Comparison) {
+fn calibrate(mut harness: Simulated, threads: usize, trials: u64) -> (Vec<Series>, Comparison) {
     let rng = Xoshiro256PlusPlus::seed_from_u64;
     let design = Design {
         variants: &[Variant::Relaxed, Variant::Fenced],
@@ -90,7 +90,7 @@ fn calibrate(mut rig: Simulated, threads: usize, trials: u64) -> (Vec<Series>, C
     };
     let (series, gave_up) = rounds::run(
         &design,
-        &mut rig,
+        &mut harness,
         rng(8),
         Budget { trials: Some(trials), time: None },
         &Monitor::silent(),
@@ -166,20 +166,21 @@ fn spells_in_which_jitter_swamps_the_window_are_set_aside() {
 #[test]
 fn a_run_that_starts_with_a_long_swamped_spell_does_not_give_up() {
     struct Recovering(Simulated, usize);
-    impl Rig for Recovering {
+    impl Harness for Recovering {
         fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
             self.1 += 1;
             self.0.step = if self.1 < 220 { 2.0 } else { 98.0 };
             Some(trials.iter().map(|trial| self.0.outcome(trial)).collect())
         }
     }
-    let mut rig = Recovering(Simulated { jitter: 60.0, ..Simulated::obeying(MemoryModel::Sc) }, 0);
+    let mut harness =
+        Recovering(Simulated { jitter: 60.0, ..Simulated::obeying(MemoryModel::Sc) }, 0);
     let design =
         Design { variants: &[Variant::Fenced], threads: 2, programs: 1, sc_width: Some(5.0) };
     let budget = Budget { trials: Some(70_000), time: None };
     let (series, gave_up) = rounds::run(
         &design,
-        &mut rig,
+        &mut harness,
         Xoshiro256PlusPlus::seed_from_u64(1),
         budget,
         &Monitor::silent(),
@@ -190,8 +191,8 @@ fn a_run_that_starts_with_a_long_swamped_spell_does_not_give_up() {
 #[test]
 fn a_missed_fit_is_named_and_nothing_is_compared_with_it() {
     let findings = |jitter| {
-        let rig = Simulated { jitter, ..Simulated::obeying(MemoryModel::Sc) };
-        let (all, _) = calibrate(rig, 2, 5_000);
+        let harness = Simulated { jitter, ..Simulated::obeying(MemoryModel::Sc) };
+        let (all, _) = calibrate(harness, 2, 5_000);
         let point = point(Config::default(), Schedule::Calibrated);
         let seating = Seating {
             cpus: vec![0, 1],

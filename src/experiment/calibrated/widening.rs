@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Goal, measure};
 use crate::experiment::point::{Findings, Point};
 use crate::harness::{Budget, Monitor, Nanos, SetupError};
-use crate::machine::Seats;
+use crate::machine::Assignment;
 use crate::stats;
 use crate::vocabulary::{CacheState, Variant};
 
@@ -19,11 +19,11 @@ pub fn measure_widening(
     point: &Point,
     variants: &[Variant],
     goal: Goal,
-    seats: &Seats,
+    assignment: &Assignment,
     budget: Budget,
     monitor: &Monitor,
 ) -> Result<Findings, SetupError> {
-    let run = |point: &Point, budget| measure(point, variants, goal, seats, budget, monitor);
+    let run = |point: &Point, budget| measure(point, variants, goal, assignment, budget, monitor);
     if [point.setting.x_cache, point.setting.prefix_cache] != [CacheState::Warm; 2] {
         return run(point, budget);
     }
@@ -31,7 +31,7 @@ pub fn measure_widening(
     bare.setting.inputs.prefix = Some(0);
     widened.setting.work = ADDED_WORK;
     let unseen = monitor.part(0, usize::MAX);
-    let pilot = measure(&bare, &[Variant::Fenced], Goal::Window, seats, PILOT, &unseen)?;
+    let pilot = measure(&bare, &[Variant::Fenced], Goal::Window, assignment, PILOT, &unseen)?;
     if pilot.windows.iter().any(|curve| curve.area_ns.value < NARROW.0) {
         return run(&widened, budget);
     }

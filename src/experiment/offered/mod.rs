@@ -21,7 +21,7 @@ use super::config::Config;
 use super::point::{Findings, Point, count_distinct, joined, seating};
 use crate::harness::timed::{Ahead, Caches, Track};
 use crate::harness::{Budget, Ending, Monitor, SetupError};
-use crate::machine::Seats;
+use crate::machine::Assignment;
 use crate::model::{Recipe, Step};
 use crate::results::{Offer, OfferOutcome, Prediction, Row, Seating};
 use crate::stats;
@@ -181,20 +181,20 @@ impl<'a> Design<'a> {
 
 pub fn measure(
     design: &Design,
-    seats: &Seats,
+    assignment: &Assignment,
     budget: Budget,
     monitor: &Monitor,
 ) -> Result<Findings, SetupError> {
     let mut findings = Findings::default();
     let mut runner = design.runner(budget);
-    let (pause, ending) = match race(design, &mut runner, seats, monitor) {
+    let (pause, ending) = match race(design, &mut runner, assignment, monitor) {
         Err(SetupError::Compile(error)) => {
             findings.abandoned = Some(format!("its chains are too long to compile: {error}"));
             (Pause::Finished, Ending::default())
         }
         other => other?,
     };
-    findings.rows = design.rows(&runner, &seating(seats, &ending));
+    findings.rows = design.rows(&runner, &seating(assignment, &ending));
     if pause == Pause::GaveUp {
         findings.abandoned = Some(
             "the threads did not start on time, or their cores' speed never held still".into(),
@@ -209,7 +209,7 @@ pub fn measure(
 fn race(
     design: &Design,
     runner: &mut Runner,
-    seats: &Seats,
+    assignment: &Assignment,
     monitor: &Monitor,
 ) -> Result<(Pause, Ending), SetupError> {
     let warm = Caches { x: CacheState::Warm, prefix: CacheState::Warm };
@@ -228,8 +228,8 @@ fn race(
         }
         let sets = &loaded[known.unwrap_or(loaded.len() - 1)];
         let lent = Mutex::new(&mut *runner);
-        let (pause, ending) = track.run(&seats.cpus, monitor, |rig| {
-            lent.lock().map_or(Pause::Finished, |mut runner| runner.run(rig, sets, monitor))
+        let (pause, ending) = track.run(&assignment.cpus, monitor, |harness| {
+            lent.lock().map_or(Pause::Finished, |mut runner| runner.run(harness, sets, monitor))
         });
         match pause.unwrap_or(Pause::Finished) {
             Pause::Needs(other) if ending.fault.is_none() => step = other,

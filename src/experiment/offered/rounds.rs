@@ -59,7 +59,7 @@ impl Series {
     }
 }
 
-/// Where a rig has the code for one length of step.
+/// Where a harness has the code for one length of step.
 #[derive(Debug, Clone)]
 pub struct Sets {
     pub step: Step,
@@ -107,9 +107,9 @@ pub struct Runner {
 
 impl Runner {
     /// Runs rounds until the budget is spent or the step must change.
-    pub fn run(&mut self, rig: &mut dyn Gauge, sets: &Sets, monitor: &Monitor) -> Pause {
+    pub fn run(&mut self, harness: &mut dyn Gauge, sets: &Sets, monitor: &Monitor) -> Pause {
         let (mut too_long, rounds_before) = (0, self.latencies.len());
-        let Some(mut pace) = read(rig, sets) else { return Pause::Finished };
+        let Some(mut pace) = read(harness, sets) else { return Pause::Finished };
         loop {
             self.barren += 1;
             if self.barren > PATIENCE {
@@ -128,13 +128,13 @@ impl Runner {
             if may_change && (!pace.suits(sets.step) || too_long > ROUNDS_TOO_LONG) {
                 return Pause::Needs(wanted);
             }
-            let Some(after) = self.round(rig, sets, &pace) else { return Pause::Finished };
+            let Some(after) = self.round(harness, sets, &pace) else { return Pause::Finished };
             pace = after;
         }
     }
 
     /// Returns the pace afterwards, or `None` when the threads have stopped.
-    fn round(&mut self, rig: &mut dyn Gauge, sets: &Sets, pace: &Pace) -> Option<Pace> {
+    fn round(&mut self, harness: &mut dyn Gauge, sets: &Sets, pace: &Pace) -> Option<Pace> {
         let mut trials = self.overtaking_trials(sets, pace);
         for index in 0..self.series.len() {
             for _ in 0..self.series[index].share(self.budget) {
@@ -143,8 +143,8 @@ impl Runner {
         }
         trials.shuffle(&mut self.rng);
         let (purposes, trials): (Vec<_>, Vec<_>) = trials.into_iter().unzip();
-        let outcomes = rig.race(&trials)?;
-        let after = read(rig, sets)?;
+        let outcomes = harness.race(&trials)?;
+        let after = read(harness, sets)?;
         let counts = self.counts_all || (after.suits(sets.step) && after.is_like(pace));
 
         let fresh = || AtStep { overtaking: self.untried.clone(), rounds: 0 };
@@ -219,8 +219,8 @@ impl Runner {
     }
 }
 
-fn read(rig: &mut dyn Gauge, sets: &Sets) -> Option<Pace> {
-    let reading = rig.read(sets.bare, 0)?;
+fn read(harness: &mut dyn Gauge, sets: &Sets) -> Option<Pace> {
+    let reading = harness.read(sets.bare, 0)?;
     let steps = f64::from(TIMED_STEPS) + sets.shortest.steps() - sets.step.early_steps();
     // A clock too coarse to see the chain reads no time at all.
     let step = |duration: &Nanos| Nanos(duration.0.max(1.0) / steps);

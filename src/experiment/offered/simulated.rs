@@ -7,7 +7,7 @@ use super::*;
 use crate::experiment::plan::tests::point;
 use crate::experiment::predictions::predict_record;
 use crate::harness::Nanos;
-use crate::harness::timed::{Gauge, Outcome, Reading, Rig, Trial};
+use crate::harness::timed::{Gauge, Harness, Outcome, Reading, Trial};
 use crate::model::{Draw, HalfSteps};
 use crate::results::OfferOutcome::{ChainTooLong, Differs, ReferenceMissed, Reproduced, TooNoisy};
 use crate::vocabulary::MemoryModel::{Pso, Sc, Tso, Wo};
@@ -93,7 +93,7 @@ impl Machine {
     }
 }
 
-impl Rig for Machine {
+impl Harness for Machine {
     fn race(&mut self, trials: &[Trial]) -> Option<Vec<Outcome>> {
         self.far ^= self.rng.random_bool(0.05);
         Some(trials.iter().map(|trial| self.outcome(trial)).collect())

@@ -12,7 +12,7 @@ use super::point::{pin_warning, seating};
 use super::sweep::add_warnings;
 use crate::harness::batch::{Fixed, Test};
 use crate::harness::{Budget, Ending, Fault, Monitor, SetupError};
-use crate::machine::{CpuList, SeatRequest, Seats, Topology};
+use crate::machine::{Assignment, CpuList, CpuRequest, Topology};
 use crate::results::{AccessPair, Record, Reordering, Warning};
 use crate::vocabulary::{MemoryModel, Placement};
 
@@ -54,19 +54,23 @@ pub fn measure(
 ) -> Result<(), SetupError> {
     // A resumed record may hold the warning of an earlier try.
     record.warnings.retain(|warning| warning.code != NOT_MEASURED);
-    let seat = |&placement| {
+    let assign = |&placement| {
         let request =
-            SeatRequest { threads: 2, cpus: request.cpus, placement, oversubscribe: false };
-        topology.seat(&request).ok()
+            CpuRequest { threads: 2, cpus: request.cpus, placement, oversubscribe: false };
+        topology.assign(&request).ok()
     };
     let found =
-        request.placements.iter().find_map(seat).ok_or(Failure::NoSeats).and_then(|seats| {
-            let mut racer =
-                Racer { seats: &seats, seed: record.seed, monitor, ending: Ending::default() };
+        request.placements.iter().find_map(assign).ok_or(Failure::NoCpus).and_then(|assignment| {
+            let mut racer = Racer {
+                assignment: &assignment,
+                seed: record.seed,
+                monitor,
+                ending: Ending::default(),
+            };
             let pairs = find_pairs(request.budget, monitor, |race| racer.run(race));
-            add_warnings(record, standing_warnings(&seats));
+            add_warnings(record, standing_warnings(&assignment));
             add_warnings(record, pin_warning(&racer.ending));
-            let seating = seating(&seats, &racer.ending);
+            let seating = seating(&assignment, &racer.ending);
             pairs.map(|pairs| Reordering { model: strongest_model(&pairs), pairs, seating })
         });
     match found {
@@ -85,7 +89,7 @@ pub fn measure(
 #[derive(Debug, thiserror::Error)]
 enum Failure {
     #[error("that takes two CPUs, since threads that share one see no reordering on any machine")]
-    NoSeats,
+    NoCpus,
     #[error(
         "the two threads hardly ever ran side by side. Stop other work, name idle CPUs with \
          --cpus, or raise --time or --trials"
@@ -115,7 +119,7 @@ struct Sightings {
 
 /// Runs races on the batch harness.
 struct Racer<'a> {
-    seats: &'a Seats,
+    assignment: &'a Assignment,
     seed: u64,
     monitor: &'a Monitor<'a>,
     ending: Ending,
@@ -126,8 +130,13 @@ impl Racer<'_> {
         let test = Test::load(race.pair.program(race.depth), std::iter::empty())?;
         // Each race searches other settings.
         self.seed = self.seed.wrapping_add(1);
-        let counts =
-            test.run(&self.seats.cpus, Fixed::default(), race.budget, self.seed, race.monitor)?;
+        let counts = test.run(
+            &self.assignment.cpus,
+            Fixed::default(),
+            race.budget,
+            self.seed,
+            race.monitor,
+        )?;
         self.ending.pin_refused = self.ending.pin_refused.take().or(counts.ending.pin_refused);
         let interrupted = self.monitor.interrupted().then_some(Fault::Interrupted);
         if let Some(fault) = interrupted.or(counts.ending.fault) {

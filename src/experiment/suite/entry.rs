@@ -15,7 +15,7 @@ use crate::folding::neighbours;
 use crate::harness::batch::{self, Counts, Fixed, Hunt, LineState};
 use crate::harness::{Budget, Fault, Monitor, SetupError, host_target};
 use crate::litmus::{self, Test};
-use crate::machine::{Seats, check_flush};
+use crate::machine::{Assignment, check_flush};
 use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Seating};
 
 /// What is kept of a test for as long as it may be visited again. It holds no code.
@@ -29,7 +29,7 @@ pub struct Entry {
     /// Whether any race was not starved and ran a trial.
     has_raced: bool,
     /// Those of the first race.
-    seats: Option<Seats>,
+    assignment: Option<Assignment>,
     most_copies: usize,
     /// Copies over all visits, each of which had a seed of its own.
     seeds_used: u64,
@@ -60,8 +60,8 @@ impl Entry {
     }
 
     /// Notes a race, and gives what to add to the suite's seed for its first copy.
-    pub fn begin_race(&mut self, seats: &Seats, copies: usize) -> u64 {
-        self.seats.get_or_insert_with(|| seats.clone());
+    pub fn begin_race(&mut self, assignment: &Assignment, copies: usize) -> u64 {
+        self.assignment.get_or_insert_with(|| assignment.clone());
         self.most_copies = self.most_copies.max(copies);
         self.seeds_used += copies as u64;
         self.seeds_used - copies as u64
@@ -109,7 +109,7 @@ impl Ready {
 
     pub fn race(
         &self,
-        seats: &Seats,
+        assignment: &Assignment,
         fixed: Fixed,
         budget: Budget,
         seed: u64,
@@ -117,7 +117,7 @@ impl Ready {
         monitor: &Monitor,
     ) -> Result<Counts, SetupError> {
         let hunt = Hunt { until_seen, ..self.hunt.clone() };
-        self.compiled.hunt(&seats.cpus, fixed, budget, seed, monitor, &hunt)
+        self.compiled.hunt(&assignment.cpus, fixed, budget, seed, monitor, &hunt)
     }
 }
 
@@ -178,7 +178,7 @@ impl Suite<'_> {
             counts: Counts::default(),
             starved_trials: None,
             has_raced: false,
-            seats: None,
+            assignment: None,
             most_copies: 0,
             seeds_used: 0,
             subject: None,
@@ -202,13 +202,13 @@ impl Suite<'_> {
         Some((entry, subject, compiled))
     }
 
-    /// How many CPUs the test must be folded onto, if it has no seats as it is.
+    /// How many CPUs the test must be folded onto, if there are too few for it as it is.
     fn folded_onto(&self, test: &Test) -> Result<Option<usize>, Refusal> {
-        let seat = |threads| self.topology.seat(&self.config.request(threads));
+        let assign = |threads| self.topology.assign(&self.config.request(threads));
         let threads = test.program.threads.len();
-        let Err(error) = seat(threads) else { return Ok(None) };
+        let Err(error) = assign(threads) else { return Ok(None) };
         let may_fold = self.config.fold && error.is_shortage();
-        let cores = (2..threads).rfind(|cores| may_fold && seat(*cores).is_ok());
+        let cores = (2..threads).rfind(|cores| may_fold && assign(*cores).is_ok());
         cores.map(Some).ok_or_else(|| skipped(error))
     }
 
@@ -238,12 +238,14 @@ impl Suite<'_> {
         let counts = &entry.counts;
         let fault = counts.ending.fault.as_ref().filter(|fault| **fault != Fault::Interrupted);
         let reason = fault.map(Fault::to_string).or(failure.map(|error| error.to_string()));
-        let seated =
-            |seats| Seating { folded: foldings.is_some(), ..seating(seats, &counts.ending) };
+        let assigned = |assignment| Seating {
+            folded: foldings.is_some(),
+            ..seating(assignment, &counts.ending)
+        };
         let (expected, expect) = self.expectations.map(|all| judge::look_up(all, test)).unzip();
         let mut result = LitmusResult {
             status: if reason.is_some() { LitmusStatus::Stopped } else { LitmusStatus::Ran },
-            seating: entry.seats.as_ref().map(seated),
+            seating: entry.assignment.as_ref().map(assigned),
             instances: entry.most_copies,
             filtered: counts.filtered,
             seconds: counts.elapsed.as_secs_f64(),

@@ -22,7 +22,7 @@ use super::config::as_seconds;
 use crate::harness::Monitor;
 use crate::harness::batch::Fixed;
 use crate::litmus::{self, Expectations, Test};
-use crate::machine::{CpuList, SeatRequest, Topology};
+use crate::machine::{CpuList, CpuRequest, Topology};
 use crate::results::{LitmusResult, Warning};
 use crate::vocabulary::Placement;
 
@@ -58,9 +58,9 @@ pub enum Priority {
 }
 
 impl SuiteConfig {
-    fn request(&self, threads: usize) -> SeatRequest<'_> {
+    fn request(&self, threads: usize) -> CpuRequest<'_> {
         let (placement, oversubscribe) = (self.placement, self.oversubscribe);
-        SeatRequest { threads, cpus: self.cpus.as_ref(), placement, oversubscribe }
+        CpuRequest { threads, cpus: self.cpus.as_ref(), placement, oversubscribe }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Looks over a suite's record: before it is resumed, and when it is done.
 
 use super::{Suite, judge};
-use crate::report::figures::counted;
+use crate::figures::counted;
 use crate::results::{ExpectEntry, LitmusResult, LitmusStatus, Record, Warning};
 
 const STARVED: &str = "starved";

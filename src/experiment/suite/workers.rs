@@ -12,7 +12,7 @@ use super::{Event, Outcome, Suite};
 use crate::experiment::conditions::standing_warnings;
 use crate::harness::batch::Counts;
 use crate::harness::{Budget, Monitor, SetupError};
-use crate::machine::{CpuId, Seats, pin_current_thread};
+use crate::machine::{Assignment, CpuId, pin_current_thread};
 
 /// As much as a main thread has, since readers and searches recurse.
 const STACK_BYTES: usize = 8 << 20;
@@ -46,7 +46,7 @@ pub struct Threads<'scope, 'env> {
     replies: mpsc::Receiver<(usize, thread::Result<Reply>)>,
     entries: BTreeMap<usize, Box<Entry>>,
     visits: BTreeMap<usize, Visit>,
-    /// The thread counts whose seats have been checked. Seats for one count are all alike.
+    /// The thread counts whose CPUs have been checked. Assignments for one count are all alike.
     checked: BTreeSet<usize>,
 }
 
@@ -114,22 +114,24 @@ impl Workers for Threads<'_, '_> {
         });
     }
 
-    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, purpose: Purpose) {
-        let (suite, monitor, seats) = (self.suite, self.monitor, &copies[0].0);
-        if self.checked.insert(seats.cpus.len()) {
-            standing_warnings(seats).into_iter().for_each(|it| (self.tell)(Event::Warning(it)));
+    fn race(&mut self, test: usize, copies: Vec<(Assignment, Budget)>, purpose: Purpose) {
+        let (suite, monitor, assignment) = (self.suite, self.monitor, &copies[0].0);
+        if self.checked.insert(assignment.cpus.len()) {
+            standing_warnings(assignment)
+                .into_iter()
+                .for_each(|it| (self.tell)(Event::Warning(it)));
         }
         let entry = self.entries.get_mut(&test).expect("a test races once it is prepared");
         (self.tell)(Event::Racing(entry.name()));
-        let first_seed = suite.seed + entry.begin_race(seats, copies.len());
+        let first_seed = suite.seed + entry.begin_race(assignment, copies.len());
         let visit = self.visits.get_mut(&test).expect("a test races once it is prepared");
         (visit.copies, visit.purpose) = (copies.len(), purpose);
         let ready = Arc::clone(&visit.ready);
-        for ((seats, budget), seed) in copies.into_iter().zip(first_seed..) {
+        for ((assignment, budget), seed) in copies.into_iter().zip(first_seed..) {
             let ready = Arc::clone(&ready);
-            self.start(test, seats.cpus[0], move || {
+            self.start(test, assignment.cpus[0], move || {
                 let (fixed, until_seen) = (suite.config.fixed, purpose == Purpose::Hunt);
-                Reply::Raced(ready.race(&seats, fixed, budget, seed, until_seen, monitor))
+                Reply::Raced(ready.race(&assignment, fixed, budget, seed, until_seen, monitor))
             });
         }
     }

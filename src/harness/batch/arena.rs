@@ -3,14 +3,15 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicU32;
 
-use super::tuning::{Arrangement, MAX_STRIDE};
 use crate::codegen::Layout;
 use crate::harness::SetupError;
 use crate::machine::{LINE, Pages};
 use crate::program::{Location, LocationId, Program, Sharing, Value, Width};
+use crate::vocabulary::named_enum;
 
 /// The most trials in a chunk, which is what runs between two rounds of counting.
 pub const MAX_ROWS: usize = 2048;
+pub const MAX_STRIDE: u32 = 4096;
 /// What a kernel can reach from its base. Regions share half, which leaves room for large arrays.
 const REACH: usize = 1 << 24;
 const MAX_REGION: usize = 128 << 10;
@@ -20,6 +21,16 @@ const SKEW: usize = 7 * LINE;
 const PREFETCH_SPAN: usize = 4096;
 /// The smallest cache line of any supported machine.
 const SMALL_LINE: usize = 64;
+
+named_enum! {
+    /// How the locations of one trial lie in memory.
+    pub enum Arrangement as "layout" {
+        /// Each location has an array of its own.
+        Apart = "apart",
+        /// Side by side, mostly on one line.
+        Together = "together",
+    }
+}
 
 /// A test's shared locations, and the offsets that each arrangement gives them.
 #[derive(Debug)]

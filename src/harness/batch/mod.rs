@@ -1,10 +1,10 @@
 //! Many trials to a barrier, under settings that are searched for: `litmus` and the `free` schedule.
 
 mod arena;
-mod board;
-mod director;
+mod controller;
 mod gaps;
 mod hunt;
+mod outputs;
 mod presence;
 mod search;
 mod tally;
@@ -19,15 +19,15 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 use crossbeam_utils::atomic::AtomicCell;
 
-pub use arena::MAX_ROWS as MAX_BATCH;
+pub use arena::{Arrangement, MAX_ROWS as MAX_BATCH, MAX_STRIDE};
 pub use hunt::Hunt;
 pub use presence::Presence;
-pub use tuning::{Arrangement, Each, Fixed, Home, LineState, MAX_STRESS, MAX_STRIDE};
+pub use tuning::{Each, Fixed, Home, LineState, MAX_STRESS};
 
 use self::arena::{Arena, Shape};
-use self::board::{Board, Columns};
-use self::director::Director;
+use self::controller::Controller;
 use self::hunt::Progress;
+use self::outputs::{Columns, Outputs};
 use self::presence::Stopwatch;
 use self::tally::Recent;
 use self::tuning::Space;
@@ -97,14 +97,14 @@ impl Counts {
 }
 
 /// What the threads of one team share.
-struct Rig<'a> {
+struct Harness<'a> {
     test: &'a Test,
     /// For each arrangement, without gaps and with them.
     kernels: [&'a [Kernels]; 2],
     progress: Progress<'a>,
     arena: Arena<'a>,
     columns: Columns,
-    board: Board,
+    outputs: Outputs,
     private: Lines,
     stress: Lines,
     /// Whether each thread's values fitted the keys of this chunk.
@@ -173,19 +173,19 @@ impl Test {
             .flatten();
         let (has_gaps, foldings) = (gapped.is_some(), self.programs.len());
         let space = Space { shape: &self.shape, fixed, has_gaps, foldings };
-        let rig = Rig::new(self, gapped.as_deref().unwrap_or_default(), hunt)?;
+        let harness = Harness::new(self, gapped.as_deref().unwrap_or_default(), hunt)?;
         let in_turn = if self.is_many { self.kernels[0].programs() } else { 1 };
         let started = Instant::now();
         let (results, ending) = team::run(cpus, monitor, |member| {
             // The budget starts when all are here, so that a thread which is slow to wake takes none.
             let all_came = member.meet().is_ok();
             let stopwatch = Stopwatch::start(member);
-            let mut director = (member.index == 0)
-                .then(|| Director::new(space, &rig.progress, in_turn, budget, seed, monitor));
-            let mut worker = Worker::new(&rig, member, seed);
-            while all_came && rig.run_slice(&mut worker, director.as_mut()) == Ok(true) {}
+            let mut controller = (member.index == 0)
+                .then(|| Controller::new(space, &harness.progress, in_turn, budget, seed, monitor));
+            let mut worker = Worker::new(&harness, member, seed);
+            while all_came && harness.run_slice(&mut worker, controller.as_mut()) == Ok(true) {}
             let absence = stopwatch.absence(worker.member);
-            let summary = director.map(|director| director.finish(&self.foldings));
+            let summary = controller.map(|controller| controller.finish(&self.foldings));
             (worker.tally.into_counts(), absence, summary)
         });
         let (tallies, absences, summaries): (Vec<_>, Vec<_>, Vec<_>) =
@@ -216,7 +216,7 @@ fn compile<P: Borrow<Program>, I: Iterator<Item = P>>(
     Arrangement::ALL.iter().take(shape.locations().max(1)).map(load).collect()
 }
 
-impl<'a> Rig<'a> {
+impl<'a> Harness<'a> {
     fn new(test: &'a Test, gapped: &'a [Kernels], hunt: &'a Hunt) -> Result<Self, SetupError> {
         let shape = &test.shape;
         let (columns, threads) = (Columns::of(&test.programs, shape), shape.threads);
@@ -224,7 +224,7 @@ impl<'a> Rig<'a> {
             test,
             kernels: [&test.kernels, gapped],
             progress: Progress::new(hunt),
-            board: Board::new(columns.all.len(), threads)?,
+            outputs: Outputs::new(columns.all.len(), threads)?,
             columns,
             private: Lines::new(threads * shape.private_bytes() / LINE)?,
             stress: Lines::new(MAX_STRESS.into())?,
@@ -235,22 +235,22 @@ impl<'a> Rig<'a> {
         })
     }
 
-    /// Runs the slice that the director chooses, or says that it has chosen to stop.
+    /// Runs the slice that the controller chooses, or says that it has chosen to stop.
     fn run_slice(
         &self,
         worker: &mut Worker,
-        mut director: Option<&mut Director>,
+        mut controller: Option<&mut Controller>,
     ) -> Result<bool, Abandoned> {
-        if let Some(director) = &mut director {
-            self.slice.store(director.next());
+        if let Some(controller) = &mut controller {
+            self.slice.store(controller.next());
         }
         worker.member.meet()?;
         let Some(slice) = self.slice.load() else { return Ok(false) };
         let racing_since = worker.run(&slice)?;
         self.recent[worker.member.index].store(worker.tally.take_recent());
         worker.member.meet()?;
-        if let Some(director) = director {
-            director.learn(&slice, racing_since, self.recent.iter().map(|recent| recent.load()));
+        if let Some(controller) = controller {
+            controller.learn(&slice, racing_since, self.recent.iter().map(|recent| recent.load()));
         }
         Ok(true)
     }

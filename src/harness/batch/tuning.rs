@@ -8,14 +8,13 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 use serde::Serialize;
 
-use super::arena::{MAX_ROWS, Shape};
+use super::arena::{Arrangement, MAX_ROWS, MAX_STRIDE, Shape};
 use crate::harness::BarrierKind;
 use crate::machine::check_flush;
 use crate::vocabulary::named_enum;
 
 /// Threads and locations past this many share the settings of earlier ones.
 const SLOTS: usize = 8;
-pub const MAX_STRIDE: u32 = 4096;
 pub const MAX_STRESS: u16 = 64;
 
 const BATCHES: &[u32] = &[1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, MAX_ROWS as u32];
@@ -30,16 +29,6 @@ const GAPS: &[u16] = &[0, 0, 0, 0, 0, 30, 100];
 const HUNT_BATCHES: &[u32] = &[1, 1, 1, 1, 2, 8];
 const HUNT_STRIDES: &[u32] = &[64, 128, 192, 320];
 const HUNT_GAPS: &[u16] = &[0, 20, 60, 60, 150, 150, 400, 900];
-
-named_enum! {
-    /// How the locations of one trial lie in memory.
-    pub enum Arrangement as "layout" {
-        /// Each location has an array of its own.
-        Apart = "apart",
-        /// Side by side, mostly on one line.
-        Together = "together",
-    }
-}
 
 named_enum! {
     /// Where the lines are when a batch starts.

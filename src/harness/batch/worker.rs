@@ -1,6 +1,6 @@
 //! The hot loop: what one thread does during a slice.
 //!
-//! A chunk goes through four phases with a barrier between each: reset, race, harvest, count. That is
+//! A chunk goes through four phases with a barrier between each: reset, race, collect, count. That is
 //! what makes the plain accesses here sound, and what gives every trial freshly initialised locations.
 
 use std::hint::black_box;
@@ -11,10 +11,10 @@ use std::time::Instant;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Rig;
+use super::Harness;
 use super::arena::{MAX_ROWS, View};
-use super::board::Key;
 use super::gaps;
+use super::outputs::Key;
 use super::tally::{MAX_STATES, Tally};
 use super::tuning::{Home, LineState, MAX_STRESS, Tuning};
 use crate::codegen::{Frame, Gap};
@@ -37,7 +37,7 @@ pub struct Slice {
 }
 
 pub struct Worker<'a, 'team> {
-    rig: &'a Rig<'a>,
+    harness: &'a Harness<'a>,
     pub member: &'a mut Member<'team>,
     pub tally: Tally<'a>,
     rng: Xoshiro256PlusPlus,
@@ -46,16 +46,16 @@ pub struct Worker<'a, 'team> {
 }
 
 impl<'a, 'team> Worker<'a, 'team> {
-    pub fn new(rig: &'a Rig, member: &'a mut Member<'team>, seed: u64) -> Self {
+    pub fn new(harness: &'a Harness, member: &'a mut Member<'team>, seed: u64) -> Self {
         let rng = Xoshiro256PlusPlus::seed_from_u64(seed.rotate_left(16) ^ member.index as u64);
-        let tally = Tally::new(&rig.test.programs[0], &rig.columns, &rig.progress);
+        let tally = Tally::new(&harness.test.programs[0], &harness.columns, &harness.progress);
         Self {
-            rig,
+            harness,
             member,
             tally,
             rng,
             merged: vec![0; MAX_ROWS],
-            values: Vec::with_capacity(rig.columns.all.len()),
+            values: Vec::with_capacity(harness.columns.all.len()),
         }
     }
 
@@ -78,8 +78,8 @@ impl<'a, 'team> Worker<'a, 'team> {
     #[inline(always)]
     fn run_chunks(&mut self, slice: &Slice) -> Result<Instant, Abandoned> {
         let tuning = &slice.tuning;
-        let view = self.rig.arena.view(tuning.layout, tuning.stride);
-        for (index, location) in self.rig.arena.shape.shared.iter().enumerate() {
+        let view = self.harness.arena.view(tuning.layout, tuning.stride);
+        for (index, location) in self.harness.arena.shape.shared.iter().enumerate() {
             // SAFETY: the last slice ended at a barrier, and each row of a location has one home.
             unsafe { view.reset(location, self.home_rows(tuning, index, slice.rows)) };
         }
@@ -91,7 +91,7 @@ impl<'a, 'team> Worker<'a, 'team> {
             (left, chunk) = (left - rows as u64, chunk + 1);
             self.race(tuning, view, rows, chunk - 1)?;
             self.member.meet()?;
-            self.harvest(tuning, view, rows, left > 0);
+            self.collect(tuning, view, rows, left > 0);
             self.member.meet()?;
             self.count(tuning, view, rows)?;
         }
@@ -106,12 +106,14 @@ impl<'a, 'team> Worker<'a, 'team> {
         rows: usize,
         chunk: usize,
     ) -> Result<(), Abandoned> {
-        let (rig, me) = (self.rig, self.member.index);
-        let kernels = rig.kernels[usize::from(tuning.gaps > 0)];
+        let (harness, me) = (self.harness, self.member.index);
+        let kernels = harness.kernels[usize::from(tuning.gaps > 0)];
         let kernels = kernels.get(tuning.layout as usize).unwrap_or(&kernels[0]);
-        let entry = kernels
-            .entry(if rig.test.is_many { chunk % kernels.programs() } else { tuning.folding }, me);
-        let first_output = rig.columns.places[tuning.folding].registers[me].start;
+        let entry = kernels.entry(
+            if harness.test.is_many { chunk % kernels.programs() } else { tuning.folding },
+            me,
+        );
+        let first_output = harness.columns.places[tuning.folding].registers[me].start;
         match tuning.lines {
             LineState::Home => {}
             LineState::Shared => view.visit_lines(rows, |word| _ = black_box(word.load(Relaxed))),
@@ -129,7 +131,7 @@ impl<'a, 'team> Worker<'a, 'team> {
             trials: 0,
             shared: std::ptr::null_mut(),
             trial_stride: tuning.stride as isize,
-            private: rig.private.address(me * rig.arena.shape.private_bytes() / LINE),
+            private: harness.private.address(me * harness.arena.shape.private_bytes() / LINE),
             output: std::ptr::null_mut(),
             pause: tuning.pauses.get(me).into(),
             stop: self.member.stop_loops(),
@@ -138,7 +140,7 @@ impl<'a, 'team> Worker<'a, 'team> {
         for (turn, row) in (0..rows).step_by(tuning.batch as usize).enumerate() {
             frame.trials = (rows - row).min(tuning.batch as usize) as u64;
             frame.shared = view.base(row);
-            frame.output = rig.board.output(first_output, row);
+            frame.output = harness.outputs.output(first_output, row);
             if tuning.gaps > 0 {
                 frame.gaps = gaps::draw(tuning.gaps, &mut self.rng);
             }
@@ -152,9 +154,9 @@ impl<'a, 'team> Worker<'a, 'team> {
                 machine::spin(delay);
             }
             for line in 0..stress {
-                rig.stress.word(line.into()).store(0, Relaxed);
+                harness.stress.word(line.into()).store(0, Relaxed);
             }
-            // SAFETY: the kernels were compiled for this view's offsets and the board's columns, the
+            // SAFETY: the kernels were compiled for this view's offsets and the outputs' columns, the
             // rows are within both, and until the next phase only kernels touch them.
             unsafe { entry.call(&frame, self.member)? };
         }
@@ -163,21 +165,22 @@ impl<'a, 'team> Worker<'a, 'team> {
 
     /// Packs this thread's registers and the locations that it is home to, and resets those.
     #[inline(always)]
-    fn harvest(&mut self, tuning: &Tuning, view: View, rows: usize, again: bool) {
-        let (Rig { board, columns, arena, fitted, .. }, me) = (self.rig, self.member.index);
+    fn collect(&mut self, tuning: &Tuning, view: View, rows: usize, again: bool) {
+        let (Harness { outputs, columns, arena, fitted, .. }, me) =
+            (self.harness, self.member.index);
         let (places, mut fits) = (&columns.places[tuning.folding], true);
         // SAFETY: between these two barriers a thread has its own keys and register columns to
         // itself, and the rows that it is home to, in the arena and in their columns.
         unsafe {
-            let keys = &mut *board.keys(me, 0..rows);
+            let keys = &mut *outputs.keys(me, 0..rows);
             keys.fill(0);
             for place in places.registers[me].clone() {
-                fits &= columns.pack(places.columns[place], &*board.raw(place, 0..rows), keys);
+                fits &= columns.pack(places.columns[place], &*outputs.raw(place, 0..rows), keys);
             }
             for (index, location) in arena.shape.shared.iter().enumerate() {
                 let mine = self.home_rows(tuning, index, rows);
                 for &(element, column) in &columns.memory[index] {
-                    let raw = &mut *board.raw(places.of_column[column], mine.clone());
+                    let raw = &mut *outputs.raw(places.of_column[column], mine.clone());
                     view.read(location, element, mine.start, raw);
                     fits &= columns.pack(column, raw, &mut keys[mine.clone()]);
                 }
@@ -196,12 +199,12 @@ impl<'a, 'team> Worker<'a, 'team> {
     #[inline(always)]
     fn count(&mut self, tuning: &Tuning, view: View, rows: usize) -> Result<(), Abandoned> {
         let mine = self.share(rows);
-        if self.rig.fitted.iter().all(|fitted| fitted.load(Relaxed)) {
+        if self.harness.fitted.iter().all(|fitted| fitted.load(Relaxed)) {
             let merged = &mut self.merged[..mine.len()];
             merged.fill(0);
             for thread in 0..self.member.team_size() {
-                // SAFETY: keys are next written in a harvest, which comes after another barrier.
-                let keys = unsafe { &*self.rig.board.keys(thread, mine.clone()) };
+                // SAFETY: keys are next written in a collect, which comes after another barrier.
+                let keys = unsafe { &*self.harness.outputs.keys(thread, mine.clone()) };
                 merged.iter_mut().zip(keys).for_each(|(merged, key)| *merged |= key);
             }
             self.tally.count_keys(merged);
@@ -215,13 +218,13 @@ impl<'a, 'team> Worker<'a, 'team> {
     }
 
     fn count_raw(&mut self, tuning: &Tuning, view: View, rows: Range<usize>) {
-        let columns = &self.rig.columns;
+        let columns = &self.harness.columns;
         let places = &columns.places[tuning.folding].of_column;
         for row in rows {
             self.values.clear();
             self.values.extend(places.iter().zip(&columns.all).map(|(place, column)| {
                 // SAFETY: the columns are next written after another barrier.
-                let bits = unsafe { (*self.rig.board.raw(*place, row..row + 1))[0] };
+                let bits = unsafe { (*self.harness.outputs.raw(*place, row..row + 1))[0] };
                 view.pointee(bits, row).unwrap_or(Value::Int(column.ty.wrap(bits as i64)))
             }));
             self.tally.count_values(&self.values);

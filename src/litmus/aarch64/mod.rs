@@ -9,8 +9,8 @@ mod neon;
 mod operand;
 mod pair;
 
-pub use flow::Source;
 use super::needs;
+pub use flow::Source;
 
 use super::cursor::Word;
 use super::error::Parsed;

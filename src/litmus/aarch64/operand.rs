@@ -1,6 +1,6 @@
 //! AArch64 registers, immediates, shifts and conditions.
 
-use crate::litmus::cursor::{Word, in_range};
+use crate::litmus::cursor::in_range;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
 use crate::program::aarch64::{Condition, Extend, Reg, Shift, Size};

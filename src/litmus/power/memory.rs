@@ -1,9 +1,9 @@
 //! POWER's loads, stores and reservations.
 
 use super::operand::{register, register_or_zero};
-use crate::litmus::registers::power::whole_register;
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
+use crate::litmus::registers::power::whole_register;
 use crate::litmus::table::Cell;
 use crate::program::power::{Indexed, Instruction, Memory};
 use crate::program::{RegisterId, Width};

@@ -4,7 +4,6 @@ mod data;
 mod memory;
 mod operand;
 
-
 use super::cursor::Word;
 use super::error::{Fault, Parsed};
 use super::table::{Assembly, Cell, unknown_instruction};

@@ -29,4 +29,3 @@ pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
     };
     Err(Fault::unsupported(word.at, format!("{feature} (`{:.30}`)", word.text)))
 }
-

@@ -11,4 +11,3 @@ pub fn whole_register(word: Word) -> Option<(usize, String)> {
     let number = name.strip_prefix('r').or(name.strip_prefix("gpr"))?.parse().ok()?;
     (number < 32).then(|| (number, format!("r{number}")))
 }
-

@@ -144,4 +144,3 @@ pub fn read_lanes(
     cursor.expect("}")?;
     Ok(halves)
 }
-

@@ -68,4 +68,3 @@ pub fn whole_register(word: Word, dialect: Dialect) -> Parsed<Option<(usize, Str
     };
     Err(Fault::needs(word.at, format!("{needed} (`{:.30}`)", word.text)))
 }
-

@@ -3,7 +3,6 @@
 mod forms;
 mod operand;
 
-
 use super::cursor::Word;
 use super::error::{Fault, Parsed};
 use super::table::{Assembly, Cell, unknown_instruction};

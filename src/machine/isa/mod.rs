@@ -1,6 +1,6 @@
 //! The single instructions that the harness needs, one file to an architecture.
 
-#[cfg_attr(target_arch = "x86_64", path = "x86_64.rs")]
+#[cfg_attr(target_arch = "x86_64", path = "x86.rs")]
 #[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
 #[cfg_attr(all(target_arch = "powerpc64", target_os = "linux"), path = "power.rs")]
 #[cfg_attr(

@@ -5,9 +5,9 @@
 //! product of the means. This module picks the method that the parameters allow.
 
 mod joint;
-mod lot;
+mod lookahead;
 mod mixed;
-mod outlook;
+mod resampling;
 mod rising;
 mod sampled;
 mod single;

@@ -2,7 +2,7 @@
 //!
 //! Given the program, threads are independent. The tree reads it upward from the increment, and
 //! each branch bounds the discount of all programs that end in it, from above and below. When the
-//! gaps close before the tree grows too wide, the sum is exact. Otherwise branches are kept by lot,
+//! gaps close before the tree grows too wide, the sum is exact. Otherwise branches are kept by sampling,
 //! in proportion to their gaps, and weighted up, which leaves the sum unbiased.
 
 use std::rc::Rc;
@@ -10,14 +10,14 @@ use std::rc::Rc;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::lot::thin;
-use super::outlook::Outlook;
+use super::lookahead::Lookahead;
+use super::resampling::thin;
 use super::rising::{Rising, cost};
 use super::{Effort, Figure, StoreRun, ln_add, ln_mean};
 
 /// How many branches each of the exact sum and the estimate may visit.
 const BUDGET: usize = 1_200_000;
-const EXACT: Limits = Limits { width: 60_000, least_stake: 1e-15, most_by_lot: 1e-10 };
+const EXACT: Limits = Limits { width: 60_000, least_weight: 1e-15, most_sampled: 1e-10 };
 /// Independent sums, whose spread gives the standard error.
 const REPEATS: usize = 16;
 /// The narrowest tree that gives a sound estimate.
@@ -27,10 +27,10 @@ const LEAST_WIDTH: usize = 12;
 #[derive(Clone, Copy)]
 struct Limits {
     width: usize,
-    /// Branches with a stake under this share go by lot even in a narrow tree.
-    least_stake: f64,
-    /// The sum is given up once more than this share has gone by lot.
-    most_by_lot: f64,
+    /// Branches with a weight under this share are sampled even in a narrow tree.
+    least_weight: f64,
+    /// The sum is given up once more than this share has gone by sampling.
+    most_sampled: f64,
 }
 
 /// All programs with one ending.
@@ -54,7 +54,7 @@ struct Tree<'a> {
     costs: Vec<f64>,
     last_count: f64,
     /// Only an estimate needs this.
-    outlook: Option<Outlook>,
+    lookahead: Option<Lookahead>,
     rng: Xoshiro256PlusPlus,
     budget: usize,
     visited: usize,
@@ -79,7 +79,7 @@ impl<'a> Tree<'a> {
             run,
             costs,
             last_count,
-            outlook: None,
+            lookahead: None,
             rng,
             budget: effort.share_of(BUDGET),
             visited: 0,
@@ -87,8 +87,8 @@ impl<'a> Tree<'a> {
     }
 
     fn estimate(&mut self) -> Option<Figure> {
-        let limits = |width| Limits { width, least_stake: 1e-9, most_by_lot: f64::INFINITY };
-        self.outlook = (self.run.follow > 0.0).then(|| Outlook::new(self.run));
+        let limits = |width| Limits { width, least_weight: 1e-9, most_sampled: f64::INFINITY };
+        self.lookahead = (self.run.follow > 0.0).then(|| Lookahead::new(self.run));
         // A narrow trial shows how deep the tree goes, and so how wide the budget lets it be.
         self.sum(limits(LEAST_WIDTH))?;
         let width = self.budget / REPEATS * LEAST_WIDTH / self.visited;
@@ -102,7 +102,7 @@ impl<'a> Tree<'a> {
     /// The logarithm of the discount, gathered as the rise of the branches' lower bounds.
     fn sum(&mut self, limits: Limits) -> Option<f64> {
         let root = self.branch(0.0, 0, vec![Rising::START; self.costs.len()].into());
-        let (mut ln_sum, mut ln_by_lot) = (root.ln_low, f64::NEG_INFINITY);
+        let (mut ln_sum, mut ln_sampled) = (root.ln_low, f64::NEG_INFINITY);
         let mut branches = vec![root];
         self.visited = 0;
         for left in (0..self.run.prefix.length().unwrap_or(usize::MAX)).rev() {
@@ -114,18 +114,18 @@ impl<'a> Tree<'a> {
                 }
             }
             self.visited += children.len();
-            let ln_stakes: Vec<_> =
-                children.iter().map(|child| self.ln_stake(child, left)).collect();
-            let ln_least = ln_sum + limits.least_stake.ln();
-            let thinned = thin(&ln_stakes, limits.width, ln_least, &mut self.rng);
+            let ln_weights: Vec<_> =
+                children.iter().map(|child| self.ln_weight(child, left)).collect();
+            let ln_least = ln_sum + limits.least_weight.ln();
+            let thinned = thin(&ln_weights, limits.width, ln_least, &mut self.rng);
             branches = (children.into_iter().zip(thinned.ln_boosts))
                 .filter_map(|(child, boost)| {
                     Some(Branch { ln_weight: child.ln_weight + boost?, ..child })
                 })
                 .collect();
-            ln_by_lot = ln_add(ln_by_lot, thinned.ln_by_lot);
-            let ln_most = ln_add(ln_sum, thinned.ln_stakes) + limits.most_by_lot.ln();
-            if ln_by_lot > ln_most || self.visited > self.budget {
+            ln_sampled = ln_add(ln_sampled, thinned.ln_sampled);
+            let ln_most = ln_add(ln_sum, thinned.ln_weights) + limits.most_sampled.ln();
+            if ln_sampled > ln_most || self.visited > self.budget {
                 return None;
             }
             if branches.is_empty() {
@@ -134,7 +134,7 @@ impl<'a> Tree<'a> {
         }
         // At the top of a finite prefix every load stops, so the upper bounds are reached.
         let ln_sum = branches.iter().map(Branch::ln_gap).fold(ln_sum, ln_add);
-        (ln_by_lot <= ln_sum + limits.most_by_lot.ln()).then_some(ln_sum)
+        (ln_sampled <= ln_sum + limits.most_sampled.ln()).then_some(ln_sum)
     }
 
     /// The programs with a load, and those with a store, just above `parent`'s ending.
@@ -163,13 +163,13 @@ impl<'a> Tree<'a> {
     }
 
     /// What a branch has yet to add to the sum: its gap, or the part that it is likely to deliver.
-    fn ln_stake(&self, branch: &Branch, left: usize) -> f64 {
-        let Some(outlook) = &self.outlook else { return branch.ln_gap() };
+    fn ln_weight(&self, branch: &Branch, left: usize) -> f64 {
+        let Some(lookahead) = &self.lookahead else { return branch.ln_gap() };
         let late = branch.threads[self.costs.len() - 1];
         let threads = self.costs.len() as f64 + self.last_count - 2.0;
         let opens =
             self.rise(branch.loads) * (1.0 - self.run.follow) * late.following / late.total();
-        branch.ln_gap() + outlook.ln_guess(branch.loads, threads * opens, left)
+        branch.ln_gap() + lookahead.ln_guess(branch.loads, threads * opens, left)
     }
 
     fn ln_product(&self, threads: &[Rising], factor: impl Fn(Rising) -> f64) -> f64 {
@@ -211,11 +211,11 @@ mod tests {
     }
 
     #[test]
-    fn a_sum_by_lot_is_unbiased_and_knows_its_error() {
+    fn a_sum_sampled_is_unbiased_and_knows_its_error() {
         let run = run(0.6, 0.9, 0.8, Prefix::Endless);
         let exact = joint::ln_discount(&run, 6, Effort::Full).unwrap();
         let mut tree = Tree::new(&run, 6, Effort::Full);
-        let limits = Limits { width: 8, least_stake: 1e-6, most_by_lot: f64::INFINITY };
+        let limits = Limits { width: 8, least_weight: 1e-6, most_sampled: f64::INFINITY };
         let squared_misses = (0..20).map(|_| {
             let sums: Vec<_> = (0..REPEATS).map(|_| tree.sum(limits).unwrap()).collect();
             let figure = ln_mean(&sums);

@@ -5,7 +5,6 @@
 //! branch names is placed exactly once. Flags start clear.
 
 pub mod aarch64;
-pub mod neon;
 pub mod power;
 pub mod x86;
 

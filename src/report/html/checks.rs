@@ -3,9 +3,9 @@
 use maud::{Markup, html};
 
 use super::suite::Suite;
+use crate::figures::counted;
 use crate::report::Report;
 use crate::report::escape::line;
-use crate::report::figures::counted;
 use crate::report::sections::{self, checks, findings, litmus};
 
 /// An emulator with a fault can fail thousands of tests, and each is still in its family.

@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 
+use crate::figures::count;
 use crate::report::escape::{line, lines};
-use crate::report::figures::count;
 use crate::report::sections::litmus;
 use crate::results::{LitmusResult, LitmusStatus, Record, Run};
 

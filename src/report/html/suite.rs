@@ -3,9 +3,9 @@
 use maud::{Markup, PreEscaped, html};
 
 use super::{histogram, table};
+use crate::figures::{count, counted};
 use crate::report::Report;
 use crate::report::escape::line;
-use crate::report::figures::{count, counted};
 use crate::report::sections::litmus::{self, Across, Kind, Tested};
 use crate::results::Run;
 

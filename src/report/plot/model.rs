@@ -4,8 +4,8 @@ use maud::{Markup, html};
 
 use super::chart::{self, Chart, Drawing, Key, Plane, Sample, px};
 use super::rates::{self, Dot};
+use crate::figures::{and_list, rate};
 use crate::report::Report;
-use crate::report::figures::{and_list, rate};
 use crate::report::marks::program_phrases;
 use crate::results::{Prediction, groups};
 use crate::vocabulary::{MemoryModel, Schedule, Variant};

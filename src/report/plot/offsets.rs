@@ -4,10 +4,10 @@ use maud::html;
 
 use super::chart::{self, Chart, Drawing, Key, Plane, Sample};
 use super::sweep::{self, Measure, Point};
+use crate::figures::rounded;
 use crate::report::Report;
-use crate::report::figures::rounded;
 use crate::report::marks::{Mark, Sweep, marked};
-use crate::report::sections::window::{points, reach};
+use crate::report::sections::window::reach;
 use crate::results::{Command, Record, Run, WindowCurve};
 
 /// A run with more points than this shows how its windows' size changes, and not their shapes.
@@ -113,7 +113,7 @@ fn sizes(scans: &[Scan], command: Command) -> Vec<Chart> {
 
 /// The points inside the picture, and the first beyond each edge, so that lines reach it.
 fn within(curve: &WindowCurve, reach: f64) -> Vec<(f64, f64)> {
-    let points = points(curve);
+    let points = curve.points();
     let start = points.iter().rposition(|(offset, _)| *offset <= -reach).unwrap_or(0);
     let end = points.iter().position(|(offset, _)| *offset >= reach).unwrap_or(points.len());
     points.into_iter().take(end + 1).skip(start).collect()

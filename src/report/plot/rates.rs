@@ -8,8 +8,8 @@ use super::chart::{
     self, Chart, Drawing, Key, LINE, RIGHT_MARGIN, Sample, Scale, X_AXIS_HEIGHT, px,
 };
 use super::sweep::{self, Measure, Point};
+use crate::figures::{self, interval, rate};
 use crate::report::Report;
-use crate::report::figures::{self, interval, rate};
 use crate::report::marks::{Mark, Sweep, marked};
 use crate::results::{Estimate, Prediction, Record, Row, Run, groups};
 use crate::vocabulary::{Schedule, Variant};

@@ -2,7 +2,7 @@
 //! swaps are on offer, and what ordinary code loses. A part that was not measured is left out.
 
 use super::{offered, rates, reordering};
-use crate::report::figures::{counted, rate};
+use crate::figures::{counted, rate};
 use crate::report::marks::{Mark, Sweep, describe, marked};
 use crate::results::{OfferOutcome, Record, Row, Run, Setting, Verdict};
 use crate::vocabulary::{CacheState, MemoryModel, Schedule, Variant};

@@ -1,8 +1,8 @@
 //! The short table of a run that left the choice of schedules to racemeter.
 
 use super::{answer, offered, rates};
+use crate::figures::rate;
 use crate::report::block::Block;
-use crate::report::figures::rate;
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, Sweep, marked};
 use crate::results::Run;

@@ -1,9 +1,9 @@
 //! What is missing, what failed, and how the results stand against a baseline.
 
 use super::reordering;
+use crate::figures::{counted, rate};
 use crate::report::Report;
 use crate::report::block::Block;
-use crate::report::figures::{counted, rate};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
 use crate::results::{Baseline, Command, Record, ReorderingPair, groups};

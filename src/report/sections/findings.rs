@@ -1,8 +1,8 @@
 //! What a run of increments found, and which checks were made, in a few sentences.
 
 use super::{answer, checks, litmus, rates};
+use crate::figures::{and_list, counted, percent, rounded};
 use crate::report::Report;
-use crate::report::figures::{and_list, counted, percent, rounded};
 use crate::report::marks::{Mark, marked};
 use crate::results::{ControlOutcome, Record, Row, Run, Verdict};
 use crate::vocabulary::Schedule;

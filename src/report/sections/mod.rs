@@ -15,8 +15,8 @@ pub mod survey;
 pub mod window;
 
 use super::block::Block;
-use super::figures::{and_list, counted};
 use super::marks::{Mark, Sweep};
+use crate::figures::{and_list, counted};
 use crate::results::{Record, Run, Seating, Setting};
 
 pub fn title(run: &Run) -> String {

@@ -1,8 +1,8 @@
 //! Offered rows: whether the hardware, given a model's swaps to take, loses as that model does.
 
 use super::{Place, rates};
+use crate::figures::{self, compact, count, interval, rate, rounded};
 use crate::report::block::Block;
-use crate::report::figures::{self, compact, count, interval, rate, rounded};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
 use crate::results::{Estimate, Offer, OfferOutcome, Record, Row, Run, groups};

@@ -2,8 +2,8 @@
 
 use super::litmus::{self, Kind};
 use super::{answer, checks, findings, offered, rates, reordering};
+use crate::figures::{and_list, count, counted, rate, rounded};
 use crate::report::Report;
-use crate::report::figures::{and_list, count, counted, rate, rounded};
 use crate::report::grid::{Grid, left};
 use crate::report::marks::{Mark, marked};
 use crate::results::{

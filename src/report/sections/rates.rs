@@ -1,8 +1,8 @@
 //! Lost increments: the experiments, their control, the free rates, and the points left out.
 
 use super::{Place, offered, reordering};
+use crate::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
 use crate::report::block::Block;
-use crate::report::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, Sweep, marked};
 use crate::results::{

@@ -2,8 +2,8 @@
 
 use super::overview::Machine;
 use super::reordering;
+use crate::figures::compact;
 use crate::report::block::Block;
-use crate::report::figures::compact;
 use crate::report::grid::{Grid, left};
 use crate::report::marks::{Mark, marked};
 use crate::results::{Command, Run};

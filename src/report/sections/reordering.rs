@@ -1,7 +1,7 @@
 //! Which pairs of accesses a machine was seen to swap.
 
+use crate::figures::{and_list, compact, counted};
 use crate::report::block::Block;
-use crate::report::figures::{and_list, compact, counted};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, marked};
 use crate::results::{AccessPair, Record, Reordering, Run};

@@ -1,6 +1,5 @@
 //! A curve of loss against offset, drawn in block characters.
 
-use super::window::points;
 use crate::results::WindowCurve;
 
 /// Odd, so that one column stands at offset zero.
@@ -10,7 +9,7 @@ const EIGHTHS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇'
 
 /// Draws offsets from `-reach` to `reach`, and rates from 0 to 1.
 pub fn draw(curve: &WindowCurve, reach: f64) -> String {
-    let points = points(curve);
+    let points = curve.points();
     let height = |column: usize| {
         let offset = reach * (2.0 * column as f64 / (COLUMNS - 1) as f64 - 1.0);
         (rate_at(&points, offset) * (8 * ROWS) as f64).round() as usize

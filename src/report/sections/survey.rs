@@ -1,7 +1,7 @@
 //! The one page of findings that ends a survey.
 
+use crate::figures::{compact, count, counted};
 use crate::report::block::Block;
-use crate::report::figures::{compact, count, counted};
 use crate::report::grid::{Grid, left, right};
 use crate::results::{Counterexample, Explanation, Relaxation, Run, Survey};
 

@@ -1,8 +1,8 @@
 //! Loss against start offset.
 
 use super::{Place, sketch};
+use crate::figures::{self, compact, estimate, rate, rounded};
 use crate::report::block::Block;
-use crate::report::figures::{self, compact, estimate, rate, rounded};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Sweep;
 use crate::results::{Percentiles, Run, WindowCurve};
@@ -50,17 +50,11 @@ fn correct_increments(curves: &[&WindowCurve]) -> Option<Block> {
     (!curves.is_empty()).then(|| Block::Text(format!("{}.", figures::and_list(each))))
 }
 
-/// The offset and rate of each bin that has trials.
-pub fn points(curve: &WindowCurve) -> Vec<(f64, f64)> {
-    let filled = curve.bins.iter().filter(|bin| bin.trials > 0);
-    filled.map(|bin| (bin.offset_ns, bin.lost as f64 / bin.trials as f64)).collect()
-}
-
 /// How far each side of zero a picture must reach to show all of `curves` fall to their floor.
 pub fn reach(curves: &[&WindowCurve]) -> f64 {
     let furthest = |above: fn(&WindowCurve) -> f64| {
         let offsets = curves.iter().flat_map(|curve| {
-            points(curve).into_iter().filter(move |(_, rate)| *rate > above(curve))
+            curve.points().into_iter().filter(move |(_, rate)| *rate > above(curve))
         });
         offsets.map(|(offset, _)| offset.abs()).fold(0.0, f64::max)
     };

@@ -51,7 +51,7 @@ fn renderings(change: impl Fn(&mut Record)) -> Vec<(Format, String)> {
     .collect()
 }
 
-fn seatings(record: &mut Record) -> impl Iterator<Item = &mut crate::results::Seating> {
+fn assignments(record: &mut Record) -> impl Iterator<Item = &mut crate::results::Seating> {
     (record.rows.iter_mut().map(|row| &mut row.seating))
         .chain(record.windows.iter_mut().map(|curve| &mut curve.seating))
         .chain(record.litmus.iter_mut().filter_map(|test| test.seating.as_mut()))
@@ -62,8 +62,8 @@ fn each_mark_shows_in_every_format_and_only_when_it_applies() {
     type Change = fn(&mut Record);
     let changes: [(&str, Change); 4] = [
         ("emulated", |record| record.machine.emulated = true),
-        ("unpinned", |record| seatings(record).for_each(|it| it.pinned = false)),
-        ("oversubscribed", |record| seatings(record).for_each(|it| it.oversubscribed = true)),
+        ("unpinned", |record| assignments(record).for_each(|it| it.pinned = false)),
+        ("oversubscribed", |record| assignments(record).for_each(|it| it.oversubscribed = true)),
         ("interrupted", |record| record.planned += 1),
     ];
     for (mark, change) in changes {

@@ -1,7 +1,7 @@
 //! Decides what happens when, and on which CPUs. It starts no thread and reads no clock itself.
 //!
-//! A *visit* to a test is three steps: prepare it, race it, judge it. The first and last are *chores*,
-//! and take one free core. [`shares`] orders the visits and gives them their time, and [`cores`] seats them.
+//! A *visit* to a test is three steps: prepare it, race it, judge it. The first and last
+//! take one free core. [`shares`] orders the visits and gives them their time, and [`cores`] their CPUs.
 
 mod cores;
 mod shares;
@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use super::SuiteConfig;
 use crate::harness::Budget;
-use crate::machine::{CpuId, Seats, Topology};
+use crate::machine::{Assignment, CpuId, Topology};
 use cores::Cores;
 pub use shares::Purpose;
 use shares::Shares;
@@ -24,7 +24,7 @@ pub trait Workers {
     fn now(&self) -> Duration;
     fn interrupted(&self) -> bool;
     fn prepare(&mut self, test: usize, cpu: CpuId);
-    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, purpose: Purpose);
+    fn race(&mut self, test: usize, copies: Vec<(Assignment, Budget)>, purpose: Purpose);
     fn judge(&mut self, test: usize, cpu: CpuId);
     /// The test will have no further step.
     fn forget(&mut self, test: usize);
@@ -33,7 +33,7 @@ pub trait Workers {
 
 /// A step that has ended.
 pub enum Ended {
-    /// With the threads that it needs seats for, unless it cannot run.
+    /// With the threads that it needs CPUs for, unless it cannot run.
     Prepared(Option<usize>),
     /// In all its copies.
     Raced,
@@ -53,7 +53,7 @@ pub struct Findings {
     pub starved: bool,
 }
 
-/// A test that is being prepared, or waits for seats.
+/// A test that is being prepared, or waits for CPUs.
 struct Ahead {
     test: usize,
     /// Known once it is prepared.
@@ -62,10 +62,10 @@ struct Ahead {
     overtaken: usize,
 }
 
-/// A race that has its first seats, and may yet get copies.
+/// A race that has its first CPUs, and may yet get copies.
 struct Start {
     test: usize,
-    teams: Vec<Seats>,
+    teams: Vec<Assignment>,
     budget: Budget,
     purpose: Purpose,
 }
@@ -112,9 +112,9 @@ pub fn run(
         busy: BTreeMap::new(),
     };
     loop {
-        scheduler.start_chores();
+        scheduler.start_one_core_steps();
         scheduler.start_races();
-        scheduler.start_chores();
+        scheduler.start_one_core_steps();
         if scheduler.cores.are_idle() {
             return scheduler.shares.first_visits_ended();
         }
@@ -157,7 +157,7 @@ impl<W: Workers> Scheduler<'_, W> {
     }
 
     /// Judging comes first, since it saves results and frees memory.
-    fn start_chores(&mut self) {
+    fn start_one_core_steps(&mut self) {
         while let Some(cpu) = self.cores.free_cpu() {
             let test = if let Some(test) = self.unjudged.pop_front() {
                 self.workers.judge(test, cpu);
@@ -172,7 +172,7 @@ impl<W: Workers> Scheduler<'_, W> {
             } else {
                 return;
             };
-            self.cores.hold_for_chore(test, cpu);
+            self.cores.hold_for_one_core_step(test, cpu);
             self.begin_step(test);
         }
     }
@@ -183,7 +183,7 @@ impl<W: Workers> Scheduler<'_, W> {
         if self.workers.interrupted() || (is_preparing && self.racing.is_empty()) {
             return;
         }
-        let mut starts = self.seat_waiting_tests();
+        let mut starts = self.assign_waiting_tests();
         let more_may_fit = is_preparing || (self.ahead.is_empty() && self.shares.has_queue());
         while !more_may_fit && self.add_copies(&mut starts) {}
         for Start { test, teams, budget, purpose } in starts {
@@ -197,7 +197,7 @@ impl<W: Workers> Scheduler<'_, W> {
     }
 
     /// Takes tests in their order, passing over those that do not fit.
-    fn seat_waiting_tests(&mut self) -> Vec<Start> {
+    fn assign_waiting_tests(&mut self) -> Vec<Start> {
         let (mut starts, mut next) = (Vec::new(), 0);
         while let Some(&Ahead { test, threads, overtaken }) = self.ahead.get(next)
             && self.has_room()
@@ -206,8 +206,8 @@ impl<W: Workers> Scheduler<'_, W> {
                 next += 1;
                 continue;
             };
-            let Some(seats) = self.cores.free_seats(threads) else {
-                if overtaken >= self.lookahead || self.cores.fits_after_chores(threads) {
+            let Some(assignment) = self.cores.free_assignment(threads) else {
+                if overtaken >= self.lookahead || self.cores.fits_after_one_core_steps(threads) {
                     break;
                 }
                 next += 1;
@@ -221,8 +221,8 @@ impl<W: Workers> Scheduler<'_, W> {
             };
             self.ahead.remove(next);
             self.ahead[..next].iter_mut().for_each(|passed| passed.overtaken += 1);
-            self.seat(test, &seats);
-            starts.push(Start { test, teams: vec![seats], budget, purpose });
+            self.assign(test, &assignment);
+            starts.push(Start { test, teams: vec![assignment], budget, purpose });
         }
         starts
     }
@@ -233,18 +233,18 @@ impl<W: Workers> Scheduler<'_, W> {
         for Start { test, teams, budget, .. } in starts {
             if self.has_room()
                 && budget.trials_left(teams.len() as u64) > 0
-                && let Some(seats) = self.cores.free_seats(teams[0].cpus.len())
+                && let Some(assignment) = self.cores.free_assignment(teams[0].cpus.len())
             {
-                self.seat(*test, &seats);
-                teams.push(seats);
+                self.assign(*test, &assignment);
+                teams.push(assignment);
                 added = true;
             }
         }
         added
     }
 
-    fn seat(&mut self, test: usize, seats: &Seats) {
-        self.cores.hold_for_race(test, seats);
+    fn assign(&mut self, test: usize, assignment: &Assignment) {
+        self.cores.hold_for_race(test, assignment);
         *self.racing.entry(test).or_default() += 1;
     }
 

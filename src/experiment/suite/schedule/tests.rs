@@ -7,7 +7,7 @@ use crate::experiment::suite::Priority;
 use crate::harness::batch::Fixed;
 use crate::vocabulary::Placement;
 
-const CHORE: Duration = Duration::from_micros(300);
+const ONE_CORE_STEP: Duration = Duration::from_micros(300);
 const TRIAL: Duration = Duration::from_micros(1);
 const NEVER: Duration = Duration::MAX;
 
@@ -31,7 +31,7 @@ struct Race {
     test: usize,
     began: Duration,
     took: Duration,
-    copies: Vec<(Seats, Budget)>,
+    copies: Vec<(Assignment, Budget)>,
 }
 
 /// It fails at once when two steps share a core.
@@ -110,9 +110,9 @@ impl Simulation {
         self.races.iter().filter(|race| race.test == test).map(|race| race.took).collect()
     }
 
-    fn seatings(&self) -> impl Iterator<Item = Vec<usize>> {
+    fn assignments(&self) -> impl Iterator<Item = Vec<usize>> {
         let copies = self.races.iter().flat_map(|race| &race.copies);
-        copies.map(|(seats, _)| seats.cpus.iter().map(|cpu| cpu.0).collect())
+        copies.map(|(assignment, _)| assignment.cpus.iter().map(|cpu| cpu.0).collect())
     }
 
     #[track_caller]
@@ -135,13 +135,18 @@ impl Workers for Simulation {
         self.most_compiled = self.most_compiled.max(self.compiled.len());
         let threads = Some(self.subjects[test].threads).filter(|threads| *threads > 0);
         // Later tests are often ready first.
-        self.start(test, vec![cpu], CHORE - TRIAL * (test % 7) as u32, Ended::Prepared(threads));
+        self.start(
+            test,
+            vec![cpu],
+            ONE_CORE_STEP - TRIAL * (test % 7) as u32,
+            Ended::Prepared(threads),
+        );
     }
 
-    fn race(&mut self, test: usize, copies: Vec<(Seats, Budget)>, purpose: Purpose) {
+    fn race(&mut self, test: usize, copies: Vec<(Assignment, Budget)>, purpose: Purpose) {
         let cpus: Vec<_> = copies
             .iter()
-            .flat_map(|(seats, _)| seats.distinct_cpus().as_slice().to_vec())
+            .flat_map(|(assignment, _)| assignment.distinct_cpus().as_slice().to_vec())
             .collect();
         assert_eq!(cpus.iter().collect::<BTreeSet<_>>().len(), cpus.len());
         let (needs, findings) = (self.subjects[test].needs, &mut self.findings[test]);
@@ -163,7 +168,7 @@ impl Workers for Simulation {
     fn judge(&mut self, test: usize, cpu: CpuId) {
         self.judged += 1;
         self.compiled.remove(&test);
-        self.start(test, vec![cpu], CHORE, Ended::Judged(Some(self.findings[test])));
+        self.start(test, vec![cpu], ONE_CORE_STEP, Ended::Judged(Some(self.findings[test])));
     }
 
     fn forget(&mut self, test: usize) {
@@ -221,7 +226,7 @@ fn narrow_tests_pass_a_wide_one_but_do_not_starve_it() {
 fn cores_are_dealt_in_order_and_those_left_over_run_copies_that_share_the_trials() {
     let eight = || Topology::simulated(2, 4, 1);
     let done = Simulation::new(eight(), [easy(2); 4]).run(|_| ());
-    assert_eq!(Vec::from_iter(done.seatings()), [[0, 1], [2, 3], [4, 5], [6, 7]]);
+    assert_eq!(Vec::from_iter(done.assignments()), [[0, 1], [2, 3], [4, 5], [6, 7]]);
     assert!(done.races.iter().map(|race| race.test).eq(0..4));
 
     for (trials, copies) in [(1000, [11, 11, 10]), (3, [3; 3])] {
@@ -242,21 +247,21 @@ fn instances_cpus_and_placement_hold_for_every_race() {
     assert!(done.now < ms(20 * 202));
 
     let done = suite(large()).run(|it| it.cpus = "9,8,40-41".parse().ok());
-    assert_eq!(BTreeSet::from_iter(done.seatings()), [vec![9, 8], vec![40, 41]].into());
+    assert_eq!(BTreeSet::from_iter(done.assignments()), [vec![9, 8], vec![40, 41]].into());
     let done = suite(large()).run(|it| it.placement = Placement::AcrossSockets);
-    assert!(done.seatings().all(|cpus| cpus[0] / 32 != cpus[1] / 32));
+    assert!(done.assignments().all(|cpus| cpus[0] / 32 != cpus[1] / 32));
 
     let with_siblings = || suite(Topology::simulated(2, 16, 2));
-    assert!(with_siblings().run(|_| ()).seatings().all(|cpus| cpus[0] / 2 != cpus[1] / 2));
+    assert!(with_siblings().run(|_| ()).assignments().all(|cpus| cpus[0] / 2 != cpus[1] / 2));
     let done = with_siblings().run(|it| it.placement = Placement::SameCore);
-    assert!(done.seatings().all(|cpus| cpus[0] / 2 == cpus[1] / 2));
+    assert!(done.assignments().all(|cpus| cpus[0] / 2 == cpus[1] / 2));
 }
 
 #[test]
 fn two_cpus_take_turns_at_chores_and_races_even_when_oversubscribed() {
     let done = Simulation::new(small(), [2, 4, 2, 3].map(easy)).run(|it| it.oversubscribe = true);
-    assert!(done.seatings().map(|cpus| cpus.len()).eq([2, 4, 2, 3]));
-    assert!(done.now <= 4 * ms(200) + 5 * CHORE, "{:?}", done.now);
+    assert!(done.assignments().map(|cpus| cpus.len()).eq([2, 4, 2, 3]));
+    assert!(done.now <= 4 * ms(200) + 5 * ONE_CORE_STEP, "{:?}", done.now);
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! Advanced SIMD loads and stores.
 
 use super::register::{self, sees_vector};
-use crate::litmus::registers::vector::View;
 use crate::litmus::aarch64::operand;
 use crate::litmus::error::{Fault, Parsed};
+use crate::litmus::registers::vector::View;
 use crate::litmus::table::Cell;
 use crate::program::RegisterId;
 use crate::program::aarch64::{Extend, Indexing, Size};

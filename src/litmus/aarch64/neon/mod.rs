@@ -4,7 +4,6 @@ mod data;
 mod memory;
 mod register;
 
-
 use super::Family;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;

@@ -1,11 +1,11 @@
 //! Vector registers as operands.
 
-use crate::litmus::cursor::{Cursor, Word};
+use crate::litmus::cursor::Cursor;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::registers::vector::{View, named};
 use crate::litmus::table::Cell;
-use crate::program::neon::Vector;
 use crate::program::Width;
+use crate::program::neon::Vector;
 
 /// Whether a vector register comes next, or what can only be a slip for one.
 pub fn sees_vector(cursor: &mut Cursor) -> bool {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::test::{is_excused, marks};
 use super::{Tested, families, family_glance};
+use crate::figures::compact;
 use crate::report::block::Block;
-use crate::report::figures::compact;
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, marked};
 use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Record, Run};

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::{Kind, Tested, marked_over};
-use crate::report::figures::count;
+use crate::figures::count;
 
 /// A shape may itself have several parts, as `2+2W`, `W+RWC` and `WW+RR+WR` do.
 fn family(name: &str) -> &str {

@@ -2,7 +2,7 @@
 
 use super::Tested;
 use super::test::{is_excused, marks};
-use crate::report::figures::count;
+use crate::figures::count;
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::Mark;
 use crate::results::{LitmusStatus, LitmusVerdict, Run};

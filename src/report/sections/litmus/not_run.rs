@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use crate::report::figures::count;
+use crate::figures::count;
 use crate::results::{LitmusResult, LitmusStatus, Run};
 
 /// Tests whose reasons differ at most in file and place.

@@ -3,8 +3,8 @@
 use super::test::{MEANING, best_flags, details, title};
 use super::totals::{no_pass, notes, states_seen, suite_folding, tally};
 use super::{Kind, Tested, counts, families, family_glance, reasons};
+use crate::figures::{and_list, count};
 use crate::report::block::Block;
-use crate::report::figures::{and_list, count};
 use crate::report::grid::{Grid, left, right};
 use crate::results::{LitmusResult, LitmusStatus, Run};
 

@@ -1,7 +1,7 @@
 //! One litmus test: its states, and what they are worth.
 
+use crate::figures::{and_list, count, counted, rate, rounded};
 use crate::report::block::Block;
-use crate::report::figures::{and_list, count, counted, rate, rounded};
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, marked};
 use crate::report::sections::point_marks;

@@ -2,7 +2,7 @@
 
 use super::Tested;
 use super::test::{hides_target, is_excused};
-use crate::report::figures::{and_list, count, counted};
+use crate::figures::{and_list, count, counted};
 use crate::report::marks::Mark;
 use crate::results::{Coverage, ExpectEntry, LitmusResult, LitmusStatus, LitmusVerdict, Run};
 

@@ -22,7 +22,7 @@ const FEWEST_SLICES: u64 = 8;
 /// What a trial of weighted variety is worth in targets: so little that it only breaks ties.
 const VARIETY_WORTH: f64 = 1e-7;
 
-pub struct Director<'a> {
+pub struct Controller<'a> {
     search: Search<'a>,
     shape: &'a Shape,
     programs: usize,
@@ -36,7 +36,7 @@ pub struct Director<'a> {
     pace: Pace,
 }
 
-impl<'a> Director<'a> {
+impl<'a> Controller<'a> {
     pub fn new(
         space: Space<'a>,
         progress: &'a Progress,
@@ -99,7 +99,7 @@ impl<'a> Director<'a> {
         self.rounds.add(targets, slice.trials);
     }
 
-    /// The parts of the counts that only the director knows, and the pace.
+    /// The parts of the counts that only the controller knows, and the pace.
     pub fn finish(self, foldings: &[String]) -> (Counts, Pace) {
         let tunings = self.search.into_usage().into_iter().map(|usage| TuningTally {
             flags: usage.tuning.flags(self.shape),

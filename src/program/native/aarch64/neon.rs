@@ -1,6 +1,6 @@
 //! AArch64's Advanced SIMD instructions.
 
-use super::aarch64::{Extend, Indexing, Reg};
+use super::operand::{Extend, Indexing, Reg};
 use crate::program::{RegisterId, Rename, Renaming, Width};
 
 /// A vector register, as two of the thread's registers: its low half, then its high half.

@@ -8,7 +8,7 @@ use crate::vocabulary::Placement;
 
 /// Where some threads should run.
 #[derive(Debug, Clone, Copy)]
-pub struct SeatRequest<'a> {
+pub struct CpuRequest<'a> {
     pub threads: usize,
     /// The CPUs to choose among, in order of preference; by default all that are allowed.
     pub cpus: Option<&'a CpuList>,
@@ -19,7 +19,7 @@ pub struct SeatRequest<'a> {
 
 /// Where they will run.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Seats {
+pub struct Assignment {
     /// One for each thread, repeating when oversubscribed.
     pub cpus: Vec<CpuId>,
     pub oversubscribed: bool,
@@ -31,7 +31,7 @@ pub struct Seats {
 
 const KIND_JOINER: &str = " + ";
 
-impl Seats {
+impl Assignment {
     pub fn distinct_cpus(&self) -> CpuList {
         self.cpus.iter().copied().collect()
     }
@@ -41,9 +41,9 @@ impl Seats {
     }
 }
 
-/// Why threads cannot be seated.
+/// Why threads cannot be given CPUs.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum SeatError {
+pub enum AssignError {
     #[error("at least one thread is needed")]
     NoThreads,
     #[error("CPU {cpu} is not among those that this process may use ({allowed})")]
@@ -63,7 +63,7 @@ pub enum SeatError {
     NoSuchPlacement { placement: Placement, threads: usize, usable: CpuList },
 }
 
-impl SeatError {
+impl AssignError {
     /// Whether the request is sound and only this machine too small, so that a sweep may skip it.
     pub fn is_shortage(&self) -> bool {
         matches!(self, Self::TooFewCpus { .. } | Self::NoSuchPlacement { .. })
@@ -75,68 +75,69 @@ type Lineup<'a> = Vec<&'a Cpu>;
 
 impl Topology {
     /// The named CPUs, once each is known to be allowed; by default all that are.
-    pub fn usable(&self, named: Option<&CpuList>) -> Result<Vec<CpuId>, SeatError> {
+    pub fn usable(&self, named: Option<&CpuList>) -> Result<Vec<CpuId>, AssignError> {
         Ok(self.pool(named)?.iter().map(|cpu| cpu.id).collect())
     }
 
-    pub fn seat(&self, request: &SeatRequest) -> Result<Seats, SeatError> {
-        self.seat_among(&self.pool(request.cpus)?, request)
+    pub fn assign(&self, request: &CpuRequest) -> Result<Assignment, AssignError> {
+        self.assign_among(&self.pool(request.cpus)?, request)
     }
 
-    /// As many seatings as fit with no core in common. The first is [`Self::seat`]'s, and the rest
+    /// As many assignments as fit with no core in common. The first is [`Self::assign`]'s, and the rest
     /// are like it, so that their counts may be added up.
-    pub fn teams(&self, request: &SeatRequest) -> Result<Vec<Seats>, SeatError> {
-        let first = self.seat(request)?;
+    pub fn teams(&self, request: &CpuRequest) -> Result<Vec<Assignment>, AssignError> {
+        let first = self.assign(request)?;
         let (mut teams, mut taken) = (Vec::new(), BTreeSet::new());
-        while let Some(team) = self.seat_like(&first, request, |core| !taken.contains(&core)) {
-            let seated = self.cpus.iter().filter(|cpu| team.cpus.contains(&cpu.id));
-            taken.extend(seated.map(|cpu| cpu.core));
+        while let Some(team) = self.assign_like(&first, request, |core| !taken.contains(&core)) {
+            let assigned = self.cpus.iter().filter(|cpu| team.cpus.contains(&cpu.id));
+            taken.extend(assigned.map(|cpu| cpu.core));
             teams.push(team);
         }
         Ok(teams)
     }
 
-    /// Seats on free cores that are like `first`, which is what [`Self::seat`] gave for `request`.
-    pub fn seat_like(
+    /// An assignment to free cores that is like `first`, which is what [`Self::assign`] gave for `request`.
+    pub fn assign_like(
         &self,
-        first: &Seats,
-        request: &SeatRequest,
+        first: &Assignment,
+        request: &CpuRequest,
         is_free: impl Fn(CpuId) -> bool,
-    ) -> Option<Seats> {
+    ) -> Option<Assignment> {
         let mut pool = self.pool(request.cpus).ok()?;
         pool.retain(|cpu| is_free(cpu.core));
         if first.cpus.iter().all(|id| pool.iter().any(|cpu| cpu.id == *id)) {
             return Some(first.clone());
         }
-        let seats =
-            self.seat_among(&pool, &SeatRequest { oversubscribe: false, ..*request }).ok()?;
-        ((&seats.core_kind, seats.siblings) == (&first.core_kind, first.siblings)).then_some(seats)
+        let assignment =
+            self.assign_among(&pool, &CpuRequest { oversubscribe: false, ..*request }).ok()?;
+        ((&assignment.core_kind, assignment.siblings) == (&first.core_kind, first.siblings))
+            .then_some(assignment)
     }
 
-    fn pool(&self, named: Option<&CpuList>) -> Result<Lineup<'_>, SeatError> {
+    fn pool(&self, named: Option<&CpuList>) -> Result<Lineup<'_>, AssignError> {
         let Some(named) = named else { return Ok(self.cpus.iter().collect()) };
         let find = |&cpu| {
-            let not_allowed = || SeatError::NotAllowed { cpu, allowed: list(&self.cpus) };
+            let not_allowed = || AssignError::NotAllowed { cpu, allowed: list(&self.cpus) };
             self.cpus.iter().find(|allowed| allowed.id == cpu).ok_or_else(not_allowed)
         };
         named.as_slice().iter().map(find).collect()
     }
 
-    fn seat_among(&self, pool: &[&Cpu], request: &SeatRequest) -> Result<Seats, SeatError> {
-        let &SeatRequest { threads, placement, oversubscribe, .. } = request;
+    fn assign_among(&self, pool: &[&Cpu], request: &CpuRequest) -> Result<Assignment, AssignError> {
+        let &CpuRequest { threads, placement, oversubscribe, .. } = request;
         let usable = || list(pool.iter().copied());
         if threads == 0 {
-            return Err(SeatError::NoThreads);
+            return Err(AssignError::NoThreads);
         }
         if threads > pool.len() && !oversubscribe {
             let named = request.cpus.is_some();
-            return Err(SeatError::TooFewCpus { threads, usable: usable(), named });
+            return Err(AssignError::TooFewCpus { threads, usable: usable(), named });
         }
         let lineups = self.lineups(pool, placement);
         let longest = || lineups.iter().rev().max_by_key(|lineup| lineup.len());
         let lineup = (lineups.iter().find(|lineup| lineup.len() >= threads))
             .or_else(|| longest().filter(|_| oversubscribe))
-            .ok_or_else(|| SeatError::NoSuchPlacement { placement, threads, usable: usable() })?;
+            .ok_or_else(|| AssignError::NoSuchPlacement { placement, threads, usable: usable() })?;
         let mut chosen = lineup[..threads.min(lineup.len())].to_vec();
         if request.cpus.is_some() {
             chosen.sort_by_key(|cpu| pool.iter().position(|named| named.id == cpu.id));
@@ -144,10 +145,10 @@ impl Topology {
         Ok(self.describe(&chosen, threads))
     }
 
-    fn describe(&self, chosen: &[&Cpu], threads: usize) -> Seats {
+    fn describe(&self, chosen: &[&Cpu], threads: usize) -> Assignment {
         let in_use = |kind: &&String| chosen.iter().any(|cpu| cpu.kind.as_ref() == Some(kind));
         let kinds: Vec<&str> = self.kinds.iter().filter(in_use).map(String::as_str).collect();
-        Seats {
+        Assignment {
             cpus: chosen.iter().map(|cpu| cpu.id).cycle().take(threads).collect(),
             oversubscribed: threads > chosen.len(),
             core_kind: (!kinds.is_empty()).then(|| kinds.join(KIND_JOINER)),

@@ -11,42 +11,42 @@ pub const MUCH_BLUR: f64 = 0.2;
 /// So many sharp rounds stand alone, however many were blurred.
 const ENOUGH_ROUNDS: usize = 30;
 
-/// Each pile has a series for each ordering. Those of the correct increments hold every round in both,
+/// Each stratum has a series for each ordering. Those of the correct increments hold every round in both,
 /// since no loss of theirs may be set aside.
 #[derive(Default)]
-pub struct Piles {
+pub struct Strata {
     pub sharp: Vec<Series>,
     pub blurred: Vec<Series>,
 }
 
-fn fewest_trials(pile: &[Series]) -> u64 {
-    pile.iter().map(|series| series.trials).min().unwrap_or(0)
+fn fewest_trials(stratum: &[Series]) -> u64 {
+    stratum.iter().map(|series| series.trials).min().unwrap_or(0)
 }
 
-fn rounds(pile: &[Series]) -> usize {
-    pile.iter().map(|series| series.areas.len()).min().unwrap_or(0)
+fn rounds(stratum: &[Series]) -> usize {
+    stratum.iter().map(|series| series.areas.len()).min().unwrap_or(0)
 }
 
-impl Piles {
-    /// One ordering's series in each pile.
+impl Strata {
+    /// One ordering's series in each stratum.
     pub fn both(&mut self, set: usize) -> [&mut Series; 2] {
         [&mut self.sharp[set], &mut self.blurred[set]]
     }
 
     /// The series that take one ordering's part of a round.
     pub fn taking(&mut self, set: usize, blur: f64) -> impl Iterator<Item = &mut Series> {
-        let piles = self.both(set).into_iter().zip([blur <= MUCH_BLUR, blur > MUCH_BLUR]);
-        piles
+        let strata = self.both(set).into_iter().zip([blur <= MUCH_BLUR, blur > MUCH_BLUR]);
+        strata
             .filter(|(series, fits)| *fits || series.variant.is_correct())
             .map(|(series, _)| series)
     }
 
-    /// The trials of every ordering in the fuller pile.
+    /// The trials of every ordering in the fuller stratum.
     pub fn trials(&self) -> u64 {
         fewest_trials(&self.sharp).max(fewest_trials(&self.blurred))
     }
 
-    /// Grows whichever pile a round goes to.
+    /// Grows whichever stratum a round goes to.
     pub fn progress(&self) -> u64 {
         fewest_trials(&self.sharp) + fewest_trials(&self.blurred)
     }
@@ -55,10 +55,11 @@ impl Piles {
         rounds(&self.sharp).max(rounds(&self.blurred))
     }
 
-    /// The pile to report. The other's trials count as discarded.
+    /// The stratum to report. The other's trials count as discarded.
     pub fn choose(self, wanted_trials: Option<u64>) -> Vec<Series> {
-        let filled =
-            |pile: &[Series]| wanted_trials.is_some_and(|wanted| fewest_trials(pile) >= wanted);
+        let filled = |stratum: &[Series]| {
+            wanted_trials.is_some_and(|wanted| fewest_trials(stratum) >= wanted)
+        };
         let sharp_serves = filled(&self.sharp)
             || (!filled(&self.blurred)
                 && rounds(&self.sharp) >= rounds(&self.blurred).min(ENOUGH_ROUNDS));

@@ -4,12 +4,12 @@
 //! reads any lane depends on the whole register. So an instruction names both halves of each of
 //! its vectors, which the back end relies on.
 
-use super::{Alignment, Builder, Footprint, Index, Input, Order, ZERO, unsigned};
 use crate::program::aarch64::{Indexing, Reg};
 use crate::program::neon::{
     Form, Instruction, Lane, LaneOp, Lanes, Offset, Source, Transfer, Vector,
 };
 use crate::program::{BinaryOp, IntType, Width};
+use crate::semantics::{Alignment, Builder, Footprint, Index, Input, Order, ZERO, unsigned};
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     match instruction {
@@ -112,7 +112,7 @@ fn footprint(transfer: &Transfer) -> Footprint {
         Offset::Bytes(offset, _) => (None, offset),
         Offset::Index { index, extend, scaled } => {
             let shift = u8::from(scaled) * transfer.lanes.bytes().ilog2() as u8;
-            (Some(Index { operand: index.into(), ty: super::aarch64::extension(extend), shift }), 0)
+            (Some(Index { operand: index.into(), ty: super::extension(extend), shift }), 0)
         }
     };
     let elements = transfer.vectors().len() as u8 * transfer.elements_each();

@@ -20,13 +20,13 @@ const MOST_UNANSWERED: usize = 4;
 const MOST_REJECTIONS: usize = 300;
 
 /// So many foldings are looked at in any case, for the cover to have a choice.
-const FEWEST_SURVEYED: usize = 12;
+const FEWEST_SEARCHED: usize = 12;
 /// The foldings of a test about which the model says too little.
 const VARIETY: usize = 8;
 /// The time to find one folding that can run, however near the deadline: else the test is skipped.
 const GRACE: Duration = Duration::from_millis(250);
 
-pub struct Survey<'a> {
+pub struct Search<'a> {
     program: &'a Program,
     outlines: Vec<Outline>,
     cores: usize,
@@ -41,7 +41,7 @@ pub struct Survey<'a> {
     ruled_out: BTreeMap<Vec<Piece>, BTreeSet<State>>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Search<'a> {
     pub fn new(program: &'a Program, cores: usize, target: Target, limits: &Query<'a>) -> Self {
         Self {
             program,
@@ -67,7 +67,7 @@ impl<'a> Survey<'a> {
                 return (found, (is_exhaustive && self.unanswered == 0).then_some(unreached));
             }
             let earlier = found.len();
-            self.survey(candidates.schedules, switches > 0, &unreached, allowed, &mut found);
+            self.search(candidates.schedules, switches > 0, &unreached, allowed, &mut found);
             for state in found[earlier..].iter().flat_map(|it| &it.folded.reaches) {
                 unreached.remove(state);
             }
@@ -82,7 +82,7 @@ impl<'a> Survey<'a> {
     }
 
     /// Goes through `schedules` until each of `sought` is reached often enough.
-    fn survey(
+    fn search(
         &mut self,
         schedules: Vec<Schedule>,
         splits_threads: bool,
@@ -94,7 +94,7 @@ impl<'a> Survey<'a> {
             |state: &State| if self.program.is_target(state) { PER_TARGET } else { PER_STATE };
         let mut lacking: BTreeMap<_, _> = sought.iter().map(|it| (it, quota(it))).collect();
         for (index, schedule) in schedules.into_iter().enumerate() {
-            let is_owed = !splits_threads && index < FEWEST_SURVEYED;
+            let is_owed = !splits_threads && index < FEWEST_SEARCHED;
             if self.is_spent() || (lacking.is_empty() && !is_owed) {
                 return;
             }

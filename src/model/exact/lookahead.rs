@@ -10,20 +10,20 @@
 use super::{StoreRun, ln_add};
 
 /// The table's columns are evenly spaced in ln y.
-const LEAST_LN_TOLL: f64 = -14.0;
+const LEAST_LN_EXPONENT: f64 = -14.0;
 const SPACING: f64 = 1.0 / 12.0;
 const COLUMNS: usize = 256;
 const MAX_ROWS: usize = 1500;
 
-/// The logarithm of the guess, by the loads read so far and then by the next store's toll y.
-pub(super) struct Outlook {
+/// The logarithm of the guess, by the loads read so far and then by the next store's exponent y.
+pub(super) struct Lookahead {
     run: StoreRun,
     rows: Vec<[f64; COLUMNS]>,
 }
 
-impl Outlook {
+impl Lookahead {
     pub fn new(run: &StoreRun) -> Self {
-        let count = ((LEAST_LN_TOLL / run.rise.ln()) as usize).min(MAX_ROWS);
+        let count = ((LEAST_LN_EXPONENT / run.rise.ln()) as usize).min(MAX_ROWS);
         let mut rows = vec![[0.0; COLUMNS]; count + 1];
         for loads in (0..count).rev() {
             rows[loads] = row(run, loads, &rows[loads + 1]);
@@ -32,14 +32,14 @@ impl Outlook {
     }
 
     /// With `left` accesses still to read.
-    pub fn ln_guess(&self, loads: usize, toll: f64, left: usize) -> f64 {
+    pub fn ln_guess(&self, loads: usize, exponent: f64, left: usize) -> f64 {
         let Some(row) = self.rows.get(loads) else { return 0.0 };
-        // The table is for an endless prefix, in which about 1 / `fading` more stores take a toll.
+        // The table is for an endless prefix, in which about 1 / `fading` more stores take a exponent.
         let StoreRun { store_prob, rise, follow, .. } = self.run;
         let fading = 1.0 - follow * rise.powi(loads as i32 + 1)
             + ((1.0 - rise) * (1.0 - store_prob) / store_prob).sqrt();
         let within_prefix = -(-fading * store_prob * left as f64).exp_m1();
-        interpolate(row, ((toll * within_prefix).ln() - LEAST_LN_TOLL) / SPACING)
+        interpolate(row, ((exponent * within_prefix).ln() - LEAST_LN_EXPONENT) / SPACING)
     }
 }
 
@@ -51,9 +51,9 @@ fn row(run: &StoreRun, loads: usize, after_load: &[f64; COLUMNS]) -> [f64; COLUM
     let (ln_load, ln_store) = ((-run.store_prob).ln_1p(), run.store_prob.ln());
     let mut row = [0.0; COLUMNS];
     for column in 1..COLUMNS {
-        let toll = (LEAST_LN_TOLL + column as f64 * SPACING).exp();
+        let exponent = (LEAST_LN_EXPONENT + column as f64 * SPACING).exp();
         let by_load = ln_load + interpolate(after_load, column as f64 - load_step);
-        let by_store = ln_store - toll + interpolate(&row, column as f64 - store_step);
+        let by_store = ln_store - exponent + interpolate(&row, column as f64 - store_step);
         let newton_step = |entry: f64, _| {
             let mean = ln_add(by_load, by_store + own_share * entry);
             entry + (mean - entry) / (1.0 + own_share * (by_load - mean).exp_m1())

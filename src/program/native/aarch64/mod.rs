@@ -1,5 +1,6 @@
 //! AArch64 instructions.
 
+pub mod neon;
 mod operand;
 
 pub use operand::*;
@@ -222,7 +223,7 @@ pub enum Instruction {
     ReadFlags(Reg),
     /// `MSR` to `NZCV`.
     WriteFlags(Reg),
-    Neon(super::neon::Instruction),
+    Neon(neon::Instruction),
     Dmb(Domain, Accesses),
     Dsb(Domain, Accesses),
     Isb,

@@ -108,14 +108,14 @@ impl Columns {
 }
 
 /// The raw columns, and each thread's part of the keys.
-pub struct Board {
+pub struct Outputs {
     raw: Pages,
     keys: Pages,
     columns: usize,
     threads: usize,
 }
 
-impl Board {
+impl Outputs {
     pub fn new(columns: usize, threads: usize) -> io::Result<Self> {
         let raw = Pages::zeroed(columns.max(1) * MAX_ROWS * size_of::<u64>())?;
         Ok(Self {

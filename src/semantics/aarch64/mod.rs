@@ -4,6 +4,7 @@
 //! domain orders nothing between cores.
 
 mod bits;
+mod neon;
 mod pair;
 
 use super::flags::Flags;
@@ -31,7 +32,7 @@ impl From<Reg> for Input {
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     if let Instruction::Neon(instruction) = instruction {
-        return super::neon::lower(code, instruction);
+        return neon::lower(code, instruction);
     }
     memory(code, instruction);
     pair::lower(code, instruction);
