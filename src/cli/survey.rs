@@ -184,7 +184,7 @@ mod tests {
         let out = folder.path().join("survey.json");
         // Other tests share the CPUs with this one, so a short survey may see nothing.
         let found = ["2s", "4s", "8s", "16s", "32s", "64s"].into_iter().find_map(|time| {
-            let words = ["racemeter", "survey", "--tests=60", "--force", "--total-time", time];
+            let words = ["racemeter", "survey", "--tests=150", "--force", "--total-time", time];
             let words = words.into_iter().chain(["--out", out.to_str().unwrap()]);
             let Command::Survey(args) = Cli::parse_from(words).command else { unreachable!() };
             let status = survey(args, Tampering(Some(drop_fences))).unwrap();

@@ -14,8 +14,8 @@ pub const USUAL_TIME: Duration = Duration::from_secs(60);
 pub const MOST_TESTS: usize = 50_000;
 /// About as many as two CPUs can visit, overheads included.
 const TESTS_PER_SECOND: f64 = 50.0;
-/// Enough for the plain shapes, however short the time.
-const FEWEST_TESTS: usize = 50;
+/// Enough for the plain shapes and the first fenced ones, however short the time.
+const FEWEST_TESTS: usize = 150;
 /// One test in so many is in C.
 const C_EVERY: usize = 5;
 
