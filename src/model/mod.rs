@@ -2,6 +2,7 @@
 //! thread, shift the threads, and see whether two critical windows overlap.
 
 mod exact;
+mod inputs;
 mod offer;
 mod parameters;
 mod prediction;
@@ -12,8 +13,9 @@ mod swap_prob;
 #[cfg(test)]
 mod tests;
 
+pub use inputs::{ParameterError, Prefix, Probability};
 pub use offer::{Draw, HalfSteps, Step};
-pub use parameters::{ParameterError, Parameters, Prefix, Probability};
+pub use parameters::Parameters;
 pub(crate) use prediction::predict_quickly;
 pub use prediction::{MAX_THREADS, PredictError, Prediction, predict};
 pub use process::{draw_programs, generate, settle, shift};

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::parameters::AsText;
+use super::inputs::AsText;
 use super::{ParameterError, Probability};
 use crate::vocabulary::{Access, MemoryModel, UnknownName, fold};
 

@@ -1,11 +1,13 @@
 //! Calls, the functions of `<stdatomic.h>`, and what the other families of atomics share with them.
 
 use super::prelude::Meaning;
-use super::{Caveat, Function, Term, Typed, linux};
+use super::{Caveat, Function, Term, Typed};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::types::{GRACE_PERIODS, Type};
-use crate::program::{Address, BinaryOp, Label, Op, Operand, Ordering, RmwOp};
+use crate::program::{Address, BinaryOp, Label, LinuxOrdering, Op, Operand, Ordering, RmwOp};
+
+pub const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
 
 /// What an ordering is given to, which limits the orderings that C allows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,10 +56,15 @@ impl Update {
     }
 }
 
+fn needs_grace_periods(name: &str) -> bool {
+    name.contains("srcu")
+        || ["synchronize_rcu", "call_rcu", "rcu_barrier"].iter().any(|it| name.starts_with(it))
+}
+
 impl Function<'_, '_> {
     pub fn call(&mut self, function: Word) -> Parsed<Term> {
         let name = function.lowercase();
-        if linux::needs_grace_periods(&name) {
+        if needs_grace_periods(&name) {
             return Err(Fault::needs(function.at, GRACE_PERIODS));
         }
         let known = Self::standard(&name).or_else(|| Self::builtin(&name));
@@ -181,7 +188,7 @@ impl Function<'_, '_> {
             && first.ty.pointee().is_none()
             && second.ty.pointee().is_some();
         let (pointer, value, ordering) = match is_linux {
-            true => (second, first, linux::FULL),
+            true => (second, first, FULL),
             false => (first, second, self.next_ordering(explicit, Role::Any)?),
         };
         let (address, ty) = self.dereference(pointer, at)?;

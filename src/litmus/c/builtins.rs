@@ -1,7 +1,6 @@
 //! GCC's `__atomic_` and `__sync_` builtins.
 
-use super::atomics::{Arguments, Gives, Object, Role, Update};
-use super::linux::FULL;
+use super::atomics::{Arguments, FULL, Gives, Object, Role, Update};
 use super::{Function, Term, Typed};
 use crate::litmus::error::Parsed;
 use crate::litmus::types::Type;

@@ -1,11 +1,10 @@
 //! The Linux kernel's macros. docs/litmus-c.md says what each becomes on each architecture.
 
-use super::atomics::{Arguments, Gives, Object, Update};
+use super::atomics::{Arguments, FULL, Gives, Object, Update};
 use super::{Function, Term, Typed};
 use crate::litmus::error::{Fault, Parsed};
 use crate::program::{Barrier, BinaryOp, LinuxOrdering, Op, Ordering, RmwOp};
 
-pub const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
 const ACQUIRE: Ordering = Ordering::Linux(LinuxOrdering::Acquire);
 const RELEASE: Ordering = Ordering::Linux(LinuxOrdering::Release);
 const NO_RETURN: Ordering = Ordering::Linux(LinuxOrdering::NoReturn);
@@ -14,11 +13,6 @@ const ONCE: Ordering = Ordering::Relaxed;
 const SUFFIXES: [(&str, Ordering); 3] =
     [("_relaxed", ONCE), ("_acquire", ACQUIRE), ("_release", RELEASE)];
 const ATOMIC_PREFIXES: [&str; 3] = ["atomic_long_", "atomic64_", "atomic_"];
-
-pub fn needs_grace_periods(name: &str) -> bool {
-    name.contains("srcu")
-        || ["synchronize_rcu", "call_rcu", "rcu_barrier"].iter().any(|it| name.starts_with(it))
-}
 
 fn barrier(name: &str) -> Option<Barrier> {
     Some(match name {
