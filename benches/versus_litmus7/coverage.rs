@@ -10,7 +10,7 @@ use crate::common::{litmus_files, median, racemeter, spread, timed};
 use crate::peer::{BUILDS, Build, Setup};
 
 /// Every so many tests of relax-2 make the sample.
-const SAMPLE_STEP: usize = 12;
+const SAMPLE_STEP: usize = 36;
 /// A test that has not shown every state after this many seconds counts as having taken them.
 const CAP: f64 = 1.024;
 /// Both tools are run afresh for this many seconds, then twice as many, and so on.

@@ -229,6 +229,11 @@ impl LitmusResult {
         self.folding.as_ref().and_then(|it| it.unreachable.as_deref()).unwrap_or_default()
     }
 
+    /// A generated test has none, unless it was written out.
+    pub fn file(&self) -> Option<&str> {
+        Some(&*self.origin).filter(|origin| !origin.is_empty())
+    }
+
     pub fn expect_entry(&self) -> Option<ExpectEntry> {
         self.expect.as_ref().map(|it| it.entry)
     }

@@ -260,7 +260,7 @@ impl Suite<'_> {
         };
         let mut warnings = Vec::from_iter(pin_warning(&counts.ending));
         // A caveat is advice to the author of a file, which a generated test does not have.
-        let caveats = test.caveats.iter().filter(|_| !result.origin.is_empty());
+        let caveats = test.caveats.iter().filter(|_| result.file().is_some());
         warnings.extend(caveats.map(|caveat| crate::results::Warning {
             code: caveat.code().into(),
             message: format!("{}: {caveat}", test.program.name),

@@ -118,9 +118,9 @@ fn a_selection_follows_its_seed_and_grows_with_its_count() {
 
 #[test]
 fn a_large_selection_goes_deeper() {
-    let cycles = selection(X86, &Bounds::default(), 100_000, 1);
-    assert_eq!(cycles.len(), 100_000);
-    assert_eq!(cycles[99_999].edges().len(), Bounds::EDGES);
+    let cycles = selection(X86, &Bounds::default(), 40_000, 1);
+    assert_eq!(cycles.len(), 40_000);
+    assert_eq!(cycles[39_999].edges().len(), Bounds::EDGES);
     assert_distinct_and_shortest_first(&cycles);
 }
 

@@ -29,7 +29,9 @@ pub fn section(report: &Report, suite: &Suite) -> Markup {
                     @for failure in tests.iter().take(MAX_LISTED_TESTS) { li {
                         @let (record, test) = failure.tested;
                         a href={ "#" (failure.anchor) } { (line(&litmus::title(record, test))) }
-                        " on " (line(failure.machine)) ", from " code { (line(&test.origin)) } ". "
+                        " on " (line(failure.machine))
+                        @if let Some(file) = test.file() { ", from " code { (line(file)) } }
+                        ". "
                         (line(&litmus::alert(record, test).unwrap_or_default()))
                     } }
                     @if tests.len() > MAX_LISTED_TESTS { li {

@@ -39,7 +39,10 @@ pub fn failures(report: &Report) -> Vec<Block> {
     let mut failures = failures_of_rates(report);
     for run in &report.runs {
         let mut own: Vec<_> = (run.tests().into_iter())
-            .filter_map(|(_, it)| Some(format!("{}: {} ({})", run.name, it.failure()?, it.origin)))
+            .filter_map(|(_, it)| {
+                let file = it.file().map_or(String::new(), |file| format!(" ({file})"));
+                Some(format!("{}: {}{file}", run.name, it.failure()?))
+            })
             .collect();
         if run.command() == Command::Survey && !report.histograms && own.len() > MAX_OF_SURVEY {
             let rest = counted(own.split_off(MAX_OF_SURVEY).len(), "more test");

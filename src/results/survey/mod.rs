@@ -170,7 +170,7 @@ impl Counterexample {
     fn smallest(records: &[&Record]) -> Option<Self> {
         let failures = records.iter().filter_map(|&it| Some((it, it.smallest_failure()?)));
         let (record, test) = failures.min_by_key(|(_, test)| test.size())?;
-        let file = (!test.origin.is_empty()).then(|| test.origin.clone());
+        let file = test.file().map(str::to_owned);
         let path = file.clone().unwrap_or_else(|| format!("{}.litmus", test.name));
         // A rare state needs longer than it had, to show again for sure.
         let seconds = (100.0 * test.seconds / test.targets.max(1) as f64).clamp(2.0, 600.0).ceil();

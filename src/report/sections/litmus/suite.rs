@@ -46,7 +46,7 @@ fn states(tests: &[Tested], of_all: bool) -> Vec<Block> {
         blocks.push(Block::Heading(title(record, test)));
         blocks.extend(details(record, test));
         if Kind::of((record, test)).is_failure() {
-            blocks.push(Block::Text(format!("File: {}", test.origin)));
+            blocks.extend(test.file().map(|file| Block::Text(format!("File: {file}"))));
         }
     }
     if let [(_, test)] = tests {
