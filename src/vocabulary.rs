@@ -134,6 +134,7 @@ named_enum! {
         X86_64 = "x86_64" | "amd64",
         AArch64 = "aarch64" | "arm64",
         Power = "ppc64le" | "powerpc64le" | "power" | "ppc",
+        RiscV = "riscv64" | "riscv" | "risc-v" | "riscv64gc" | "rv64",
     }
 }
 
@@ -148,6 +149,8 @@ impl Arch {
             Some(Self::AArch64)
         } else if cfg!(target_arch = "powerpc64") {
             Some(Self::Power)
+        } else if cfg!(target_arch = "riscv64") {
+            Some(Self::RiscV)
         } else {
             None
         };

@@ -38,7 +38,7 @@ fn no_path_means_the_built_in_suite() {
 fn bad_files_are_counted_and_the_rest_are_listed() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, text: &str| fs::write(folder.path().join(name), text).unwrap();
-    write("a.litmus", "RISCV a\n{}\n");
+    write("a.litmus", "MIPS a\n{}\n");
     run_on("allowed", &[folder.path()]).refused_with("0 listed under SC, 1 skipped, 0 with errors");
     run_on("allowed", &[folder.path(), Path::new(SB)]).success();
     write("b.litmus", "PPC b\n{}\nP0;\nli r1;\n");

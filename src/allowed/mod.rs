@@ -124,12 +124,13 @@ pub fn under_paper(program: &Program, model: MemoryModel, query: &Query) -> Foun
     by_either(&lowered, axioms, model, query)
 }
 
-/// Under x86-TSO, Armv8 or POWER. The steps must be those of `arch`'s own instructions.
+/// Under the architecture's own model. The steps must be those of `arch`'s own instructions.
 pub fn under_architecture(lowered: &Lowered, arch: Arch, query: &Query) -> Found {
     let axioms = match arch {
         Arch::X86_64 => return by_either(lowered, Some(&models::TSO), MemoryModel::Tso, query),
         Arch::AArch64 => &models::ARMV8,
         Arch::Power => &models::POWER,
+        Arch::RiscV => &models::RVWMO,
     };
     wherever_placed(lowered, query, |map, query| {
         axiomatic::search(lowered, map, axioms, Effort::Full, query)

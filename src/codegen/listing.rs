@@ -96,6 +96,7 @@ pub fn disassemble(arch: Arch, bytes: &[u8]) -> Vec<(usize, String)> {
         Arch::X86_64 => x86(bytes),
         Arch::AArch64 => words(aarch64),
         Arch::Power => words(power),
+        Arch::RiscV => words(|word, _| format!(".word {word:#x}")),
     }
 }
 

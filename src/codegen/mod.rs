@@ -112,5 +112,9 @@ pub fn compile(
         (Body::X86(_), _) => other(Arch::X86_64),
         (Body::AArch64(_), _) => other(Arch::AArch64),
         (Body::Power(_), _) => other(Arch::Power),
+        (Body::RiscV(_), Arch::RiscV) | (Body::Portable(_), Arch::RiscV) => {
+            Err(CompileError::NeedsFeature("a back end"))
+        }
+        (Body::RiscV(_), _) => other(Arch::RiscV),
     }
 }

@@ -4,7 +4,7 @@ use super::schedule::{Piece, Schedule, threads_of};
 use super::switches::Outline;
 use crate::program::{
     Body, Condition, IntType, Label, Observable, Op, Ordering, Program, Register, RegisterId,
-    Rename, Renaming, Thread, Value, Width, aarch64, power, x86,
+    Rename, Renaming, Thread, Value, Width, aarch64, power, riscv, x86,
 };
 
 pub fn fold(program: &Program, outlines: &[Outline], schedule: &Schedule) -> Program {
@@ -73,6 +73,10 @@ impl Core<'_> {
             Body::Power(_) => Body::Power(self.join(
                 |body| if let Body::Power(code) = body { Some(code) } else { None },
                 |_| [power::Instruction::Fence(power::Fence::Sync)],
+            )),
+            Body::RiscV(_) => Body::RiscV(self.join(
+                |body| if let Body::RiscV(code) = body { Some(code) } else { None },
+                |_| [riscv::Instruction::Fence(riscv::Fence::FULL)],
             )),
             Body::X86(_) => {
                 let code = self.join(

@@ -43,7 +43,7 @@ pub struct Repertoire {
 impl Language {
     pub const fn repertoire(self) -> &'static Repertoire {
         match self {
-            Self::C => &c::REPERTOIRE,
+            Self::C | Self::Native(Arch::RiscV) => &c::REPERTOIRE,
             Self::Native(Arch::X86_64) => &x86::REPERTOIRE,
             Self::Native(Arch::AArch64) => &aarch64::REPERTOIRE,
             Self::Native(Arch::Power) => &power::REPERTOIRE,

@@ -12,14 +12,16 @@ pub enum Dialect {
     X86,
     AArch64,
     Ppc,
+    RiscV,
 }
 
 /// The other architectures that herd7 knows.
 const FOREIGN: &[&str] =
-    &["AArch32", "ARM", "ASL", "BPF", "CPP", "GPU_PTX", "JAVA", "LISA", "MIPS", "OpenCL", "RISCV"];
+    &["AArch32", "ARM", "ASL", "BPF", "CPP", "GPU_PTX", "JAVA", "LISA", "MIPS", "OpenCL"];
 
 impl Dialect {
-    const ALL: [Self; 5] = [Self::C, Self::X86_64, Self::X86, Self::AArch64, Self::Ppc];
+    const ALL: [Self; 6] =
+        [Self::C, Self::X86_64, Self::X86, Self::AArch64, Self::Ppc, Self::RiscV];
 
     pub const fn name(self) -> &'static str {
         match self {
@@ -28,6 +30,7 @@ impl Dialect {
             Self::X86 => "X86",
             Self::AArch64 => "AArch64",
             Self::Ppc => "PPC",
+            Self::RiscV => "RISCV",
         }
     }
 

@@ -4,7 +4,7 @@ use super::cursor::Word;
 use super::dialect::Dialect;
 use super::symbols::Symbols;
 use super::table::disassembled;
-use super::{aarch64, power, x86};
+use super::{aarch64, power, riscv, x86};
 use crate::program::{self, Register, RegisterId};
 
 /// An architecture's instruction, and the dialect in which a disassembler spells it.
@@ -36,6 +36,14 @@ impl Spelt for program::power::Instruction {
 
     fn read(reader: &mut Reader, text: &str) -> Option<Self> {
         disassembled::<power::Power>(text, &mut reader.0)
+    }
+}
+
+impl Spelt for program::riscv::Instruction {
+    const DIALECT: Dialect = Dialect::RiscV;
+
+    fn read(reader: &mut Reader, text: &str) -> Option<Self> {
+        disassembled::<riscv::RiscV>(text, &mut reader.0)
     }
 }
 

@@ -16,6 +16,7 @@ mod needs;
 mod power;
 mod print;
 mod registers;
+mod riscv;
 mod suite;
 mod symbols;
 mod table;
@@ -100,6 +101,7 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
         Dialect::X86 | Dialect::X86_64 => table::parse::<x86::X86>(cursor, &mut symbols)?,
         Dialect::AArch64 => table::parse::<aarch64::Source>(cursor, &mut symbols)?,
         Dialect::Ppc => table::parse::<power::Power>(cursor, &mut symbols)?,
+        Dialect::RiscV => table::parse::<riscv::RiscV>(cursor, &mut symbols)?,
     };
     symbols.check_declared_threads()?;
     let ending = condition::parse(cursor, &mut symbols)?;

@@ -83,6 +83,7 @@ mod tests {
             Arch::X86_64 => vec![0xB8, value, 0, 0, 0, 0xC3],
             Arch::AArch64 => words([0xD280_0000 | u32::from(value) << 5, 0xD65F_03C0]),
             Arch::Power => words([0x3860_0000 | u32::from(value), 0x4E80_0020]),
+            Arch::RiscV => words([0x0000_0513 | u32::from(value) << 20, 0x0000_8067]),
         }
     }
 

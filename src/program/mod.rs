@@ -8,7 +8,7 @@ mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
 pub use native::aarch64::neon;
-pub use native::{Ranged, aarch64, power, x86};
+pub use native::{Ranged, aarch64, power, riscv, x86};
 pub use op::{Address, Barrier, BinaryOp, LinuxOrdering, Op, Operand, Ordering, RADICAND, RmwOp};
 pub use renaming::{Rename, Renaming};
 pub use value::{IntType, Value, Width};
@@ -48,6 +48,7 @@ impl Program {
             Body::X86(_) => Some(Arch::X86_64),
             Body::AArch64(_) => Some(Arch::AArch64),
             Body::Power(_) => Some(Arch::Power),
+            Body::RiscV(_) => Some(Arch::RiscV),
         })
     }
 
@@ -133,4 +134,5 @@ pub enum Body {
     X86(Vec<x86::Instruction>),
     AArch64(Vec<aarch64::Instruction>),
     Power(Vec<power::Instruction>),
+    RiscV(Vec<riscv::Instruction>),
 }

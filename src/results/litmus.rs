@@ -131,6 +131,7 @@ named_enum! {
         X86Tso = "x86-tso",
         Armv8 = "armv8",
         Power = "power",
+        Rvwmo = "rvwmo",
         /// The log or kinds file given to `--expect`.
         Expect = "expect",
     }
@@ -260,6 +261,7 @@ impl Authority {
             Arch::X86_64 => Self::X86Tso,
             Arch::AArch64 => Self::Armv8,
             Arch::Power => Self::Power,
+            Arch::RiscV => Self::Rvwmo,
         }
     }
 
@@ -269,6 +271,7 @@ impl Authority {
             Self::X86Tso => "x86-TSO",
             Self::Armv8 => "Armv8",
             Self::Power => "POWER",
+            Self::Rvwmo => "RVWMO",
             Self::Expect => "the --expect file",
         }
     }

@@ -9,6 +9,7 @@ mod flags;
 mod order;
 pub mod portable;
 pub mod power;
+pub mod riscv;
 mod step;
 pub mod x86;
 
@@ -29,6 +30,7 @@ pub fn lower(thread: &Thread) -> Code {
         Body::X86(instructions) => builder.build(instructions, x86::lower),
         Body::AArch64(instructions) => builder.build(instructions, aarch64::lower),
         Body::Power(instructions) => builder.build(instructions, power::lower),
+        Body::RiscV(instructions) => builder.build(instructions, riscv::lower),
     }
 }
 

@@ -36,7 +36,7 @@ impl Pairs {
         }
     }
 
-    const fn when(self, holds: bool) -> Self {
+    pub const fn when(self, holds: bool) -> Self {
         if holds { self } else { Self::NONE }
     }
 

@@ -9,11 +9,13 @@
 
 mod armv8;
 mod power;
+mod rvwmo;
 mod sc;
 mod tso;
 
 pub use armv8::ARMV8;
 pub use power::POWER;
+pub use rvwmo::RVWMO;
 pub use sc::SC;
 pub use tso::TSO;
 

@@ -142,6 +142,7 @@ pub(super) fn read_back(
             Arch::X86_64 => thread::<X86>,
             Arch::AArch64 => thread::<AArch64>,
             Arch::Power => thread::<Power>,
+            Arch::RiscV => return Err(CompileError::NeedsFeature("a back end").into()),
         };
         let (thread, code) =
             read(&program.threads[index], &layout.outputs[index], kernel, &call)

@@ -66,6 +66,7 @@ fn erase(kernel: &mut Kernel, mnemonic: &str) {
         Arch::X86_64 => &[0x90],
         Arch::AArch64 => &0xD503_201F_u32.to_le_bytes(),
         Arch::Power => &0x6000_0000_u32.to_le_bytes(),
+        Arch::RiscV => &0x0000_0013_u32.to_le_bytes(),
     };
     let mut at = 0;
     for (length, text) in listing::disassemble(kernel.arch, &kernel.bytes) {

@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
-use crate::program::{Body, Op, aarch64, power, x86};
+use crate::program::{Body, Op, aarch64, power, riscv, x86};
 
 /// For each test, number of cores, and number of inner switches from 0 to 3.
 const SAMPLE: usize = 2;
@@ -88,6 +88,9 @@ fn drop_full_fences(program: &mut Program) {
             Body::AArch64(code) => code.retain(|it| !matches!(it, aarch64::Instruction::Dmb(..))),
             Body::Power(code) => {
                 code.retain(|it| *it != power::Instruction::Fence(power::Fence::Sync))
+            }
+            Body::RiscV(code) => {
+                code.retain(|it| *it != riscv::Instruction::Fence(riscv::Fence::FULL))
             }
         }
     }

@@ -7,6 +7,7 @@
 mod aarch64;
 mod c;
 mod power;
+mod riscv;
 mod state;
 mod table;
 mod x86;
@@ -34,6 +35,7 @@ pub fn compute(source: &str) -> Option<String> {
         Dialect::X86 => table::columns(cursor, x86::intel),
         Dialect::AArch64 => table::columns(cursor, aarch64::reprint),
         Dialect::Ppc => table::columns(cursor, power::reprint),
+        Dialect::RiscV => table::columns(cursor, riscv::reprint),
     }?;
     let parts = [initial, side_by_side(&threads), state::observed(cursor)?];
     let mut whole = Md5::new();

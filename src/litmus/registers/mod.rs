@@ -2,6 +2,7 @@
 
 pub mod aarch64;
 pub mod power;
+pub mod riscv;
 pub mod vector;
 pub mod x86;
 
@@ -16,6 +17,7 @@ pub fn whole(dialect: Dialect, word: Word) -> Parsed<(usize, String)> {
         Dialect::X86_64 | Dialect::X86 => x86::whole_register(word, dialect)?,
         Dialect::AArch64 => aarch64::whole_register(word)?,
         Dialect::Ppc => power::whole_register(word),
+        Dialect::RiscV => riscv::whole_register(word),
     };
     let symbolic = word.text.find('%').map(|start| (usize::MAX, word.text[start..].to_owned()));
     machine_register.or(symbolic).ok_or_else(|| {

@@ -40,7 +40,7 @@ fn a_long_line_is_cut_to_fit_a_terminal() {
 #[test]
 fn the_frame_is_checked() {
     refused("@", Syntax, "expected a dialect");
-    refused("@RISCV t\n{ anything", ForeignArchitecture, "RISCV");
+    refused("@MIPS t\n{ anything", ForeignArchitecture, "MIPS");
     refused("@x86_46 t", Syntax, "unknown dialect `x86_46`");
     refused("PPC t\n@(* open\n{}", Syntax, "never closed");
     refused("PPC t\n{ @itn x; }", Syntax, "unknown type `itn`");

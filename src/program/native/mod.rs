@@ -6,6 +6,7 @@
 
 pub mod aarch64;
 pub mod power;
+pub mod riscv;
 pub mod x86;
 
 /// A signed or unsigned field of an instruction, known to lie in `MIN..=MAX`.
