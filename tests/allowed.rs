@@ -120,7 +120,7 @@ fn the_corpus_agrees_with_herd7() {
 #[test]
 fn the_architectures_models_agree_with_herd7() {
     let Some(corpus) = common::corpus() else { return };
-    let folders = ["aarch64", "aarch64-wide", "aarch64-mixed", "ppc", "ppc-wide", "x86", "x86_64"];
+    let folders = ["aarch64", "aarch64-wide", "aarch64-mixed", "ppc", "ppc-wide", "riscv", "x86", "x86_64"];
     let mut compared = 0;
     for folder in folders.iter().flat_map(|folder| folders_with_logs(&corpus.join(folder))) {
         let herd = entries(&fs::read_to_string(folder.join("herd-arch.log")).unwrap());

@@ -6,6 +6,7 @@ mod engines;
 mod instructions;
 mod models;
 mod reference;
+mod riscv;
 
 use super::{Refusal, final_states};
 use crate::litmus::{Test, parse};

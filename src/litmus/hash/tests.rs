@@ -22,6 +22,14 @@ const X86: &str = "X86 t\n{ x=1; }\n P0 | P1 ;
 const PPC: &str = "PPC t\n{ %a=x; 1:r2=x; int64_t x; }\n P0 | P1 ;
     ld r1,0,%a | std r1,0(r2) ;\n subi r1,r1,1 | cmpwi cr0,r1,1 ;\n hwsync | bnl out ;
     rlwinm r3,r1,1,2,3 | b out ;\n extsw r3,r1 | out: cmpw cr1,r1,r1 ;\n exists 0:r1=0";
+const RISCV: &str = "RISCV t\n{ %p=x; 1:a0=x; uint64_t y; 1:s1=y; }\n P0 | P1 ;
+    li t0,1        | lr.w.rl a1,(a0)        ;
+    sw.rl t0,(%p)  | sc.w.aq.rl a2,a1,0(a0) ;
+    fence          | xori a3,a2,1           ;
+    addi t1,t0,0   | bne a3,zero,out        ;
+    fence.tso      | amoor.d.aq x0,a3,0(s1) ;
+    lw.aq t2,0(%p) | out: fence r,rw        ;
+    exists 1:a2=0";
 const AARCH64: &str =
     "AArch64 t\nMT=x:Normal\nVariant=mixed,neon\n{ int64_t x[8]; %p=x; 1:X1=x; }\n P0 | P1 ;
     ldr w0,[%p,#0]          | LDP X2,X3,[X1],#16     ;
@@ -46,6 +54,7 @@ fn each_dialect_is_printed_back_as_herd7_does() {
         (X86_64, "0edaa75318d1d9f843ee27b352719b0a"),
         (X86, "7884121c32db342cc15afcb638f0d75e"),
         (PPC, "c41ceec1f666d9190ed9a4afa801ef85"),
+        (RISCV, "d2b2f9cb14ef57ed2f840eacca07d9d9"),
         (AARCH64, "d9bc7c6c46b631d0d3a59289aa8012a0"),
         (C, "1b89311f81a0870aac3cce53fd1135b6"),
     ] {

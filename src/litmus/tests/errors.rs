@@ -38,6 +38,26 @@ fn a_long_line_is_cut_to_fit_a_terminal() {
 }
 
 #[test]
+fn riscv_operands_are_checked() {
+    for (instruction, kind, words) in [
+        ("addi x1,x1,@2048", Syntax, "-2048 to 2047"),
+        ("slliw x1,x1,@32", Syntax, "0 to 31"),
+        ("lui x1,@0x100000", Syntax, "0 to 1048575"),
+        ("sub x1,x1,@1", Syntax, "no register `1`"),
+        ("mv x1,@x32", Syntax, "no register `x32`"),
+        ("lr.w x1,@4(x2)", Syntax, "takes no offset"),
+        ("fence @wr,r", Syntax, "in that order"),
+        ("la x1,@nowhere", Unsupported, "a location of the initial state"),
+        ("@lw.rl x1,0(x2)", Unsupported, "`lw.rl`"),
+        ("@andw x1,x1,x1", Unsupported, "`andw`"),
+        ("@auipc x1,2", NeedsMore, "code as a value"),
+        ("@ecall", NeedsMore, "privilege"),
+    ] {
+        refused(&code("RISCV", instruction), kind, words);
+    }
+}
+
+#[test]
 fn the_frame_is_checked() {
     refused("@", Syntax, "expected a dialect");
     refused("@MIPS t\n{ anything", ForeignArchitecture, "MIPS");

@@ -14,7 +14,7 @@ fn parsed(text: &str) -> Test {
 }
 
 /// One test in each dialect, written with a space between any two tokens.
-const SAMPLES: [&str; 5] = [
+const SAMPLES: [&str; 6] = [
     "C sample\n{ int t [ 2 ] = { 1 , 2 } ; [ x ] = 0 ; }\n\
      P0 ( atomic_int * x , int * t ) { int r = atomic_load_explicit ( x , memory_order_acquire ) ; \
      if ( r == 1 && t [ 0 ] > 0 ) t [ r ] += 3 ; else atomic_fetch_add ( x , 2 ) ; }\n\
@@ -34,4 +34,8 @@ const SAMPLES: [&str; 5] = [
     "PPC sample\n{ %a = x ; 1:r2 = x ; }\n P0 | P1 ;\n\
      lwarx r1 , r0 , %a | lwz r1 , 0 ( r2 ) ;\n addi r1 , r1 , -1 | cmpwi r1 , 1 ;\n\
      stwcx. r1 , r0 , %a | beq done ;\n lwsync | done : isync ;\n exists ( x = -1 )",
+    "RISCV sample\n{ %a = x ; 1:a0 = x ; }\n P0 | P1 ;\n\
+     lr.w.aq t0 , ( %a ) | lw x5 , 0 ( a0 ) ;\n addi t0 , t0 , -1 | beq x5 , zero , done ;\n\
+     sc.w t1 , t0 , 0 ( %a ) | amoadd.w.aq.rl x0 , x5 , ( a0 ) ;\n\
+     fence rw , w | done : fence.i ;\n exists ( x = -1 )",
 ];
