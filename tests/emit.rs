@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use common::{run, run_on};
 
-const ARCHITECTURES: [&str; 3] = ["x86_64", "aarch64", "ppc64le"];
+const ARCHITECTURES: [&str; 4] = ["x86_64", "aarch64", "ppc64le", "riscv64"];
 
 fn save(folder: &tempfile::TempDir, text: &str) -> PathBuf {
     let path = folder.path().join("test.litmus");

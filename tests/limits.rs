@@ -26,7 +26,7 @@ fn holds_up_to(limit: usize, words: &str, test: impl Fn(usize) -> String) {
     let path = folder.path().join("edge.litmus");
     std::fs::write(&path, test(limit)).unwrap();
     assert_always(&race(&path).json());
-    for arch in ["x86_64", "aarch64", "ppc64le"] {
+    for arch in ["x86_64", "aarch64", "ppc64le", "riscv64"] {
         common::run_on(&format!("emit --arch {arch}"), &[&path]).success();
     }
     std::fs::write(&path, test(limit + 1)).unwrap();

@@ -20,7 +20,7 @@ named_enum! {
 
 #[derive(clap::Args)]
 pub struct TargetFlags {
-    /// x86_64, aarch64 or ppc64le [default: the file's, else this machine's]
+    /// x86_64, aarch64, ppc64le or riscv64 [default: the file's, else this machine's]
     #[arg(long)]
     arch: Option<Arch>,
     /// AArch64 features to use: lse, rcpc, rcpc2, rcpc3, cssc or none [default: this machine's on AArch64; elsewhere

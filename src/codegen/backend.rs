@@ -1,5 +1,7 @@
 //! The shape of every kernel, and what an architecture supplies to fill it.
 
+use std::ops::Range;
+
 use super::analysis::{self, Facts, Verdict};
 use super::code::{Code, Mark};
 use super::listing::{Annotations, Part};
@@ -26,6 +28,15 @@ pub struct Bounds {
     pub slack: i64,
 }
 
+/// An exclusive pair, perhaps in its retry loop, that is sure to make progress only if nothing is
+/// added to it. Its accesses have one address and width, which hold from its first instruction.
+/// Nothing outside branches into it.
+pub struct Constrained {
+    pub instructions: Range<usize>,
+    /// Which instruction is the load-exclusive.
+    pub load: usize,
+}
+
 /// One architecture. Its code is written to `code` with the registers of `plan`.
 pub trait Backend {
     type Native: Copy;
@@ -36,6 +47,10 @@ pub trait Backend {
     /// Refuses what the target lacks, and operands with which the encoding would trap or mean
     /// something else. The readers refuse those first, but memory safety does not rest on them.
     fn check(instruction: &Self::Native, target: Target) -> Result<(), CompileError>;
+    /// The stretches that take no gap, guard or poll, in order.
+    fn constrained(_: &[Self::Native]) -> Vec<Constrained> {
+        Vec::new()
+    }
 
     /// Saves registers and reads the frame.
     fn enter(code: &mut Code, plan: &Plan);
@@ -82,20 +97,22 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
     let facts = Facts::find(job.program, &meaning, job.outputs())?;
     let plan = Plan::new(job, &meaning, &facts, &B::pool(source), &far)?;
 
-    let mut writer =
-        Writer { plan: &plan, code: Code::default(), annotations: Annotations::default() };
-    let strayed = writer.code.mark();
-    writer.enter::<B>();
-    let top = writer.code.here();
-    writer.set_up::<B>(&facts);
-    writer.test::<B>(source, &meaning, &facts, strayed)?;
-    writer.end_trial::<B>(top);
-    writer.leave::<B>(strayed);
-    Ok(Kernel {
-        arch: job.target.arch,
-        bytes: writer.code.finish()?,
-        annotations: writer.annotations,
-    })
+    let write = |code| {
+        let mut writer = Writer { plan: &plan, code, annotations: Annotations::default() };
+        let strayed = writer.code.mark();
+        writer.enter::<B>();
+        let top = writer.code.here();
+        writer.set_up::<B>(&facts);
+        writer.test::<B>(source, &meaning, &facts, strayed)?;
+        writer.end_trial::<B>(top);
+        writer.leave::<B>(strayed);
+        let bytes = writer.code.finish()?;
+        Ok(Kernel { arch: job.target.arch, bytes, annotations: writer.annotations })
+    };
+    match write(Code::default()) {
+        Err(CompileError::BranchTooFar) => write(Code::with_long_branches()),
+        written => written,
+    }
 }
 
 fn location_of(op: &Op) -> Option<LocationId> {
@@ -168,41 +185,37 @@ impl Writer<'_> {
         strayed: Mark,
     ) -> Result<(), CompileError> {
         let job = self.plan.job;
-        let extensions = match source {
-            Source::Portable(ops) => analysis::extensions(job.thread(), ops, job.outputs()),
-            Source::Native(_) => Vec::new(),
+        let (extensions, constrained) = match source {
+            Source::Portable(ops) => {
+                (analysis::extensions(job.thread(), ops, job.outputs()), Vec::new())
+            }
+            Source::Native(all) => (Vec::new(), B::constrained(all)),
         };
         let reserves = meaning.steps.iter().any(|step| step.into == Some(meaning.monitor()));
         let mut gaps = (Frame::GAPS..).step_by(size_of::<Gap>()).take(Frame::GAP_COUNT).cycle();
-        let instructions = meaning.instructions.iter().zip(&facts.verdicts);
-        for (index, (instruction, verdict)) in instructions.enumerate() {
-            // The frame's load could cost an exclusive pair its reservation every time.
-            let is_reserved =
-                || reserves && meaning.is_live(meaning.monitor(), instruction.steps.start, &[]);
-            if job.layout.gaps && *verdict != Verdict::NoAccess && !is_reserved() {
-                self.begin(Part::Gap);
-                B::gap(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
+        let mut constrained = constrained.iter().peekable();
+        for (index, verdict) in facts.verdicts.iter().enumerate() {
+            constrained.next_if(|it| it.instructions.end == index);
+            let within = constrained.peek().filter(|it| it.instructions.contains(&index));
+            // A constrained sequence has its load's gap and guard before it, and no others.
+            let checked = within
+                .map_or(Some(index), |it| (it.instructions.start == index).then_some(it.load));
+            self.code.skips_polls = within.is_some_and(|it| it.instructions.end == index + 1);
+            if let Some(checked) = checked.filter(|at| facts.verdicts[*at] != Verdict::NoAccess) {
+                let instruction = &meaning.instructions[checked];
+                // The frame's load could cost an exclusive pair its reservation every time.
+                let is_reserved =
+                    || reserves && meaning.is_live(meaning.monitor(), instruction.steps.start, &[]);
+                if job.layout.gaps && !is_reserved() {
+                    self.begin(Part::Gap);
+                    B::gap(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
+                }
+                self.guard::<B>(facts.verdicts[checked], instruction.footprint, strayed);
             }
-            match (*verdict, &instruction.footprint) {
-                (Verdict::Strays, _) => {
-                    self.begin(Part::Guard);
-                    B::jump(&mut self.code, strayed);
-                    continue;
-                }
-                (Verdict::Unproven(origin), Some(access)) => {
-                    self.begin(Part::Guard);
-                    B::guard(
-                        &mut self.code,
-                        self.plan,
-                        access,
-                        &bounds(job, access, origin),
-                        strayed,
-                    );
-                }
-                (Verdict::Inside(location), _) => {
-                    self.note(&job.program.locations[location.0].name);
-                }
-                _ => {}
+            match *verdict {
+                Verdict::Strays => continue,
+                Verdict::Inside(location) => self.note(&job.program.locations[location.0].name),
+                Verdict::NoAccess | Verdict::Unproven(_) => {}
             }
             self.begin(Part::Test);
             match source {
@@ -216,6 +229,21 @@ impl Writer<'_> {
             }
         }
         Ok(())
+    }
+
+    fn guard<B: Backend>(&mut self, verdict: Verdict, access: Option<Footprint>, strayed: Mark) {
+        match (verdict, access) {
+            (Verdict::Strays, _) => {
+                self.begin(Part::Guard);
+                B::jump(&mut self.code, strayed);
+            }
+            (Verdict::Unproven(origin), Some(access)) => {
+                self.begin(Part::Guard);
+                let allowed = bounds(self.plan.job, &access, origin);
+                B::guard(&mut self.code, self.plan, &access, &allowed, strayed);
+            }
+            _ => {}
+        }
     }
 
     fn end_trial<B: Backend>(&mut self, top: Mark) {

@@ -16,6 +16,8 @@ pub enum Field {
     Trailing { bytes: usize },
     /// In some bits of its word, counted in words from its start.
     Bits { shift: u32, count: u32 },
+    /// In `count` bits that `scatter` spreads over its word, counted in bytes from its start.
+    Scattered { count: u32, scatter: fn(u32) -> u32 },
 }
 
 #[derive(Default)]
@@ -27,9 +29,17 @@ pub struct Code {
     labels: FxHashMap<Label, Mark>,
     /// For each backward branch of the test, a detour that reads the stop flag, and its way on.
     polls: Vec<(Mark, Mark)>,
+    /// Whether backward branches go straight to their labels for now.
+    pub skips_polls: bool,
+    /// Whether a forward branch takes a longer form that reaches further, where there is one.
+    pub long_branches: bool,
 }
 
 impl Code {
+    pub fn with_long_branches() -> Self {
+        Self { long_branches: true, ..Self::default() }
+    }
+
     pub fn position(&self) -> usize {
         self.bytes.len()
     }
@@ -86,7 +96,7 @@ impl Code {
     /// is unstoppable and a branch that is not taken costs nothing more.
     pub fn target(&mut self, label: Label) -> Mark {
         let mark = self.label(label);
-        if self.marks[mark.0].is_none() {
+        if self.marks[mark.0].is_none() || self.skips_polls {
             return mark;
         }
         let detour = self.mark();
@@ -102,14 +112,20 @@ impl Code {
         for (end, field, target) in self.branches {
             let target = self.marks[target.0].ok_or(CompileError::MissingLabel)?;
             let from_end = target as i64 - end as i64;
-            let (distance, bytes, shift, count) = match field {
-                Field::Trailing { bytes } => (from_end, bytes, 0, 8 * bytes as u32),
-                Field::Bits { shift, count } => (from_end / 4 + 1, 4, shift, count),
+            let (distance, bytes, count) = match field {
+                Field::Trailing { bytes } => (from_end, bytes, 8 * bytes as u32),
+                Field::Bits { count, .. } => (from_end / 4 + 1, 4, count),
+                Field::Scattered { count, .. } => (from_end + 4, 4, count),
             };
             if !(-1 << (count - 1)..1 << (count - 1)).contains(&distance) {
                 return Err(CompileError::BranchTooFar);
             }
-            let bits = (distance & ((1 << count) - 1)) << shift;
+            let distance = (distance & ((1 << count) - 1)) as u32;
+            let bits = match field {
+                Field::Trailing { .. } => distance,
+                Field::Bits { shift, .. } => distance << shift,
+                Field::Scattered { scatter, .. } => scatter(distance),
+            };
             for (byte, bits) in self.bytes[end - bytes..end].iter_mut().zip(bits.to_le_bytes()) {
                 *byte |= bits;
             }

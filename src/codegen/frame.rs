@@ -4,7 +4,9 @@
 //! `extern "C" fn(*const Frame) -> u64`. It returns 0 when every trial ran, and otherwise says why it
 //! stopped. It is position-independent, writes nothing to the frame, and holds no fence, call or
 //! store beyond the program's own and those of its observed registers. Of the memory behind the
-//! frame it touches only the bytes of the program's locations and its columns of output.
+//! frame it touches only the bytes of the program's locations and its columns of output. The
+//! one exception is RISC-V's atomic update of a byte or a halfword, which writes the rest of its
+//! aligned word back unchanged.
 //!
 //! The caller aligns each location, in every trial, to its size rounded up to a power of two, or to
 //! 16 bytes if that is less.

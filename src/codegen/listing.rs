@@ -96,7 +96,7 @@ pub fn disassemble(arch: Arch, bytes: &[u8]) -> Vec<(usize, String)> {
         Arch::X86_64 => x86(bytes),
         Arch::AArch64 => words(aarch64),
         Arch::Power => words(power),
-        Arch::RiscV => words(|word, _| format!(".word {word:#x}")),
+        Arch::RiscV => words(riscv),
     }
 }
 
@@ -187,6 +187,38 @@ fn power(word: u32, at: i64) -> String {
     let mnemonic = renamed.unwrap_or(parsed.mnemonic).to_owned() + hint;
     let target = instruction.branch_offset().map(|distance| at + i64::from(distance));
     with_target(parsed.to_string().replacen(parsed.mnemonic, &mnemonic, 1), target)
+}
+
+/// The disassembler lacks `fence.tso`, and prints neither `.aq` and `.rl` nor an empty fence set.
+fn riscv(word: u32, at: i64) -> String {
+    use riscv_isa::Instruction::{BEQ, BGE, BGEU, BLT, BLTU, BNE, FENCE, JAL, JALR, UNIMP};
+    use riscv_isa::{Target, Xlen};
+    let (m, a, f, d, zifencei) = (true, true, true, true, true);
+    let target = Target { xlen: Xlen::Rv64, m, a, f, d, zifencei, ..Target::default() };
+    let instruction = riscv_isa::decode_full(word, &target);
+    let text = instruction.to_string();
+    match instruction {
+        UNIMP if word == 0x8330_000F => "fence.tso".into(),
+        UNIMP => format!(".inst {word:#010x}"),
+        FENCE { pred, succ } => {
+            let [pred, succ] = [pred, succ].map(|set| {
+                Some(set.to_string()).filter(|set| !set.is_empty()).unwrap_or("0".into())
+            });
+            format!("fence {pred}, {succ}")
+        }
+        JALR { rd: 0, rs1: 1, offset: 0 } => "ret".into(),
+        JAL { rd: 0, offset } => format!("j {:#x}", at + i64::from(offset)),
+        BEQ { offset, .. }
+        | BNE { offset, .. }
+        | BLT { offset, .. }
+        | BGE { offset, .. }
+        | BLTU { offset, .. }
+        | BGEU { offset, .. } => with_target(text, Some(at + i64::from(offset))),
+        _ if ["lr.", "sc.", "amo"].iter().any(|start| text.starts_with(start)) => {
+            text.replacen(' ', [" ", ".rl ", ".aq ", ".aqrl "][word as usize >> 25 & 3], 1)
+        }
+        _ => text,
+    }
 }
 
 /// Replaces a branch's last operand, its distance, with its target.

@@ -12,6 +12,7 @@ mod lift;
 mod listing;
 mod plan;
 mod power;
+mod riscv;
 mod x86;
 
 #[cfg(test)]
@@ -30,6 +31,7 @@ use crate::vocabulary::Arch;
 use aarch64::AArch64;
 use backend::{Source, assemble};
 use power::Power;
+use riscv::RiscV;
 use x86::X86;
 
 /// The processor that code is compiled for.
@@ -106,15 +108,14 @@ pub fn compile(
         (Body::Portable(ops), Arch::X86_64) => assemble::<X86>(job, Source::Portable(ops)),
         (Body::Portable(ops), Arch::AArch64) => assemble::<AArch64>(job, Source::Portable(ops)),
         (Body::Portable(ops), Arch::Power) => assemble::<Power>(job, Source::Portable(ops)),
+        (Body::Portable(ops), Arch::RiscV) => assemble::<RiscV>(job, Source::Portable(ops)),
         (Body::X86(code), Arch::X86_64) => assemble::<X86>(job, Source::Native(code)),
         (Body::AArch64(code), Arch::AArch64) => assemble::<AArch64>(job, Source::Native(code)),
         (Body::Power(code), Arch::Power) => assemble::<Power>(job, Source::Native(code)),
+        (Body::RiscV(code), Arch::RiscV) => assemble::<RiscV>(job, Source::Native(code)),
         (Body::X86(_), _) => other(Arch::X86_64),
         (Body::AArch64(_), _) => other(Arch::AArch64),
         (Body::Power(_), _) => other(Arch::Power),
-        (Body::RiscV(_), Arch::RiscV) | (Body::Portable(_), Arch::RiscV) => {
-            Err(CompileError::NeedsFeature("a back end"))
-        }
         (Body::RiscV(_), _) => other(Arch::RiscV),
     }
 }

@@ -8,10 +8,11 @@ mod call;
 use super::aarch64::AArch64;
 use super::listing::disassemble;
 use super::power::Power;
+use super::riscv::RiscV;
 use super::x86::X86;
 use super::{CompileError, Kernel, Layout, Target, compile};
 use crate::litmus::{Reader, Spelt, parse_integer};
-use crate::program::{Body, Label, Program, RegisterId, Thread, Value, Width};
+use crate::program::{Body, Label, Location, Program, RegisterId, Thread, Value, Width};
 use crate::semantics::{Builder, Code, Input, Lowered, Order, ZERO};
 use crate::vocabulary::Arch;
 use call::Call;
@@ -135,6 +136,9 @@ pub(super) fn read_back(
         filter: program.filter.clone(),
         condition: program.condition.clone(),
     };
+    if kernels.iter().any(|kernel| kernel.arch == Arch::RiscV) {
+        lifted.locations.iter_mut().for_each(pad_to_words);
+    }
     let call = Call::add_to(&mut lifted.locations, layout, stride);
     let mut codes = Vec::new();
     for (index, kernel) in kernels.iter().enumerate() {
@@ -142,7 +146,7 @@ pub(super) fn read_back(
             Arch::X86_64 => thread::<X86>,
             Arch::AArch64 => thread::<AArch64>,
             Arch::Power => thread::<Power>,
-            Arch::RiscV => return Err(CompileError::NeedsFeature("a back end").into()),
+            Arch::RiscV => thread::<RiscV>,
         };
         let (thread, code) =
             read(&program.threads[index], &layout.outputs[index], kernel, &call)
@@ -153,6 +157,12 @@ pub(super) fn read_back(
     let mut offsets = layout.offsets.clone();
     offsets.resize(lifted.locations.len(), 0);
     Ok(Lowered { program: lifted, codes, offsets: Some(offsets) })
+}
+
+/// RISC-V updates a byte or a halfword by way of its whole word, which must not count as straying.
+fn pad_to_words(location: &mut Location) {
+    let elements = location.bytes().next_multiple_of(4) / location.ty.width.bytes();
+    location.initial.resize(elements, Value::Int(0));
 }
 
 /// The source's registers keep their numbers and receive the outputs. The machine's follow them.
