@@ -95,7 +95,7 @@ impl Survey {
             machine: conditions::machine_info(),
             cpus: topology.cpus().to_vec(),
             clock: ClockFacts {
-                name: Clock::NAME,
+                name: Clock::name(),
                 hz: clock.hz(),
                 resolution_ns: clock.resolution_ns(),
                 read_cost_ns: clock.read_cost_ns(),

@@ -195,8 +195,9 @@ pub fn pinning_check(assignment: &Assignment) -> Check {
 pub fn timing_checks(assignment: &Assignment) -> Vec<Check> {
     let cpus = assignment.distinct_cpus();
     let cpus = cpus.as_slice();
-    let step_ns = Clock::detect().resolution_ns();
-    let mut checks = vec![judge_step(step_ns), watch_load(cpus)];
+    let clock = Clock::detect();
+    let step_ns = clock.resolution_ns();
+    let mut checks = vec![judge_clock(step_ns, clock.read_cost_ns()), watch_load(cpus)];
     if cpus.len() > 1 {
         let exchanges = exchange_with_first(cpus);
         checks.push(judge_skew(&exchanges, cpus.len() - 1, step_ns));
@@ -225,12 +226,18 @@ fn exchange_with_first(cpus: &[CpuId]) -> Vec<Exchange> {
     cpus[1..].iter().filter_map(with).collect()
 }
 
-fn judge_step(step_ns: f64) -> Check {
+/// A read that firmware emulates can take many steps, and then sets the real resolution.
+fn judge_clock(step_ns: f64, read_ns: f64) -> Check {
+    let (ns, finding) = if read_ns > step_ns.max(CLOCK_STEP_NS.doubtful) {
+        (read_ns, format!("the clock takes {read_ns:.0} ns to read"))
+    } else {
+        (step_ns, format!("the clock moves in steps of {step_ns:.1} ns"))
+    };
     Check {
         code: "coarse-clock",
-        status: CLOCK_STEP_NS.judge(step_ns),
-        figure: Some(Figure::Ns(step_ns)),
-        finding: format!("the clock moves in steps of {step_ns:.1} ns"),
+        status: CLOCK_STEP_NS.judge(ns),
+        figure: Some(Figure::Ns(ns)),
+        finding,
         advice: "that is too coarse to line threads up. The `free` schedule needs no clock",
     }
 }
@@ -347,7 +354,15 @@ mod tests {
     #[test]
     fn slow_counters_pass_and_microsecond_clocks_do_not() {
         let steps = [0.4, 1e3 / 24.0, 1e3 / 19.2, 1000.0, 1e6];
-        assert_eq!(steps.map(|ns| judge_step(ns).status), [Fine, Fine, Fine, Doubtful, Unfit]);
+        assert_eq!(
+            steps.map(|ns| judge_clock(ns, 20.0).status),
+            [Fine, Fine, Fine, Doubtful, Unfit]
+        );
+        let emulated = judge_clock(1e3 / 24.0, 400.0);
+        assert_eq!(
+            (emulated.status, &*emulated.finding),
+            (Doubtful, "the clock takes 400 ns to read")
+        );
     }
 
     #[test]

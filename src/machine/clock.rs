@@ -38,7 +38,9 @@ pub struct Clock {
 
 impl Clock {
     /// What the architecture calls the counter.
-    pub const NAME: &str = isa::COUNTER;
+    pub fn name() -> &'static str {
+        isa::counter_name()
+    }
 
     /// Takes a little over a millisecond, the first time.
     pub fn detect() -> Self {

@@ -32,7 +32,14 @@ impl Code {
             io::Error::new(error.kind(), format!("cannot map executable memory: {error}"))
         })?;
         // SAFETY: the pages hold `size` readable bytes, which never change again.
-        isa::publish_code(unsafe { std::slice::from_raw_parts(pages.as_ptr(), size) });
+        isa::publish_code(unsafe { std::slice::from_raw_parts(pages.as_ptr(), size) }).map_err(
+            |error| {
+                io::Error::new(
+                    error.kind(),
+                    format!("cannot flush the instruction caches: {error}"),
+                )
+            },
+        )?;
         Ok(Self { pages, starts })
     }
 

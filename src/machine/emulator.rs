@@ -4,6 +4,7 @@ use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::sync::OnceLock;
 
+use super::harts::Harts;
 use super::kinds::ArmPart;
 use super::sysfs::Tree;
 use super::{CpuId, isa};
@@ -54,7 +55,7 @@ impl Clues {
             "Rosetta"
         } else if holds(&self.hypervisor, "FEX") {
             "FEX"
-        } else if holds(&self.hypervisor, "TCGTCG") || is_tcg_board(tree) {
+        } else if holds(&self.hypervisor, "TCGTCG") || is_tcg_board(self.arch, tree) {
             "qemu-system"
         } else {
             let kernel = kernel_arch(tree)?;
@@ -65,10 +66,13 @@ impl Clues {
     }
 }
 
-fn is_tcg_board(tree: &Tree) -> bool {
+fn is_tcg_board(arch: &str, tree: &Tree) -> bool {
+    let board = tree.text("proc/device-tree/model");
+    if arch == "riscv64" {
+        return Harts::read(tree).are_qemus(board.as_deref());
+    }
     // A pSeries guest names qemu under KVM too, but then has a hypervisor node.
-    let pseries =
-        tree.text("proc/device-tree/model").is_some_and(|model| model.contains("by qemu"));
+    let pseries = board.is_some_and(|model| model.contains("by qemu"));
     pseries && !tree.has("proc/device-tree/hypervisor")
         || ArmPart::of(tree, CpuId(0)) == Some(ArmPart::QEMU)
 }
@@ -121,6 +125,8 @@ mod tests {
         let midr = "sys/devices/system/cpu/cpu0/regs/identification/midr_el1";
         let files = [(midr, "0x00000000000f0510")];
         assert_eq!(named(built_for("aarch64"), &files), some("qemu-system"));
+        let files = [("proc/device-tree/model", "riscv-virtio,qemu")];
+        assert_eq!(named(built_for("riscv64"), &files), some("qemu-system"));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 use std::ffi::CStr;
 
+use super::harts::Harts;
 use super::kinds::{self, ArmPart};
 use super::sysfs::Tree;
 use super::{CpuId, isa};
@@ -13,14 +14,17 @@ pub fn host_name() -> String {
     CStr::from_bytes_until_nul(&name).unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// The model of CPU. It avoids `/proc/cpuinfo`, which takes milliseconds on a large machine and
-/// describes the host under an emulator.
+/// The model of CPU. Where it can it avoids `/proc/cpuinfo`, which takes milliseconds on a large
+/// machine and describes the host under an emulator.
 pub fn cpu_name() -> String {
     #[cfg(target_os = "macos")]
     if let Some(name) = super::apple::text(c"machdep.cpu.brand_string") {
         return name;
     }
-    isa::cpu_model().or_else(|| arm_name(&Tree::system())).unwrap_or_else(|| "unknown".into())
+    let tree = Tree::system();
+    let listed =
+        || if cfg!(target_arch = "riscv64") { Harts::read(&tree).name() } else { arm_name(&tree) };
+    isa::cpu_model().or_else(listed).unwrap_or_else(|| "unknown".into())
 }
 
 fn arm_name(tree: &Tree) -> Option<String> {
@@ -40,8 +44,16 @@ pub fn virtualised() -> bool {
 }
 
 fn firmware_is_virtual(tree: &Tree) -> bool {
-    const GUESTS: [&str; 7] =
-        ["QEMU", "KVM", "Virtual", "VMware", "Amazon EC2", "Google Compute Engine", "dummy-virt"];
+    const GUESTS: [&str; 8] = [
+        "QEMU",
+        "KVM",
+        "Virtual",
+        "VMware",
+        "Amazon EC2",
+        "Google Compute Engine",
+        "dummy-virt",
+        "riscv-virtio",
+    ];
     let nodes = ["proc/device-tree/hypervisor", "proc/device-tree/ibm,partition-name"];
     let names = [
         "sys/class/dmi/id/sys_vendor",

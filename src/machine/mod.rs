@@ -9,6 +9,7 @@ mod code;
 mod cpus;
 mod emulator;
 mod eviction;
+mod harts;
 mod identity;
 mod isa;
 mod kinds;

@@ -2,9 +2,12 @@
 //! caches, which the hardware broadcasts; the `ISB` that follows is not broadcast.
 
 use std::arch::asm;
+use std::io;
 use std::sync::atomic::AtomicU32;
 
-pub const COUNTER: &str = "CNTVCT_EL0";
+pub fn counter_name() -> &'static str {
+    "CNTVCT_EL0"
+}
 
 #[inline(always)]
 pub fn counter() -> u64 {
@@ -67,7 +70,7 @@ fn cache_type_bytes(shift: u32) -> usize {
 
 /// Makes page-aligned `code` visible to the instruction fetch of every core.
 #[cfg(not(target_os = "macos"))]
-pub fn publish_code(code: &[u8]) {
+pub fn publish_code(code: &[u8]) -> io::Result<()> {
     for line in code.chunks(cache_type_bytes(16)) {
         // SAFETY: the line is mapped and readable, and keeps its value.
         unsafe { asm!("dc cvau, {}", in(reg) line.as_ptr(), options(nostack, preserves_flags)) };
@@ -78,16 +81,18 @@ pub fn publish_code(code: &[u8]) {
         unsafe { asm!("ic ivau, {}", in(reg) line.as_ptr(), options(nostack, preserves_flags)) };
     }
     finish_accesses();
+    Ok(())
 }
 
 /// Makes `code` visible to the instruction fetch of every core.
 #[cfg(target_os = "macos")]
-pub fn publish_code(code: &[u8]) {
+pub fn publish_code(code: &[u8]) -> io::Result<()> {
     unsafe extern "C" {
         fn sys_icache_invalidate(start: *const u8, length: usize);
     }
     // SAFETY: the range is mapped, and keeps its value.
     unsafe { sys_icache_invalidate(code.as_ptr(), code.len()) };
+    Ok(())
 }
 
 /// Discards what this core has fetched. Each thread calls it before it runs new code.

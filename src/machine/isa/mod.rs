@@ -3,11 +3,12 @@
 #[cfg_attr(target_arch = "x86_64", path = "x86.rs")]
 #[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
 #[cfg_attr(all(target_arch = "powerpc64", target_os = "linux"), path = "power.rs")]
+#[cfg_attr(all(target_arch = "riscv64", target_os = "linux"), path = "riscv.rs")]
 #[cfg_attr(
     not(any(
         target_arch = "x86_64",
         target_arch = "aarch64",
-        all(target_arch = "powerpc64", target_os = "linux")
+        all(any(target_arch = "powerpc64", target_arch = "riscv64"), target_os = "linux")
     )),
     path = "portable.rs"
 )]

@@ -1,10 +1,13 @@
 //! Any architecture without a back end: enough to describe the machine, with the system's clock.
 
+use std::io;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering, compiler_fence, fence};
 use std::time::Instant;
 
-pub const COUNTER: &str = "system clock";
+pub fn counter_name() -> &'static str {
+    "system clock"
+}
 
 pub fn counter() -> u64 {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
@@ -32,7 +35,9 @@ pub fn finish_accesses() {
 }
 
 /// No code is generated for this architecture.
-pub fn publish_code(_: &[u8]) {}
+pub fn publish_code(_: &[u8]) -> io::Result<()> {
+    Ok(())
+}
 
 pub fn synchronise_instructions() {}
 

@@ -3,9 +3,12 @@
 
 use std::arch::asm;
 use std::ffi::{CStr, c_char};
+use std::io;
 use std::sync::atomic::AtomicU32;
 
-pub const COUNTER: &str = "time base";
+pub fn counter_name() -> &'static str {
+    "time base"
+}
 
 /// No POWER CPU has a smaller cache block.
 const SMALLEST_BLOCK: usize = 32;
@@ -57,7 +60,7 @@ pub fn finish_accesses() {
 }
 
 /// Makes page-aligned `code` visible to the instruction fetch of every core.
-pub fn publish_code(code: &[u8]) {
+pub fn publish_code(code: &[u8]) -> io::Result<()> {
     for block in code.chunks(SMALLEST_BLOCK) {
         // SAFETY: the block is mapped and readable, and keeps its value.
         unsafe { asm!("dcbst 0, {}", in(reg) block.as_ptr(), options(nostack, preserves_flags)) };
@@ -68,6 +71,7 @@ pub fn publish_code(code: &[u8]) {
         unsafe { asm!("icbi 0, {}", in(reg) block.as_ptr(), options(nostack, preserves_flags)) };
     }
     finish_accesses();
+    Ok(())
 }
 
 /// Discards what this core has fetched. Each thread calls it before it runs new code.

@@ -3,9 +3,12 @@
 
 use std::arch::asm;
 use std::arch::x86_64::{__cpuid, _mm_clflush, _mm_mfence};
+use std::io;
 use std::sync::atomic::AtomicU32;
 
-pub const COUNTER: &str = "TSC";
+pub fn counter_name() -> &'static str {
+    "TSC"
+}
 
 #[inline(always)]
 pub fn counter() -> u64 {
@@ -55,7 +58,9 @@ pub fn finish_accesses() {
     unsafe { _mm_mfence() };
 }
 
-pub fn publish_code(_: &[u8]) {}
+pub fn publish_code(_: &[u8]) -> io::Result<()> {
+    Ok(())
+}
 
 /// Discards what this core has fetched. Each thread calls it before it runs new code.
 pub fn synchronise_instructions() {
