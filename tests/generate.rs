@@ -7,7 +7,7 @@ use std::path::Path;
 
 use common::{run, run_on};
 
-const LANGUAGES: [&str; 4] = ["x86_64", "aarch64", "ppc64le", "c"];
+const LANGUAGES: [&str; 5] = ["x86_64", "aarch64", "ppc64le", "riscv64", "c"];
 const SB: &str = "generate --arch x86_64 --cycle PodWR Fre PodWR Fre";
 
 fn listed(folder: &Path) -> Vec<String> {
@@ -95,7 +95,7 @@ fn bad_input_is_refused_and_writes_nothing() {
         run_on(&format!("generate --arch x86_64 {flags} --out"), &[&out]).refused_with(words);
         assert!(!out.exists(), "{flags}");
     }
-    run("generate --arch mips").refused_with("ppc64le, c");
+    run("generate --arch mips").refused_with("riscv64, c");
     run("generate --arch c").refused_with("--out FOLDER");
     run_on("generate --arch c --out", &[&out.with_extension("litmus")]).refused_with("--cycle");
 }

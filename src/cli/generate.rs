@@ -28,7 +28,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// x86_64, aarch64, ppc64le or c [default: this machine's]
+    /// x86_64, aarch64, ppc64le, riscv64 or c [default: this machine's]
     #[arg(long, value_parser = parse_language)]
     arch: Option<Language>,
     /// The file for one test [default: standard output], or the folder for a family
@@ -78,8 +78,9 @@ fn parse_language(word: &str) -> Result<Language, UnknownName> {
     if matches!(fold(word).as_str(), "c" | "c11") {
         return Ok(Language::C);
     }
-    let unknown =
-        |_| UnknownName::new("architecture", word, &["x86_64", "aarch64", "ppc64le", "c"]);
+    let unknown = |_| {
+        UnknownName::new("architecture", word, &["x86_64", "aarch64", "ppc64le", "riscv64", "c"])
+    };
     word.parse().map(Language::Native).map_err(unknown)
 }
 

@@ -1,8 +1,8 @@
 //! Generated tests in AArch64 assembly.
 
 use super::edge::{Annotation, Dependency, Fence, Rmw};
-use super::language::Repertoire;
 use super::outline::{Action, Step, Transfer};
+use super::repertoire::Repertoire;
 use super::table::{self, Column, Purpose};
 use crate::litmus::Dialect;
 

@@ -1,8 +1,8 @@
 //! Generated tests in C.
 
 use super::edge::{Annotation, Dependency, Fence, Rmw};
-use super::language::Repertoire;
 use super::outline::{Action, Outline, Step, location_name};
+use super::repertoire::Repertoire;
 use crate::litmus::Dialect;
 
 pub const REPERTOIRE: Repertoire = Repertoire {

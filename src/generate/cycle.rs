@@ -3,14 +3,11 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::edge::{Annotation, Edge, End, Part, Relation, Rmw};
-use super::error::CycleError;
+use super::error::{CycleError, MOST_EDGES};
 use super::language::Language;
 use super::outline::Outline;
 use super::parse;
 use crate::vocabulary::Access::Load;
-
-pub const MOST_EDGES: usize = 64;
-pub const MOST_THREADS: usize = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Cycle {

@@ -56,6 +56,7 @@ pub enum Dependency {
     Ctrl,
     CtrlIsb,
     CtrlIsync,
+    CtrlFenceI,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -97,7 +98,11 @@ pub enum Annotation {
     AcquirePc,
     /// AArch64's `L`.
     Release,
-    /// AArch64's `X`: the access is half of an exclusive pair.
+    // RISC-V's ordering bits on the access itself.
+    Aq,
+    Rl,
+    AqRl,
+    /// The `X` of AArch64 and RISC-V: the access is half of an exclusive pair.
     Exclusive,
     ExclusiveAcquire,
     ExclusiveRelease,
@@ -106,6 +111,10 @@ pub enum Annotation {
     Atomic,
     /// POWER's `R`: a load that takes a reservation.
     Reserve,
+    // RISC-V's `X` with ordering bits on its `lr` and `sc`.
+    ReservedRl,
+    ReservedAq,
+    ReservedAqRl,
     // C's memory orders.
     Rlx,
     Con,
@@ -195,6 +204,7 @@ impl Dependency {
             Self::Ctrl => "Ctrl",
             Self::CtrlIsb => "CtrlIsb",
             Self::CtrlIsync => "CtrlIsync",
+            Self::CtrlFenceI => "CtrlFenceI",
         }
     }
 }
@@ -236,11 +246,16 @@ impl Annotation {
             Self::ExclusiveRelease => "XL",
             Self::ExclusiveAcquireRelease => "XAL",
             Self::Reserve => "R",
+            Self::Aq => "Aq",
+            Self::Rl => "Rl",
+            Self::ReservedAq => "XAqP",
+            Self::ReservedRl => "XPRl",
+            Self::ReservedAqRl => "XAqRl",
             Self::Rlx => "Rlx",
             Self::Con => "Con",
             Self::Acq => "Acq",
             Self::Rel => "Rel",
-            Self::AcqRel => "AR",
+            Self::AcqRel | Self::AqRl => "AR",
             Self::Sc => "Sc",
         }
     }
@@ -254,26 +269,31 @@ impl Annotation {
                 | Self::ExclusiveRelease
                 | Self::ExclusiveAcquireRelease
                 | Self::Atomic
+                | Self::ReservedAq
+                | Self::ReservedRl
+                | Self::ReservedAqRl
         )
     }
 
     pub const fn acquires(self) -> bool {
         use Annotation::*;
         matches!(self, Acquire | ExclusiveAcquire | ExclusiveAcquireRelease | Acq | AcqRel | Sc)
+            || matches!(self, Aq | AqRl | ReservedAq | ReservedAqRl)
     }
 
     pub const fn releases(self) -> bool {
         use Annotation::*;
         matches!(self, Release | ExclusiveRelease | ExclusiveAcquireRelease | Rel | AcqRel | Sc)
+            || matches!(self, Rl | AqRl | ReservedRl | ReservedAqRl)
     }
 
-    /// Whether it can stand on `access`. `AR` can only within an `Rmw`.
+    /// Whether it can stand on `access`. C's `AR` can only within an `Rmw`.
     pub fn suits(self, access: Access) -> bool {
         match self {
-            Self::Acquire | Self::AcquirePc | Self::Reserve | Self::Con | Self::Acq => {
+            Self::Acquire | Self::AcquirePc | Self::Reserve | Self::Con | Self::Acq | Self::Aq => {
                 access == Load
             }
-            Self::Release | Self::Rel => access == Store,
+            Self::Release | Self::Rel | Self::Rl => access == Store,
             _ => true,
         }
     }

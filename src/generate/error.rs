@@ -1,8 +1,10 @@
 //! Why a cycle gives no test.
 
-use super::cycle::{MOST_EDGES, MOST_THREADS};
 use super::edge::{Annotation, Edge};
 use super::language::Language;
+
+pub const MOST_EDGES: usize = 64;
+pub const MOST_THREADS: usize = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CycleError {

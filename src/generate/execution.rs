@@ -1,8 +1,7 @@
 //! The execution that a cycle describes: each access's thread, location and value.
 
-use super::cycle::MOST_THREADS;
 use super::edge::{Communication, Edge, End, Part, Reach, Relation, Rmw};
-use super::error::CycleError;
+use super::error::{CycleError, MOST_THREADS};
 use crate::vocabulary::Access::{Load, Store};
 
 #[derive(Debug, Clone, Copy)]

@@ -2,12 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::edge::{
-    Annotation, Communication, Dependency, Edge, Fence, Location, Reach, Relation, Rmw,
-};
-use super::outline::Outline;
-use super::{aarch64, c, power, x86};
-use crate::litmus::Dialect;
+use super::edge::{Communication, Dependency, Edge, Location, Reach, Relation};
+use super::repertoire::Repertoire;
+use super::{aarch64, c, power, riscv, x86};
 use crate::vocabulary::Access::{Load, Store};
 use crate::vocabulary::Arch;
 
@@ -17,29 +14,6 @@ pub enum Language {
     Native(Arch),
 }
 
-/// What a language adds to program order and communication.
-#[derive(Debug)]
-pub struct Repertoire {
-    pub dialect: Dialect,
-    pub fences: &'static [Fence],
-    pub dependencies: &'static [Dependency],
-    /// The first is what `Rmw` means.
-    pub updates: &'static [Rmw],
-    /// Beside `Plain`.
-    pub annotations: &'static [Annotation],
-    /// For a read that is no part of the cycle.
-    pub(super) weakest: Annotation,
-    /// Whether an annotation can make a read into an update that puts back what it read.
-    pub(super) writes_back: bool,
-    pub mixes_sizes: bool,
-    /// How many a thread has, beside those for scratch.
-    pub(super) registers: usize,
-    /// Whether an access names its location, so that addresses take no registers.
-    pub(super) names_locations: bool,
-    /// A test's text, from its initial state on.
-    pub(super) write: fn(&Outline) -> String,
-}
-
 impl Language {
     pub const fn repertoire(self) -> &'static Repertoire {
         match self {
@@ -47,6 +21,7 @@ impl Language {
             Self::Native(Arch::X86_64) => &x86::REPERTOIRE,
             Self::Native(Arch::AArch64) => &aarch64::REPERTOIRE,
             Self::Native(Arch::Power) => &power::REPERTOIRE,
+            Self::Native(Arch::RiscV) => &riscv::REPERTOIRE,
         }
     }
 

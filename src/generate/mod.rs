@@ -14,6 +14,9 @@ mod name;
 mod outline;
 mod parse;
 mod power;
+mod repertoire;
+mod riscv;
+mod steps;
 mod table;
 mod x86;
 

@@ -1,8 +1,7 @@
 //! Reads the names of edges, in any letter case.
 
-use super::cycle::MOST_EDGES;
-use super::edge::{Annotation, Communication, Edge, End, Part, Relation};
-use super::error::CycleError;
+use super::edge::{Annotation, Communication, Edge, End, Part, Relation, Rmw};
+use super::error::{CycleError, MOST_EDGES};
 use super::language::Language;
 use crate::vocabulary::{Access, Arch};
 
@@ -45,6 +44,9 @@ fn names(language: Language) -> Vec<(String, Edge)> {
             }
             Relation::Rmw(kind) if kind == language.repertoire().updates[0] => {
                 names.extend(["Rmw", "Exch"].map(|name| (name.to_owned(), edge)));
+                if language == Language::Native(Arch::RiscV) {
+                    names.push((Rmw::Swp.name().to_owned(), edge));
+                }
             }
             _ => {}
         }

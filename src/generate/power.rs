@@ -1,8 +1,8 @@
 //! Generated tests in POWER assembly.
 
 use super::edge::{Annotation, Dependency, Fence, Rmw};
-use super::language::Repertoire;
 use super::outline::{Action, Step};
+use super::repertoire::Repertoire;
 use super::table::{self, Column, Purpose};
 use crate::litmus::Dialect;
 

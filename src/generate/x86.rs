@@ -1,8 +1,8 @@
 //! Generated tests in x86-64 assembly.
 
 use super::edge::{Annotation, Fence, Rmw};
-use super::language::Repertoire;
 use super::outline::{Action, Step, location_name};
+use super::repertoire::Repertoire;
 use super::table::{self, Column};
 use crate::litmus::Dialect;
 

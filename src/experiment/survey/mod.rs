@@ -99,7 +99,7 @@ mod tests {
 
     #[test]
     fn a_minute_has_thousands_of_distinct_tests_shortest_first_and_a_seed_fixes_them() {
-        for arch in [Arch::X86_64, Arch::AArch64, Arch::Power] {
+        for arch in [Arch::X86_64, Arch::AArch64, Arch::Power, Arch::RiscV] {
             let select = |seed| Selection::new(arch, tests_in(USUAL_TIME), seed);
             let tests = select(1);
             let names: HashSet<_> = (0..tests.len()).map(|place| tests.name(place)).collect();

@@ -6,6 +6,7 @@ use glob::{MatchOptions, Pattern};
 
 use crate::generate::edge::{Annotation, Edge, Reach, Relation, Rmw};
 use crate::generate::language::Language;
+use crate::vocabulary::Arch;
 
 /// The default is as far as families go.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,7 +41,9 @@ impl Bounds {
     pub(super) fn plain_edges(&self, language: Language) -> Vec<Edge> {
         let mut edges = self.only.as_ref().map_or_else(|| edges(language), |it| it.edges.clone());
         edges.retain(|edge| match edge.relation {
-            Relation::Rmw(Rmw::Swp | Rmw::Cas | Rmw::LdAdd | Rmw::StAdd) => self.lse,
+            Relation::Rmw(Rmw::Swp | Rmw::Cas | Rmw::LdAdd | Rmw::StAdd) => {
+                self.lse || language != Language::Native(Arch::AArch64)
+            }
             _ => true,
         });
         edges

@@ -58,6 +58,7 @@ impl Element {
             }
             Self::Annotation(Annotation::Release) => Self::Annotation(Annotation::Acquire),
             Self::Annotation(Annotation::Rel) => Self::Annotation(Annotation::Acq),
+            Self::Annotation(Annotation::Rl) => Self::Annotation(Annotation::Aq),
             Self::Annotation(_) => self,
         })
     }
@@ -146,7 +147,8 @@ impl Palette {
 }
 
 fn suits_update(annotation: Annotation) -> bool {
-    !annotation.is_update() && !matches!(annotation, Annotation::AcquirePc | Annotation::Reserve)
+    !annotation.is_update()
+        && !matches!(annotation, Annotation::AcquirePc | Annotation::Reserve | Annotation::AqRl)
 }
 
 /// A shape, with the options for its first access, its first edge, its second access and so on.

@@ -92,7 +92,8 @@ fn shape_name(threads: &[&[Edge]]) -> String {
 
 /// The edges within one thread, such as `addr-rfi-ctrlpa`.
 fn ordering_name(edges: &[Edge], language: Language) -> String {
-    let plain = if language == Language::Native(Arch::AArch64) { "P" } else { "Na" };
+    let spells_plain = matches!(language, Language::Native(Arch::AArch64 | Arch::RiscV));
+    let plain = if spells_plain { "P" } else { "Na" };
     let names = edges.iter().enumerate().map(|(place, edge)| {
         let mut name = relation_name(edge.relation).to_lowercase();
         if edges.get(place + 1).is_some_and(|next| leave_access_open(edge.relation, next.relation))

@@ -11,6 +11,8 @@ const FENCE_ORDER: &[&str] = &[
     "ISB", "DMB.ISHLD", "DMB.ISHST", "DMB.ISH", "DMB.LD", "DMB.ST", "DMB.SY",
     "DSB.ISHLD", "DSB.ISHST", "DSB.ISH", "DSB.LD", "DSB.ST", "DSB.SY",
     "Sync", "LwSync", "ISync", "Eieio",
+    "Fence.i", "Fence.tso", "Fence.r.r", "Fence.r.w", "Fence.r.rw", "Fence.w.r", "Fence.w.w",
+    "Fence.w.rw", "Fence.rw.r", "Fence.rw.w", "Fence.rw.rw",
     "FenceAcq", "FenceRel", "FenceAR", "FenceSc", "FenceRlx", "FenceCon",
 ];
 

@@ -4,6 +4,7 @@ use super::*;
 
 const AARCH64: Language = Language::Native(Arch::AArch64);
 const POWER: Language = Language::Native(Arch::Power);
+const RISCV: Language = Language::Native(Arch::RiscV);
 const X86: Language = Language::Native(Arch::X86_64);
 
 /// The names are those that `diyone7 -norm` 7.58 gives.
@@ -23,6 +24,10 @@ fn every_rotation_has_the_name_that_diy7_gives() {
         (X86, "A PodWR Fre A PodWR Fre", "SB+poanas"),
         (X86, "PodWW MFencedWR Fre Rfi PodRR Fre", "SB+rfi-po+poW-mfence"),
         (POWER, "Rfe LwSyncdRR Fre Rfe SyncdRR Fre", "IRIW+sync+lwsync"),
+        (RISCV, "Fence.r.rdWR Fre Fence.tsodWR Fre", "SB+fence.tso+fence.r.r"),
+        (RISCV, "PodWRXP Fre PodWRRlP Fre", "SB+porlp+poxp"),
+        (RISCV, "PodWRXAqPP Fre PodWRXPRlP Fre", "SB+poxprlp+poxaqpp"),
+        (RISCV, "PodWR Amo.Swp Rfe PodRR Fre", "MP+po-rmw+po"),
         (Language::C, "PodWWRlxRel Rfe PodRRAcqRlx Fre", "MP+porlxrel+poacqrlx"),
     ] {
         let mut edges = Cycle::parse(text, language).unwrap().edges().to_vec();
@@ -60,6 +65,7 @@ fn the_corpus_is_named_by_the_same_rules() {
         ("aarch64-mixed", AARCH64),
         ("ppc", POWER),
         ("ppc-wide", POWER),
+        ("riscv", RISCV),
     ];
     let (mut compared, mut differing) = (0, Vec::new());
     for (folder, language) in folders {
@@ -69,7 +75,7 @@ fn the_corpus_is_named_by_the_same_rules() {
             let Some(edges) = text.lines().find_map(|line| line.strip_prefix("Cycle=")) else {
                 continue;
             };
-            let theirs = text.split_whitespace().nth(1).unwrap();
+            let theirs = text.split_whitespace().nth(1).unwrap().trim_end_matches("+NEW");
             let is_numbered = theirs.starts_with(char::is_lowercase)
                 || ["DETOUR", "PPO"].iter().any(|series| theirs.contains(series));
             // Today's diy7 has other names for these too.

@@ -139,3 +139,8 @@ fn cycles_of_mixed_sizes_are_judged_as_their_tests_are() {
 fn power_cycles_are_judged_as_their_tests_are() {
     check(&["ppc", "ppc-wide"], [400, 240]);
 }
+
+#[test]
+fn riscv_cycles_are_judged_as_their_tests_are() {
+    check(&["riscv"], [350, 200]);
+}

@@ -25,6 +25,14 @@ const VERDICTS: &[(Language, &str, bool)] = &[
     (ARM, "DMB.SYdWW Rfe Amo.StAdd DMB.LDdWR Fre", true),
     (POWER, "LwSyncdWW Rfe DpAddrdRPR Fre", false),
     (POWER, "LwSyncdWW Rfe DpAddrdR Rmw Coe", false),
+    (RISCV, "Fence.w.wdWW Rfe Fence.r.rdRR Fre", false),
+    (RISCV, "Fence.w.rdWW Rfe Fence.rw.rdRR Fre", true),
+    (RISCV, "Fence.w.rwdWR Fre Fence.w.rdWR Fre", false),
+    (RISCV, "Fence.r.wdRW Rfe DpDatadW Rfe", false),
+    (RISCV, "PodWWPXPRl Rfe PodRRXAqPP Fre", false),
+    (RISCV, "PodWWPXAqP Rfe PodRRXAqRlP Fre", true),
+    (RISCV, "Fence.w.wdWW Rfe RmwAqP PodWR Fre", false),
+    (RISCV, "Fence.w.wdWW Rfe Rmw PodWR Fre", true),
 ];
 
 #[test]

@@ -16,6 +16,7 @@ use crate::vocabulary::Arch;
 const X86: Language = Language::Native(Arch::X86_64);
 const ARM: Language = Language::Native(Arch::AArch64);
 const POWER: Language = Language::Native(Arch::Power);
+const RISCV: Language = Language::Native(Arch::RiscV);
 
 #[track_caller]
 fn read_back(cycle: &Cycle) -> Test {

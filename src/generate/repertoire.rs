@@ -1,0 +1,28 @@
+//! The fences, dependencies, updates and annotations of a language, and how it writes a test.
+
+use super::edge::{Annotation, Dependency, Fence, Rmw};
+use super::outline::Outline;
+use crate::litmus::Dialect;
+
+/// What a language adds to program order and communication.
+#[derive(Debug)]
+pub struct Repertoire {
+    pub dialect: Dialect,
+    pub fences: &'static [Fence],
+    pub dependencies: &'static [Dependency],
+    /// The first is what `Rmw` means.
+    pub updates: &'static [Rmw],
+    /// Beside `Plain`.
+    pub annotations: &'static [Annotation],
+    /// For a read that is no part of the cycle.
+    pub(super) weakest: Annotation,
+    /// Whether an annotation can make a read into an update that puts back what it read.
+    pub(super) writes_back: bool,
+    pub mixes_sizes: bool,
+    /// How many a thread has, beside those for scratch.
+    pub(super) registers: usize,
+    /// Whether an access names its location, so that addresses take no registers.
+    pub(super) names_locations: bool,
+    /// A test's text, from its initial state on.
+    pub(super) write: fn(&Outline) -> String,
+}
