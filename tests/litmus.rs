@@ -53,6 +53,7 @@ fn host_model() -> &'static str {
     match std::env::consts::ARCH {
         "x86_64" => "x86-tso",
         "aarch64" => "armv8",
+        "riscv64" => "rvwmo",
         _ => "power",
     }
 }
@@ -296,6 +297,7 @@ fn the_corpus_shows_no_state_outside_its_architectures_model() {
             "x86_64/relax-2",
         ],
         "aarch64" => &["aarch64"],
+        "riscv64" => &["riscv"],
         _ => &["ppc"],
     };
     for folder in native.iter().chain(&["c11"]).map(|folder| corpus.join(folder)) {

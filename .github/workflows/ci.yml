@@ -30,24 +30,33 @@ jobs:
       - uses: actions/checkout@v6
       - run: >-
           rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
-          --component clippy,rustfmt --target riscv64gc-unknown-linux-gnu
+          --component clippy,rustfmt --target s390x-unknown-linux-gnu
       - run: cargo fmt --check
       - run: cargo clippy --locked --all-targets -- -D warnings
       - name: Check an architecture that has no back end
-        run: .ci/cross riscv64gc-unknown-linux-gnu check
+        run: .ci/cross s390x-unknown-linux-gnu check
 
-  # GitHub hosts no POWER runner.
+  # GitHub hosts no POWER or RISC-V runner.
   emulate:
+    name: emulate (${{ matrix.target }})
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - target: powerpc64le-unknown-linux-gnu
+            packages: gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+          - target: riscv64gc-unknown-linux-gnu
+            packages: gcc-riscv64-linux-gnu libc6-dev-riscv64-cross
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 45
     env:
-      TARGET: powerpc64le-unknown-linux-gnu
+      TARGET: ${{ matrix.target }}
     steps:
       - uses: actions/checkout@v6
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --target "$TARGET"
       - run: |
           sudo apt-get update
-          sudo apt-get install -y qemu-user parallel gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+          sudo apt-get install -y qemu-user parallel ${{ matrix.packages }}
       - run: .ci/cross "$TARGET" test
 
   # No hosted runner has two sockets. The kernel that is booted is Debian's.
@@ -84,7 +93,7 @@ jobs:
         if: runner.os == 'Linux'
         run: |
           sudo apt-get update
-          sudo apt-get install -y parallel binutils-aarch64-linux-gnu binutils-powerpc64le-linux-gnu
+          sudo apt-get install -y parallel binutils-{aarch64,powerpc64le,riscv64}-linux-gnu
       - run: cargo test --locked
       - run: cargo install --locked --path .
       - name: Describe the machine

@@ -24,7 +24,14 @@ jobs:
         include:
           - { runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu }
           - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu }
-          - { runner: ubuntu-24.04, target: powerpc64le-unknown-linux-gnu, emulator: qemu-ppc64le }
+          - runner: ubuntu-24.04
+            target: powerpc64le-unknown-linux-gnu
+            emulator: qemu-ppc64le
+            packages: gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+          - runner: ubuntu-24.04
+            target: riscv64gc-unknown-linux-gnu
+            emulator: qemu-riscv64
+            packages: gcc-riscv64-linux-gnu libc6-dev-riscv64-cross
           - { runner: macos-15, target: aarch64-apple-darwin }
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 30
@@ -42,7 +49,7 @@ jobs:
         if: matrix.emulator
         run: |
           sudo apt-get update
-          sudo apt-get install -y qemu-user gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+          sudo apt-get install -y qemu-user ${{ matrix.packages }}
           .ci/cross "$TARGET" build --release
       - name: Check that the binary is static
         if: runner.os == 'Linux'
