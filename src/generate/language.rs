@@ -17,7 +17,7 @@ pub enum Language {
 impl Language {
     pub const fn repertoire(self) -> &'static Repertoire {
         match self {
-            Self::C | Self::Native(Arch::RiscV) => &c::REPERTOIRE,
+            Self::C => &c::REPERTOIRE,
             Self::Native(Arch::X86_64) => &x86::REPERTOIRE,
             Self::Native(Arch::AArch64) => &aarch64::REPERTOIRE,
             Self::Native(Arch::Power) => &power::REPERTOIRE,

@@ -31,7 +31,7 @@ const VERDICTS: &[(Language, &str, bool)] = &[
     (RISCV, "Fence.r.wdRW Rfe DpDatadW Rfe", false),
     (RISCV, "PodWWPXPRl Rfe PodRRXAqPP Fre", false),
     (RISCV, "PodWWPXAqP Rfe PodRRXAqRlP Fre", true),
-    (RISCV, "Fence.w.wdWW Rfe RmwAqP PodWR Fre", false),
+    (RISCV, "Fence.w.wdWW RfePAq Rmw PodWR Fre", false),
     (RISCV, "Fence.w.wdWW Rfe Rmw PodWR Fre", true),
 ];
 
