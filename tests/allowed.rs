@@ -120,7 +120,8 @@ fn the_corpus_agrees_with_herd7() {
 #[test]
 fn the_architectures_models_agree_with_herd7() {
     let Some(corpus) = common::corpus() else { return };
-    let folders = ["aarch64", "aarch64-wide", "aarch64-mixed", "ppc", "ppc-wide", "riscv", "x86", "x86_64"];
+    let folders =
+        ["aarch64", "aarch64-wide", "aarch64-mixed", "ppc", "ppc-wide", "riscv", "x86", "x86_64"];
     let mut compared = 0;
     for folder in folders.iter().flat_map(|folder| folders_with_logs(&corpus.join(folder))) {
         let herd = entries(&fs::read_to_string(folder.join("herd-arch.log")).unwrap());
@@ -132,4 +133,33 @@ fn the_architectures_models_agree_with_herd7() {
         }
     }
     assert!(compared > 300, "only {compared} tests in {}", corpus.display());
+}
+
+/// A state's `name=value;` items, which litmus7 sorts and brackets otherwise than herd7.
+fn items(state: &str) -> BTreeSet<String> {
+    state.split_whitespace().map(|item| item.replace(['[', ']'], "")).collect()
+}
+
+#[test]
+fn rvwmo_allows_what_a_sifive_u540_showed() {
+    let Some(corpus) = common::corpus() else { return };
+    let Some(folder) = folders_with_logs(&corpus.join("riscv")).pop() else {
+        return eprintln!("skipped: the folder takes too long under emulation");
+    };
+    let ours = entries(&run_on("allowed --model arch", &[&folder]).success());
+    let (mut compared, mut forbidden) = (0, Vec::new());
+    for (name, lines) in entries(&fs::read_to_string(folder.join("sifive-u540.log")).unwrap()) {
+        for (_, state) in
+            lines.iter().filter(|it| it.ends_with(';')).flat_map(|it| it.split_once('>'))
+        {
+            compared += 1;
+            if !ours[&name].iter().any(|allowed| items(allowed) == items(state)) {
+                forbidden.push(format!("{name}:{state}"));
+            }
+        }
+    }
+    assert!(compared > 2000, "only {compared} states");
+    // By its hash, the log's `PPOCA` is another test of that name. In the corpus's, `1:x9` reads
+    // the 1 that its own thread has just stored, and nothing else writes there.
+    assert_eq!(forbidden, ["PPOCA: 1:x11=0; 1:x5=0; 1:x9=0;"]);
 }

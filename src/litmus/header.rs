@@ -19,6 +19,9 @@ pub fn parse(cursor: &mut Cursor, origin: &str) -> Parsed<Header> {
     let name = name(cursor, origin)?;
     let mut metadata = Vec::new();
     while !cursor.sees("{") {
+        if cursor.sees_open_comment() && skip_open_comment(cursor) {
+            break;
+        }
         if cursor.rest().is_empty() || cursor.sees_open_comment() {
             return Err(cursor.expected("`{` and the initial state"));
         }
@@ -46,6 +49,20 @@ fn name(cursor: &mut Cursor, origin: &str) -> Parsed<String> {
         return Err(Fault::syntax(at, "expected the test's name after the dialect"));
     }
     Ok(name.replace(is_blank, "_"))
+}
+
+/// herd7 needs no end to a comment in the header, and some public tests have none. Such a comment
+/// stops at a line that starts with `{`. Says whether there is one.
+fn skip_open_comment(cursor: &mut Cursor) -> bool {
+    let mut ahead = *cursor;
+    while !ahead.take_while(|c| c != '\n').is_empty() {
+        ahead.take_while(is_blank);
+        if !{ ahead }.take_while(|c| c == '{').is_empty() {
+            *cursor = ahead;
+            return true;
+        }
+    }
+    false
 }
 
 /// A description may span lines and hold braces.

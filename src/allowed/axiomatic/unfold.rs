@@ -386,9 +386,13 @@ impl Unfolding<'_> {
                     let read = &run.path.events[*read];
                     read.span() == Some(span) && read.piece == role.piece
                 });
-                if same.is_some()
-                    || (held.is_some() && self.model.reservation == Reservation::Loose)
-                {
+                let reserved = held.and_then(|read| run.path.events[read].span());
+                let covers = |reserved: Span| match self.model.reservation {
+                    Reservation::Exact => same.is_some(),
+                    Reservation::WithinLocation => reserved.block == span.block,
+                    Reservation::Loose => true,
+                };
+                if reserved.is_some_and(covers) {
                     let mut stored = run.fork();
                     let event = stored.push(write(first, operand, same));
                     stored.give(step, Term::Known(1), Sources::of(event));

@@ -5,7 +5,7 @@ use super::{Axioms, Communication, Events, Model, Reservation};
 use crate::semantics::Pairs;
 
 pub const RVWMO: Model =
-    Model { axioms, reservation: Reservation::Exact, speculates_exchanges: false };
+    Model { axioms, reservation: Reservation::WithinLocation, speculates_exchanges: false };
 
 fn axioms(events: Events<'_>) -> Axioms<'_> {
     let (r, w, int) = (events.reads(), events.writes(), events.same_thread());

@@ -20,6 +20,7 @@ const ARMV8: Target =
     Target { arch: Arch::AArch64, lse: true, rcpc: true, recent: RecentFeatures::ALL };
 const POWER: Target =
     Target { arch: Arch::Power, lse: false, rcpc: false, recent: RecentFeatures::NONE };
+const RISCV: Target = Target { arch: Arch::RiscV, ..POWER };
 
 /// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.
 fn corpus(folders: &[&str]) -> Option<Vec<Program>> {

@@ -72,8 +72,13 @@ fn power_tests() {
 }
 
 #[test]
+fn riscv_tests() {
+    check_corpus(&["riscv"], RISCV);
+}
+
+#[test]
 fn c_tests_as_each_back_end_emits_them() {
-    for target in [X86_64, ARMV8, Target { lse: false, rcpc: false, ..ARMV8 }, POWER] {
+    for target in [X86_64, ARMV8, Target { lse: false, rcpc: false, ..ARMV8 }, POWER, RISCV] {
         check(&load(&[]), target);
         check_corpus(&["c11"], target);
     }

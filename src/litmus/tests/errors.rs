@@ -62,7 +62,7 @@ fn the_frame_is_checked() {
     refused("@", Syntax, "expected a dialect");
     refused("@MIPS t\n{ anything", ForeignArchitecture, "MIPS");
     refused("@x86_46 t", Syntax, "unknown dialect `x86_46`");
-    refused("PPC t\n@(* open\n{}", Syntax, "never closed");
+    refused("PPC t\n@(* open {}", Syntax, "never closed");
     refused("PPC t\n{ @itn x; }", Syntax, "unknown type `itn`");
     refused("PPC t\n{ x=1; @x=2; }", Syntax, "another initial value");
     refused("PPC t\n{ int v[2]=@{1}; }", Syntax, "expected 2 values");

@@ -115,3 +115,9 @@ fn a_generated_program_reads_back_with_the_same_states() {
         assert!(test.program.locations.iter().any(|location| location.name == "p2_1"));
     }
 }
+
+#[test]
+fn a_comment_left_open_in_the_header_ends_at_the_initial_state() {
+    let test = |comment| parsed(&format!("RISCV t\n{comment}\r\n\n {{ x=1; }}\nP0;\nexists x=1"));
+    assert_eq!(test("(* never {closed},\n Key=value").program, test("").program);
+}
