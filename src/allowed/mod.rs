@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use crate::program::{Observable, Program, Value};
-use crate::semantics::{Action, Lowered, Slot};
+use crate::semantics::{self, Action, Lowered, Slot};
 use crate::vocabulary::{Arch, MemoryModel};
 use axiomatic::Effort;
 use memory::{Map, Placement};
@@ -151,8 +151,10 @@ fn by_either(
     query: &Query,
 ) -> Found {
     // The candidate executions of threads that retry against each other multiply, and their states do not.
-    let looping = lowered.codes.iter().filter(|code| code.has_loop()).count();
-    let axioms = axioms.filter(|_| looping <= 2);
+    // Code that was read back has the trial loop too, so the threads are counted as they were written.
+    let threads = &lowered.program.threads;
+    let looping = || threads.iter().filter(|thread| semantics::lower(thread).has_loop()).count();
+    let axioms = axioms.filter(|_| threads.len() <= 2 || looping() <= 2);
     wherever_placed(lowered, query, |map, query| {
         let first = axioms.map(|it| axiomatic::search(lowered, map, it, Effort::Brief, query));
         match first {

@@ -22,6 +22,8 @@ impl Lift for AArch64 {
             "ret" => lifter.leave(),
             // A gap's roots reach no other register.
             _ if text.starts_with("ldr d0") || text == "fsqrt d0, d0" => Some(()),
+            // An offer's roots do, so they must not be passed over in the same way.
+            _ if text.starts_with("fmov d0") => None,
             _ if text.contains("[sp") => lifter.ordinary::<Self>(&text.replace("[sp", "[%sp")),
             _ => lifter.ordinary::<Self>(text),
         }
