@@ -16,7 +16,9 @@ fn save(folder: &tempfile::TempDir, text: &str) -> PathBuf {
 
 #[test]
 fn every_ordering_is_listed_for_every_architecture_in_80_columns() {
-    for (arch, fence) in ARCHITECTURES.into_iter().zip(["lock orl", "dmb ish", "sync"]) {
+    for (arch, fence) in
+        ARCHITECTURES.into_iter().zip(["lock orl", "dmb ish", "sync", "fence rw, rw"])
+    {
         let listing = run(&format!("emit --arch {arch}")).success();
         let kernels: Vec<_> = listing.split("\n\n; ").skip(1).collect();
         let names: Vec<_> = kernels.iter().map(|kernel| kernel.lines().next().unwrap()).collect();
@@ -50,8 +52,8 @@ fn accesses(listing: &str) -> String {
             return None;
         };
         match mnemonic {
-            "ldr" | "lwz" => Some('L'),
-            "str" | "stw" => Some('S'),
+            "ldr" | "lwz" | "lw" | "lwu" => Some('L'),
+            "str" | "stw" | "sw" => Some('S'),
             "mov" | "movl" if operands.ends_with(')') => Some('S'),
             "mov" if operands.contains('(') => Some('L'),
             _ => None,
@@ -66,11 +68,11 @@ fn an_offer_keeps_every_access_in_program_order() {
         let notes = listing.lines().filter(|line| line.starts_with(' '));
         notes.filter_map(|line| Some(line.split_once(" ; ")?.1.to_owned())).collect()
     };
-    for (program, arch) in ARCHITECTURES.into_iter().cycle().take(6).enumerate() {
+    for (program, arch) in ARCHITECTURES.into_iter().cycle().take(8).enumerate() {
         let line = format!("emit --arch {arch} --ordering relaxed --program {program}");
         let plain = run(&line).success();
         assert_eq!((accesses(&plain).len(), named(&plain).len()), (18, 18), "{plain}");
-        let held = if program < 3 { "" } else { "--held" };
+        let held = if program < 4 { "" } else { "--held" };
         let offers = run(&format!("{line} --schedule offered --swap-prob 0.95 {held}")).success();
         let offers: Vec<_> = offers.split("; relaxed, offered ").skip(1).collect();
         assert_eq!(offers.len(), 4);

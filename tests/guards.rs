@@ -12,9 +12,10 @@ struct Dialect {
     follow: &'static str,
     /// Stores `d` at the address plus `d`, with an instruction that needs alignment.
     store: &'static str,
-    /// The same, with one that does not.
-    plain_store: &'static str,
-    /// Sets the value to 1 if a certain flag is set, and then sets that flag.
+    /// The same, with one that does not, if there is one.
+    plain_store: Option<&'static str>,
+    /// Sets the value to 1 if a certain flag is set, and then sets that flag. Where there are no
+    /// flags, a reservation stands in.
     read_flags: &'static str,
     spin: &'static str,
 }
@@ -26,7 +27,7 @@ fn host() -> Option<Dialect> {
             registers: ["rsi", "rax", "rdi"],
             follow: "movq (%rsi),%rsi;",
             store: "movq (%rdi),%rax; xchgq %rax,(%rsi,%rax);",
-            plain_store: "movq (%rdi),%rax; movq %rax,(%rsi,%rax);",
+            plain_store: Some("movq (%rdi),%rax; movq %rax,(%rsi,%rax);"),
             read_flags: "jae L; movq $1,%rax; L:; cmpq $5,%rax;",
             spin: "L:; jmp L;",
         }),
@@ -35,7 +36,7 @@ fn host() -> Option<Dialect> {
             registers: ["X1", "X0", "X2"],
             follow: "LDR X1,[X1];",
             store: "LDR X0,[X2]; ADD X1,X1,X0; STLR X0,[X1];",
-            plain_store: "LDR X0,[X2]; STR X0,[X1,X0];",
+            plain_store: Some("LDR X0,[X2]; STR X0,[X1,X0];"),
             read_flags: "B.CC L; MOV X0,#1; L:; CMP X0,#0;",
             spin: "L:; B L;",
         }),
@@ -44,9 +45,18 @@ fn host() -> Option<Dialect> {
             registers: ["r2", "r1", "r3"],
             follow: "ld r2,0(r2);",
             store: "ld r1,0(r3); stdcx. r1,r2,r1;",
-            plain_store: "ld r1,0(r3); stdx r1,r2,r1;",
+            plain_store: Some("ld r1,0(r3); stdx r1,r2,r1;"),
             read_flags: "bge L; li r1,1; L:; cmpdi r1,5;",
             spin: "L:; b L;",
+        }),
+        "riscv64" => Some(Dialect {
+            name: "RISCV",
+            registers: ["x6", "x5", "x7"],
+            follow: "ld x6,0(x6);",
+            store: "ld x5,0(x7); add x6,x6,x5; amoswap.d x0,x5,(x6);",
+            plain_store: None,
+            read_flags: "sc.d x5,x0,(x7); seqz x5,x5; lr.d x6,(x7);",
+            spin: "L:; j L;",
         }),
         _ => {
             eprintln!("skipped: this machine has no back end");
@@ -111,13 +121,16 @@ fn an_endless_loop_is_stopped_and_flags_do_not_outlive_a_trial() {
 #[test]
 fn an_ordinary_access_may_cross_a_line_and_then_gets_no_verdict() {
     let Some(dialect) = host() else { return };
+    let Some(plain_store) = dialect.plain_store else {
+        return eprintln!("skipped: every access must be aligned here");
+    };
     let [address, _, third] = dialect.registers;
     let test = |distance| {
         format!(
             "{} t\n{{ uint8_t a[512]; int64_t d={distance}; 0:{address}=a; 0:{third}=d; }}\nP0;\n{}\
              forall (a[{distance}]={} /\\ a[{}]=1 /\\ a[{}]=0)\n",
             dialect.name,
-            dialect.plain_store.replace(';', ";\n"),
+            plain_store.replace(';', ";\n"),
             distance - 256,
             distance + 1,
             distance - 1,

@@ -63,11 +63,23 @@ const POWER: Machine = Machine {
     names: |word| numbered(word, 'r').filter(|(number, _)| *number != 0),
 };
 
+const RISCV: Machine = Machine {
+    arch: "riscv64",
+    dialect: "RISCV",
+    table: include_str!("data/instructions/riscv64.txt"),
+    data: ["x5", "x6", "x7", "x8"],
+    fixed: ["x10", "x11", "x12"],
+    point: "addi x9, x11, 32",
+    point_guarded: "ld x9, 0(x12); addi x9, x9, 32",
+    names: |word| numbered(word, 'x').filter(|(number, _)| *number != 0),
+};
+
 fn host() -> Option<Machine> {
     match std::env::consts::ARCH {
         "x86_64" => Some(X86_64),
         "aarch64" => Some(AARCH64),
         "powerpc64" if cfg!(target_endian = "little") => Some(POWER),
+        "riscv64" => Some(RISCV),
         _ => None,
     }
 }
@@ -214,6 +226,11 @@ fn aarch64_instructions_read_back_as_written() {
 #[test]
 fn power_instructions_read_back_as_written() {
     POWER.check_encodings();
+}
+
+#[test]
+fn riscv_instructions_read_back_as_written() {
+    RISCV.check_encodings();
 }
 
 /// Mostly the values at which signs and carries change.

@@ -3,7 +3,7 @@
 use super::*;
 
 /// The folders whose instructions the readers and the back ends know.
-const FOLDERS: [&str; 5] = ["aarch64", "c11", "ppc", "x86", "x86_64"];
+const FOLDERS: [&str; 6] = ["aarch64", "c11", "ppc", "riscv", "x86", "x86_64"];
 
 #[test]
 fn every_test_compiles_and_hardly_any_needs_a_guard() {

@@ -41,7 +41,7 @@ fn a_guard_before_isync_hides_a_state_on_power() {
 
 #[test]
 fn gaps_between_accesses_change_no_state() {
-    let Some(tests) = corpus(&["x86_64/catalogue", "aarch64", "ppc"]) else { return };
+    let Some(tests) = corpus(&["x86_64/catalogue", "aarch64", "ppc", "riscv"]) else { return };
     let mut with_gaps = 0;
     for Test { program, .. } in &tests {
         let (arch, layout) =
@@ -49,7 +49,8 @@ fn gaps_between_accesses_change_no_state() {
         let kernels = kernels(program, &layout, fullest(arch));
         with_gaps += usize::from(kernels.iter().any(|kernel| listing(kernel).contains("\ngap:\n")));
         let lifted = lift::read_back(program, &layout, &kernels, 0).unwrap();
-        assert_eq!(states(&lifted, arch), states(&Lowered::of(program), arch), "{}", program.name);
+        let without = emitted_states(program, fullest(arch));
+        assert_eq!(states(&lifted, arch), without, "{}", program.name);
     }
     // A test may have no access outside an exclusive pair.
     assert!(with_gaps > tests.len() * 9 / 10, "{with_gaps} of {}", tests.len());
@@ -81,7 +82,9 @@ fn erase(kernel: &mut Kernel, mnemonic: &str) {
 fn a_fence_dropped_from_the_bytes_shows() {
     let program = built_in("SB+fences");
     let layout = Layout::spread(&program);
-    for (target, fence) in [(X86_64, "lock or"), (ARMV8_0, "dmb"), (POWER8, "sync")] {
+    for (target, fence) in
+        [(X86_64, "lock or"), (ARMV8_0, "dmb"), (POWER8, "sync"), (RV64, "fence")]
+    {
         let mut kernels = kernels(&program, &layout, target);
         let is_weak = |kernels: &[Kernel]| {
             let lifted = lift::read_back(&program, &layout, kernels, 0).unwrap();
@@ -130,6 +133,8 @@ fn two_trials_of_one_call_are_independent() {
         "AArch64 t\n{ 0:X1=x; }\nP0; cset w0, cs; stxr w2, w0, [x1]; add x3, x1, #0; ldxr w4, [x3];
          cmp w0, w0;\nlocations [0:X0; 0:X2]",
         "PPC t\n{ 0:r2=x; }\nP0; beq L; addi r1, r1, 1; L:; cmpw r1, r1;\nlocations [0:r1]",
+        "RISCV t\n{ 0:x6=x; }\nP0; sc.w x5, x0, (x6); addi x7, x7, 1; lr.w x8, (x6);
+         locations [0:x5; 0:x7]",
     ];
     for program in portable.into_iter().chain(native.map(parsed)) {
         let runs = |target: &Target| program.arch().is_none_or(|arch| arch == target.arch);
@@ -152,6 +157,9 @@ fn a_poll_neither_adds_nor_hides_a_state() {
         "PPC t\n{ 0:r1=x; 0:r2=y; 1:r1=x; 1:r2=y; }\nP0 | P1; li r3, 1 | L: lwz r3, 0(r2);
          stw r3, 0(r1) | cmpwi r3, 0; lwsync | beq L; stw r3, 0(r2) | lwz r4, 0(r1);
          locations [1:r4]",
+        "RISCV t\n{ 0:x6=x; 0:x7=y; 1:x6=x; 1:x7=y; }\nP0 | P1; li x5, 1 | L: lw x5, 0(x7);
+         sw x5, 0(x6) | beq x5, x0, L; fence w, w | lw x8, 0(x6); sw x5, 0(x7) | ;
+         locations [1:x8]",
     ];
     for program in spins.map(parsed) {
         let arch = program.arch().unwrap();

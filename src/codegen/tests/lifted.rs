@@ -50,6 +50,17 @@ const POWER_TABLE: Table = Table {
     branch: "blt M; not r4, r4; M:",
 };
 
+const RISCV_TABLE: Table = Table {
+    lines: include_str!("../../../tests/data/instructions/riscv64.txt"),
+    dialect: "RISCV",
+    data: ["x5", "x6", "x7", "x8"],
+    fixed: ["x10", "x11", "x12"],
+    points: ["addi x9, x11, 32", "ld x9, 0(x12); addi x9, x9, 32"],
+    // There are no flags.
+    compare: "nop",
+    branch: "nop",
+};
+
 const VALUES: [i64; 4] = [0x1234_5678_9ABC_DEF1, i64::MIN + 0x8083, 0x7FFF_FF85, -3];
 
 impl Table {
@@ -101,6 +112,21 @@ fn power_instructions() {
 }
 
 #[test]
+fn riscv_instructions() {
+    RISCV_TABLE.check_lines();
+}
+
+#[test]
+fn riscv_constants_of_every_length() {
+    for shift in 0..64 {
+        let [first, second, third, fourth] = [1 << shift, -1 << shift, VALUES[0], !VALUES[0]];
+        let (second, third, fourth) = (!second, third >> shift, fourth >> shift);
+        let code = format!("li x5, {first}; li x6, {second}; li x7, {third}; li x8, {fourth}");
+        RISCV_TABLE.check(&code, 0);
+    }
+}
+
+#[test]
 fn the_disassemblers_aliases() {
     let fields = [0, 1, 7, 15, 24, 31];
     for (first, second) in fields.into_iter().flat_map(|first| fields.map(|second| (first, second)))
@@ -122,6 +148,7 @@ fn the_disassemblers_aliases() {
 fn leftover_flags_and_reservations_are_cleared() {
     POWER_TABLE.check("stdcx. r1, r0, r9; beq L; not r2, r2; L:", 0);
     AARCH64_TABLE.check("stxr w1, x0, [x9]; cset w2, eq", 0);
+    RISCV_TABLE.check("sc.d x5, x6, (x11)", 0);
 }
 
 fn check_everywhere(program: &Program) {

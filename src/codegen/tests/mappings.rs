@@ -6,13 +6,13 @@ use crate::program::{Operand, Ordering, RmwOp};
 
 const ARMV8_1: Target = Target { lse: true, ..ARMV8_0 };
 const RCPC_ONLY: Target = Target { rcpc: true, ..ARMV8_0 };
-const MAPPINGS: [Target; 6] = [X86_64, ARMV8_0, ARMV8_1, RCPC_ONLY, ARMV8_3, POWER8];
+const MAPPINGS: [Target; 7] = [X86_64, ARMV8_0, ARMV8_1, RCPC_ONLY, ARMV8_3, POWER8, RV64];
 
 /// The built-in tests in which C11 allows more than SC does, and the mappings that show it. The
 /// one further state is the condition's. RC11 agrees, but for `LB`, which it forbids.
 const WEAK: [(&str, &[Target]); 13] = [
     ("SB", &MAPPINGS),
-    ("SB+rel-acq", &[X86_64, RCPC_ONLY, ARMV8_3, POWER8]),
+    ("SB+rel-acq", &[X86_64, RCPC_ONLY, ARMV8_3, POWER8, RV64]),
     ("SB+fence+po", &MAPPINGS),
     ("R", &MAPPINGS),
     ("Dekker", &MAPPINGS),

@@ -8,6 +8,7 @@ mod linux;
 mod mappings;
 mod neon;
 mod orderings;
+mod riscv;
 mod safety;
 
 use std::collections::BTreeSet;
@@ -29,7 +30,8 @@ const ARMV8_3: Target =
     Target { arch: Arch::AArch64, lse: true, rcpc: true, recent: RecentFeatures::ALL };
 const POWER8: Target =
     Target { arch: Arch::Power, lse: false, rcpc: false, recent: RecentFeatures::NONE };
-const TARGETS: [Target; 4] = [X86_64, ARMV8_0, ARMV8_3, POWER8];
+const RV64: Target = Target { arch: Arch::RiscV, ..POWER8 };
+const TARGETS: [Target; 5] = [X86_64, ARMV8_0, ARMV8_3, POWER8, RV64];
 
 const X: Address = Address::Location(LocationId(0));
 const R0: RegisterId = RegisterId(0);

@@ -27,7 +27,7 @@ fn point_r0(right: Operand) -> Op {
 }
 
 /// How many instructions stand under `heading`, on each target.
-fn lengths(ops: &[Op], heading: &str) -> [usize; 4] {
+fn lengths(ops: &[Op], heading: &str) -> [usize; 5] {
     TARGETS.map(|target| part(&listed(&portable(TY, ops), target).unwrap(), heading).len())
 }
 
@@ -35,7 +35,7 @@ fn lengths(ops: &[Op], heading: &str) -> [usize; 4] {
 fn a_false_address_dependency_needs_no_guard() {
     let r1 = Operand::Register(R1);
     let zero = Op::Compute { into: R1, op: BinaryOp::Xor, left: r1, right: r1, ty: TY };
-    assert_eq!(lengths(&[load(R1), zero, point_r0(r1), THROUGH_R0], "guard"), [0; 4]);
+    assert_eq!(lengths(&[load(R1), zero, point_r0(r1), THROUGH_R0], "guard"), [0; 5]);
 }
 
 #[test]
@@ -49,9 +49,9 @@ fn an_address_from_memory_is_guarded() {
 #[test]
 fn an_access_that_always_strays_is_replaced_by_a_jump() {
     for offset in [-8, 1, 8, 128, i64::MIN] {
-        assert_eq!(lengths(&[point_r0(Operand::Constant(offset)), THROUGH_R0], "guard"), [1; 4]);
+        assert_eq!(lengths(&[point_r0(Operand::Constant(offset)), THROUGH_R0], "guard"), [1; 5]);
     }
-    assert_eq!(lengths(&[THROUGH_R0], "test"), [0; 4]);
+    assert_eq!(lengths(&[THROUGH_R0], "test"), [0; 5]);
 }
 
 #[test]
@@ -67,15 +67,15 @@ fn a_pointer_that_moves_in_a_loop_is_guarded_and_the_loop_polls() {
         [point_r0(Operand::Constant(0)), Op::Label(Label(0)), THROUGH_R0, step, Op::Jump(Label(0))];
     assert!(lengths(&ops, "guard").iter().all(|length| *length > 1));
     assert!(!lengths(&ops, "poll").contains(&0));
-    assert_eq!(lengths(&[Op::Jump(Label(0)), Op::Label(Label(0))], "poll"), [0; 4]);
+    assert_eq!(lengths(&[Op::Jump(Label(0)), Op::Label(Label(0))], "poll"), [0; 5]);
 }
 
 #[test]
 fn a_register_is_set_up_only_if_its_initial_value_can_be_read() {
     let store = Op::Store { value: Operand::Register(R1), address: X, ty: TY, ordering: Relaxed };
     let (skip, label) = (Op::JumpIfZero { test: R0, target: Label(0) }, Op::Label(Label(0)));
-    assert_eq!(lengths(&[load(R0), load(R1), skip, label, store], "set-up"), [0; 4]);
-    assert_eq!(lengths(&[load(R0), skip, load(R1), label, store], "set-up"), [1; 4]);
+    assert_eq!(lengths(&[load(R0), load(R1), skip, label, store], "set-up"), [0; 5]);
+    assert_eq!(lengths(&[load(R0), skip, load(R1), label, store], "set-up"), [1; 5]);
 }
 
 /// A thread whose `count` registers are all live at its end.
@@ -93,6 +93,7 @@ fn a_full_register_file_spares_the_reserved_registers() {
         (X86_64, 9, &["%rsp"][..]),
         (ARMV8_0, 18, &["x18", "w18", "x29", "w29", "x30", "w30"]),
         (POWER8, 21, &["r2", "r13"]),
+        (RV64, 14, &["x1", "x3", "x4", "x8"]),
     ] {
         let listing = listed(&crowded(available), target).unwrap();
         let mut words = listing.split(|letter: char| !letter.is_alphanumeric() && letter != '%');
