@@ -29,12 +29,12 @@ pub struct Bounds {
 }
 
 /// An exclusive pair, perhaps in its retry loop, that is sure to make progress only if nothing is
-/// added to it. Its accesses have one address and width, which hold from its first instruction.
-/// Nothing outside branches into it.
+/// added to it. Its addresses are known from its first instruction, and nothing outside branches
+/// into it.
 pub struct Constrained {
     pub instructions: Range<usize>,
-    /// Which instruction is the load-exclusive.
-    pub load: usize,
+    /// The accesses whose guards go before it and cover all of it. The first is the load-exclusive.
+    pub checked: Vec<usize>,
 }
 
 /// One architecture. Its code is written to `code` with the registers of `plan`.
@@ -197,11 +197,13 @@ impl Writer<'_> {
         for (index, verdict) in facts.verdicts.iter().enumerate() {
             constrained.next_if(|it| it.instructions.end == index);
             let within = constrained.peek().filter(|it| it.instructions.contains(&index));
-            // A constrained sequence has its load's gap and guard before it, and no others.
-            let checked = within
-                .map_or(Some(index), |it| (it.instructions.start == index).then_some(it.load));
+            let checked = match within {
+                None => std::slice::from_ref(&index),
+                Some(it) if it.instructions.start == index => &it.checked,
+                Some(_) => &[],
+            };
             self.code.skips_polls = within.is_some_and(|it| it.instructions.end == index + 1);
-            if let Some(checked) = checked.filter(|at| facts.verdicts[*at] != Verdict::NoAccess) {
+            for &checked in checked.iter().filter(|at| facts.verdicts[**at] != Verdict::NoAccess) {
                 let instruction = &meaning.instructions[checked];
                 // The frame's load could cost an exclusive pair its reservation every time.
                 let is_reserved =

@@ -26,32 +26,38 @@ pub fn is_well_formed(instruction: &Instruction) -> bool {
     }
 }
 
-/// Whether it is one instruction of the base integer set that only computes, and keeps `base`.
-fn only_computes(instruction: &Instruction, base: Register) -> bool {
+/// Whether it is one instruction of the base integer set that only computes, and keeps `bases`.
+fn only_computes(instruction: &Instruction, bases: [Register; 2]) -> bool {
     use BinaryOp::{Div, Divu, Mul, Rem, Remu};
     match *instruction {
         Instruction::Binary { op: Mul | Div | Divu | Rem | Remu, .. } => false,
-        Instruction::Binary { into, .. } | Instruction::LoadUpper { into, .. } => into != base,
+        Instruction::Binary { into, .. } | Instruction::LoadUpper { into, .. } => {
+            !bases.contains(&into)
+        }
         _ => false,
     }
 }
 
-/// The constrained sequence whose LR is at `load`, if there is one: as far as an SC to the same
-/// address, and with the loop around the two if that does nothing but retry a failed SC.
+/// The constrained sequence whose LR is at `load`, if there is one: as far as its SC, and with the
+/// loop around the two if that does nothing but retry a failed SC.
 pub fn constrained(all: &[Instruction], load: usize) -> Option<Constrained> {
     let Instruction::LoadReserved { width, into, base, .. } = all[load] else { return None };
-    let may_separate =
-        |it: &Instruction| only_computes(it, base) || matches!(it, Instruction::Branch { .. });
-    let store = load + 1 + all[load + 1..].iter().position(|it| !may_separate(it))?;
+    let is_store = |it: &Instruction| matches!(it, Instruction::StoreConditional { .. });
+    let store = load + all[load..].iter().take(MAX_CONSTRAINED).position(is_store)?;
     let Instruction::StoreConditional { width: stored, status, base: target, .. } = all[store]
     else {
         return None;
     };
-    if (stored, target) != (width, base) || into == base {
+    // An SC that needs a guard of its own can have it early only if no branch skips the SC.
+    let (bases, is_alike) = ([base, target], (stored, target) == (width, base));
+    let may_separate = |it: &Instruction| {
+        only_computes(it, bases) || is_alike && matches!(it, Instruction::Branch { .. })
+    };
+    if bases.contains(&into) || !all[load + 1..store].iter().all(may_separate) {
         return None;
     }
     let retry_loop = || {
-        let top = all[..load].iter().rposition(|it| !only_computes(it, base))?;
+        let top = all[..load].iter().rposition(|it| !only_computes(it, bases))?;
         let (Instruction::Label(label), end) = (all[top], store + 2) else { return None };
         let retry = Instruction::Branch {
             condition: Condition::Ne,
@@ -62,12 +68,14 @@ pub fn constrained(all: &[Instruction], load: usize) -> Option<Constrained> {
         // A way in from elsewhere would pass the guard by.
         let enters = |it: &Instruction| matches!(it, Instruction::Jump(target) | Instruction::Branch { target, .. } if *target == label);
         let is_constrained = all.get(store + 1) == Some(&retry)
+            && is_alike
             && status != base
             && end - (top + 1) <= MAX_CONSTRAINED
             && !all[..top].iter().chain(&all[end..]).any(enters);
         is_constrained.then_some(top..end)
     };
-    Some(Constrained { instructions: retry_loop().unwrap_or(load..store + 1), load })
+    let checked = if is_alike { vec![load] } else { vec![load, store] };
+    Some(Constrained { instructions: retry_loop().unwrap_or(load..store + 1), checked })
 }
 
 pub fn encode(mut rv: Encoder, plan: &Plan, instruction: &Instruction) {

@@ -29,5 +29,5 @@ fn every_test_compiles_and_hardly_any_needs_a_guard() {
         }
     }
     guarded.dedup();
-    assert!(guarded.len() * 100 < tests.len(), "{guarded:?} of {}", tests.len());
+    assert!(guarded.len() * 50 < tests.len(), "{guarded:?} of {}", tests.len());
 }

@@ -35,10 +35,12 @@ fn nothing_is_added_to_a_constrained_loop() {
 }
 
 #[test]
-fn what_could_stray_or_spin_keeps_its_guard_and_its_poll() {
+fn a_pair_is_guarded_first_where_it_can_be_and_what_could_spin_is_polled() {
     for (code, expected) in [
         ("lr.w x7, (x6); sc.w x8, x7, (x6)", "gap guard test"),
-        ("lr.w x7, (x6); sc.d x8, x7, (x6)", "gap guard test guard test"),
+        ("lr.w x7, (x6); sc.d x8, x7, (x6)", "gap guard test"),
+        ("lr.w x7, (x5); sc.w x8, x7, (x6)", "gap guard test"),
+        ("lr.w x7, (x5); bne x7, x0, L; sc.w x8, x7, (x6); L:", "gap test guard test"),
         ("lr.d x6, (x6); sc.d x8, x7, (x6)", "gap guard test guard test"),
         ("lr.w x7, (x6); addi x6, x6, 4; sc.w x8, x7, (x6)", "gap guard test guard test"),
         ("beq x6, x0, L; lr.w x7, (x6); L:; sc.w x8, x7, (x6)", "gap guard test guard test"),
@@ -132,17 +134,36 @@ fn with_fences(program: &Program) -> Program {
 }
 
 /// A fence orders every load before it, or every store after it, where an annotation orders one.
+const HIDDEN_BY_FENCES: [&str; 13] = [
+    "2+2W+fence.w.w+poprl-rfirlp-addr",
+    "2+2W+poprl+poprl-rfirlp-data",
+    "2+2W+poprl-rfirlp-addrs",
+    "MP+fence.w.w+ctrlfencei-rfipaq-poaqp",
+    "MP+poprl-rfirlp-ctrlfencei+ctrlfencei-rfi",
+    "MP+poprl-rfirlp-data+ctrl-rfi-addrs",
+    "R+poprl-rfirlp-ctrl+rfi-addr-rfi",
+    "R+poprl-rfirlp-ctrlfencei+rfi-ctrl-rfi",
+    "Release-ordering",
+    "S+poprl-rfirlp-addr+addr-rfi-ctrlfencei",
+    "S+poprl-rfirlp-addr+ctrl",
+    "S+poprl-rfirlp-ctrl+ctrlfencei-rfi-addr",
+    "S+poprl-rfirlp-data+data-rfi-data",
+];
+
+/// An SC that fails is no access, so its address orders nothing. The branch of its guard does.
+const HIDDEN_BY_A_GUARD: [&str; 2] = ["ISA-LB-DEP-ADDR2-SUCCESS", "ISA-LB-DEP-ADDR3-SUCCESS"];
+
 #[test]
-fn only_the_fences_that_stand_in_for_annotations_hide_states_of_the_corpus() {
+fn kernels_add_no_state_to_the_corpus_and_hide_only_the_known_ones() {
     let Some(tests) = corpus(&["riscv"]) else { return };
-    let mut hiding = Vec::new();
+    let (mut by_fences, mut by_a_guard) = (Vec::new(), Vec::new());
     for Test { program, .. } in &tests {
-        let allowed = |program| states(&Lowered::of(program), Arch::RiscV).unwrap();
+        let allowed = |program: &Program| states(&Lowered::of(program), Arch::RiscV).unwrap();
         let (name, emitted) = (program.name.as_str(), emitted_states(program, RV64).unwrap());
-        let fenced = with_fences(program);
-        assert_eq!(emitted, allowed(&fenced), "{name}");
-        assert!(emitted.is_subset(&allowed(program)), "{name}");
-        hiding.extend((emitted != allowed(program)).then_some(name));
+        let (written, fenced) = (allowed(program), allowed(&with_fences(program)));
+        assert!(emitted.is_subset(&fenced) && fenced.is_subset(&written), "{name}");
+        by_fences.extend((fenced != written).then_some(name));
+        by_a_guard.extend((emitted != fenced).then_some(name));
     }
-    assert_eq!(hiding, [""; 0]);
+    assert_eq!((by_fences, by_a_guard), (HIDDEN_BY_FENCES.into(), HIDDEN_BY_A_GUARD.into()));
 }
