@@ -146,12 +146,6 @@ impl Edge {
         Self::new(Relation::Communication(communication, reach), source, target)
     }
 
-    pub const fn annotated(mut self, source: Annotation, target: Annotation) -> Self {
-        self.source.annotation = source;
-        self.target.annotation = target;
-        self
-    }
-
     /// The same edge between plain accesses.
     pub const fn plain(self) -> Self {
         Self::new(self.relation, self.source.access, self.target.access)

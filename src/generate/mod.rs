@@ -24,8 +24,6 @@ mod x86;
 mod tests;
 
 pub use cycle::Cycle;
-pub use edge::{
-    Annotation, Communication, Dependency, Edge, End, Fence, Location, Reach, Relation, Rmw,
-};
+pub use edge::{Annotation, Communication, Dependency, Edge, End, Relation};
 pub use family::{Bounds, Only, family, selection};
 pub use language::Language;
