@@ -63,7 +63,7 @@ fn spell(first: End, last: End, accesses: usize) -> &'static str {
     }
 }
 
-/// Shapes decide, then the length of the first thread, then the edges.
+/// Shapes decide, then how many edges stay in the first thread, then the edges.
 fn first_thread(edges: &[Edge]) -> usize {
     let starts = starts(edges);
     let from = |start: usize| edges[start..].iter().chain(&edges[..start]);
@@ -76,10 +76,14 @@ fn first_thread(edges: &[Edge]) -> usize {
         THREAD_ORDER.iter().position(|it| *it == spelling)
     };
     let shape = |first: usize| (first..starts.len()).chain(0..first).map(rank);
+    let stays = |edge: &&Edge| {
+        !edge.is_external() && !matches!(edge.relation, Relation::Communication(_, Reach::Leave))
+    };
+    let staying = |thread: usize| from(starts[thread]).take_while(stays).count();
     let ranks = |thread: usize| from(starts[thread]).map(edge_rank);
     let first = (0..starts.len()).min_by(|&one, &other| {
         (shape(one).cmp(shape(other)))
-            .then_with(|| length(one).cmp(&length(other)))
+            .then_with(|| staying(one).cmp(&staying(other)))
             .then_with(|| ranks(one).cmp(ranks(other)))
     });
     first.map_or(0, |thread| starts[thread])

@@ -28,6 +28,7 @@ fn every_rotation_has_the_name_that_diy7_gives() {
         (RISCV, "PodWRXP Fre PodWRRlP Fre", "SB+porlp+poxp"),
         (RISCV, "PodWRXAqPP Fre PodWRXPRlP Fre", "SB+poxprlp+poxaqpp"),
         (RISCV, "PodWR Amo.Swp Rfe PodRR Fre", "MP+po-rmw+po"),
+        (RISCV, "Rfe DpAddrdW RfLeave FrBack Rfe DpCtrldW", "LB+addr-[rf-fr]+ctrl"),
         (Language::C, "PodWWRlxRel Rfe PodRRAcqRlx Fre", "MP+porlxrel+poacqrlx"),
     ] {
         let mut edges = Cycle::parse(text, language).unwrap().edges().to_vec();

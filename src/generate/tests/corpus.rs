@@ -39,6 +39,9 @@ const UNREACHABLE_CONDITIONS: [&str; 14] = [
     "SB+posw4q0-poq0q0-posq0w4+posw0q0-poq0q0-posq0w4001",
 ];
 
+/// Its `sc` is tried once. Ours is retried, as today's diy7's is, and that branch orders later stores.
+const WITHOUT_RETRY: &str = "S+fence.rw.rw+poxx";
+
 /// What a log says of one test.
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Verdict {
@@ -69,7 +72,10 @@ fn observes_alike(ours: &Test, original: &Test) -> bool {
         let loads = source.rsplit('}').next().unwrap().matches("LD").count();
         (program.threads.len(), program.locations.len(), registers, loads)
     };
-    shape(ours) == shape(original) && ours.program.observed.len() <= original.program.observed.len()
+    // The RISC-V tests also observe whether each `sc` failed.
+    !original.source.contains("sc.w")
+        && shape(ours) == shape(original)
+        && ours.program.observed.len() <= original.program.observed.len()
 }
 
 /// Checks the cycles in `folders`, and that so many verdicts and counts of states were compared.
@@ -92,8 +98,9 @@ fn check(folders: &[&str], least_compared: [usize; 2]) {
             let (ours, herd) = (Verdict { states: states.len(), is_allowed }, log[name]);
             if original.program.condition.proposition != Proposition::Constant(true) {
                 compared[0] += 1;
-                let differs =
-                    OTHER_CONDITIONS.contains(&name) || UNREACHABLE_CONDITIONS.contains(&name);
+                let differs = OTHER_CONDITIONS.contains(&name)
+                    || UNREACHABLE_CONDITIONS.contains(&name)
+                    || name == WITHOUT_RETRY;
                 if (ours.is_allowed != herd.is_allowed) != differs {
                     wrong.push(format!("verdict of {name}: {ours:?}, but herd7 has {herd:?}"));
                 }
