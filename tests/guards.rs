@@ -85,7 +85,8 @@ fn run(tests: &[String]) -> Vec<Value> {
         std::fs::write(folder.path().join(format!("{index:02}.litmus")), text).unwrap();
     }
     let _turn = common::take_turn();
-    let finished = common::run_on("litmus --trials 2000 --format json", &[folder.path()]);
+    let finished =
+        common::run_on("litmus --trials 2000 --judge-emulator --format json", &[folder.path()]);
     let record: Value = serde_json::from_str(&finished.stdout).expect(&finished.stderr);
     record["litmus"].as_array().unwrap().clone()
 }
