@@ -209,7 +209,7 @@ fn the_suite_goes_on_past_tests_that_cannot_run() {
     let _turn = take_turn();
     let looping = "C loop\n{}\nP0(atomic_int* x) { while (atomic_load(x) == 0) {} }\nexists (x=0)";
     let straying = "C stray\n{ int *p=64; }\nP0(int** p) { int* r0 = *p; *r0 = 1; }\nexists (p=0)";
-    let foreign = "RISCV other\n{}\nP0;\nnop;\nexists (x=0)";
+    let foreign = "MIPS other\n{}\nP0;\nnop;\nexists (x=0)";
     let files =
         [looping, straying, "C broken\n{}\nP0(int* x) { *x = ; }", foreign, STORE_BUFFERING];
     let finished = litmus("--trials 1k --oversubscribe", &files, "");
