@@ -1,6 +1,7 @@
 //! The text of a test in assembly: its initial state, a column for each thread, and its condition.
 
 use super::outline::{Outline, Step, Transfer, location_name};
+use crate::litmus::side_by_side;
 
 /// A use to which a thread always puts the same register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -110,17 +111,4 @@ pub fn write(
         columns.push(column.lines);
     }
     text + "}\n" + &side_by_side(&columns) + &outline.condition(reads)
-}
-
-fn side_by_side(columns: &[Vec<String>]) -> String {
-    let width = |lines: &Vec<String>| lines.iter().map(String::len).max().unwrap_or(0);
-    let widths: Vec<_> = columns.iter().map(width).collect();
-    let mut text = String::new();
-    for row in 0..columns.iter().map(Vec::len).max().unwrap_or(0) {
-        for (thread, (lines, &width)) in columns.iter().zip(&widths).enumerate() {
-            let end = if thread + 1 == columns.len() { ";\n" } else { "|" };
-            text += &format!(" {:width$} {end}", lines.get(row).map_or("", String::as_str));
-        }
-    }
-    text
 }

@@ -3,6 +3,8 @@
 mod aarch64;
 mod c;
 mod condition;
+#[cfg(test)]
+pub mod corpus;
 mod cursor;
 mod dialect;
 mod disassembly;
@@ -12,6 +14,7 @@ mod expectations;
 mod hash;
 mod header;
 mod initial;
+mod layout;
 mod needs;
 mod power;
 mod print;
@@ -35,6 +38,7 @@ pub use disassembly::{Reader, Spelt};
 pub use discover::{Source, discover};
 pub use error::Error;
 pub use expectations::{Expectation, Expectations};
+pub use layout::side_by_side;
 pub use write::write_c;
 
 use crate::program::Program;

@@ -23,6 +23,8 @@ pub enum Ordering {
 }
 
 impl Ordering {
+    pub const LINUX_FULL: Self = Self::Linux(LinuxOrdering::Full);
+
     /// Itself, or C11's nearest to an ordering of Linux.
     pub const fn in_c11(self) -> Self {
         match self {

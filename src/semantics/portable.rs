@@ -6,7 +6,7 @@
 //! their nearest in C11.
 
 use super::{Builder, Footprint, Input, Order, Pairs, arithmetic};
-use crate::program::{Address, Barrier, BinaryOp, IntType, LinuxOrdering, Op, Operand, Ordering};
+use crate::program::{Address, Barrier, BinaryOp, IntType, Op, Operand, Ordering};
 
 pub fn lower(code: &mut Builder, op: Op) {
     let (into, ty, value) = match op {
@@ -14,7 +14,7 @@ pub fn lower(code: &mut Builder, op: Op) {
             let at = place(code, address, ty);
             (Some(into), ty, code.load(at, ty.width, Order { release: false, ..order(ordering) }))
         }
-        Op::Store { value, address, ty, ordering: Ordering::Linux(LinuxOrdering::Full) } => {
+        Op::Store { value, address, ty, ordering: Ordering::LINUX_FULL } => {
             let at = place(code, address, ty);
             code.store(at, value.into(), ty.width, Order::RELAXED);
             return code.fence(Pairs::ALL);

@@ -18,8 +18,6 @@ const STATUS: Reg = Reg(13);
 const OLD: Reg = Reg(14);
 const NEW: Reg = Reg(15);
 
-const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
-
 pub struct Lowering<'a> {
     pub a64: Encoder<'a>,
     pub plan: &'a Plan<'a>,
@@ -42,7 +40,7 @@ fn order(ordering: Ordering) -> Order {
 /// Linux's full order is a release and then a barrier, since an exclusive pair that acquires and
 /// releases still lets an earlier access pass a later one.
 fn exclusive_order(ordering: Ordering) -> Order {
-    order(if ordering == FULL { Ordering::Release } else { ordering })
+    order(if ordering == Ordering::LINUX_FULL { Ordering::Release } else { ordering })
 }
 
 fn exclusive_load(order: Order) -> OrderedLoad {
@@ -53,7 +51,7 @@ impl Lowering<'_> {
     pub fn lower(&mut self, op: &Op) {
         match *op {
             Op::Load { into, address, ty, ordering } => self.load(into, address, ty, ordering),
-            Op::Store { value, address, ty, ordering: FULL } => {
+            Op::Store { value, address, ty, ordering: Ordering::LINUX_FULL } => {
                 self.store(value, address, ty, Ordering::Relaxed);
                 self.barrier(Barrier::SmpMb);
             }
@@ -119,7 +117,7 @@ impl Lowering<'_> {
     }
 
     fn barrier_if_full(&mut self, ordering: Ordering) {
-        if ordering == FULL {
+        if ordering == Ordering::LINUX_FULL {
             self.barrier(Barrier::SmpMb);
         }
     }

@@ -9,8 +9,7 @@ use super::encode::{Cr, Encoder, Hint, Place, R0};
 use crate::codegen::plan::{Plan, Reg};
 use crate::program::power::{BinaryOp as Alu, Condition, Fence, ImmediateOp};
 use crate::program::{
-    Address, Barrier, BinaryOp, IntType, LinuxOrdering, Op, Operand, Ordering, RegisterId, RmwOp,
-    Width,
+    Address, Barrier, BinaryOp, IntType, Op, Operand, Ordering, RegisterId, RmwOp, Width,
 };
 
 const FIRST: Reg = Reg(10);
@@ -18,7 +17,6 @@ const SECOND: Reg = Reg(11);
 const OLD: Reg = R0;
 
 const I64: IntType = IntType { width: Width::W64, signed: true };
-const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
 
 pub struct Lowering<'a> {
     pub ppc: Encoder<'a>,
@@ -42,7 +40,7 @@ fn leading_fence(ordering: Ordering) -> Option<Fence> {
 /// The fence after a read-modify-write.
 fn trailing_fence(ordering: Ordering) -> Option<Fence> {
     match ordering {
-        FULL => Some(Fence::Sync),
+        Ordering::LINUX_FULL => Some(Fence::Sync),
         _ => acquires(ordering.in_c11()).then_some(Fence::Lwsync),
     }
 }
@@ -61,9 +59,9 @@ impl Lowering<'_> {
             Op::Load { into, address, ty, ordering } => self.load(into, address, ty, ordering),
             Op::Store { value, address, ty, ordering } => {
                 let (value, place) = (self.source(value, FIRST), self.place(address, ty));
-                self.fence(leading_fence(ordering).filter(|_| ordering != FULL));
+                self.fence(leading_fence(ordering).filter(|_| ordering != Ordering::LINUX_FULL));
                 self.ppc.store(ty.width, false, value, place);
-                self.fence((ordering == FULL).then_some(Fence::Sync));
+                self.fence((ordering == Ordering::LINUX_FULL).then_some(Fence::Sync));
             }
             Op::Rmw { into, op, value, address, ty, ordering } => {
                 self.rmw(op, value, address, ty, ordering);

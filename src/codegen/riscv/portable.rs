@@ -20,8 +20,6 @@ const OLD: Reg = Reg(5);
 const MASK: Reg = Reg(6);
 const SHIFT: Reg = Reg(7);
 
-const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
-
 pub struct Lowering<'a> {
     pub rv: Encoder<'a>,
     pub plan: &'a Plan<'a>,
@@ -61,7 +59,7 @@ impl Mapping {
             (Ordering::Linux(LinuxOrdering::Release), _) => {
                 Self { before: Some(RELEASE_FENCE), ..none }
             }
-            (FULL, _) => Self { after_loop: Some(Fence::FULL), ..sequential },
+            (Ordering::LINUX_FULL, _) => Self { after_loop: Some(Fence::FULL), ..sequential },
             (Ordering::SeqCst, _) | (_, Ordering::SeqCst) => {
                 Self { load: Annotation::BOTH, ..sequential }
             }
@@ -109,7 +107,7 @@ impl Lowering<'_> {
             Op::Store { value, address, ty, ordering } => {
                 let value = self.source(value, FIRST);
                 let place = self.rv.reach(self.plan.place(address));
-                let releases = strength(ordering).release && ordering != FULL;
+                let releases = strength(ordering).release && ordering != Ordering::LINUX_FULL;
                 let is_sequential = ordering.in_c11() == Ordering::SeqCst;
                 self.rv.optional_fence(releases.then_some(RELEASE_FENCE));
                 self.rv.store(ty.width, value, place);

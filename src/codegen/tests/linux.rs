@@ -82,7 +82,7 @@ fn read_modify_writes() {
 
 #[test]
 fn the_corpus_shows_only_what_the_kernels_model_allows() {
-    let Some(folder) = corpus_path("linux") else { return };
+    let Some(folder) = corpus_root().map(|it| it.join("linux")) else { return };
     let log = Expectations::read(&folder.join("herd-lkmm.log")).unwrap();
     let (mut checked, mut beyond) = (0, Vec::new());
     for source in crate::litmus::discover(&[folder]) {

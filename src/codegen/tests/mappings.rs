@@ -119,7 +119,7 @@ const LOAD_BUFFERING: [&str; 2] = ["b", "lb"];
 #[test]
 fn the_corpus_shows_only_what_rc11_allows_and_load_buffering() {
     let Some(tests) = corpus(&["c11"]) else { return };
-    let log = Expectations::read(&corpus_path("c11/herd-arch.log").unwrap()).unwrap();
+    let log = Expectations::read(&corpus_root().unwrap().join("c11/herd-arch.log")).unwrap();
     let (mut checked, mut beyond) = (0, Vec::new());
     for test in &tests {
         let Some(Expectation::States(rc11)) = log.of(test).unwrap() else { continue };

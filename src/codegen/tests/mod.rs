@@ -16,6 +16,7 @@ use std::collections::BTreeSet;
 use super::*;
 use crate::allowed::{self, Query, Refusal, State};
 use crate::litmus::Test;
+use crate::litmus::corpus::{load, root as corpus_root, tests as corpus};
 use crate::program::{
     Address, IntType, Location, LocationId, Op, Register, RegisterId, Sharing, Thread, Value,
 };
@@ -75,26 +76,6 @@ fn part<'a>(listing: &'a str, heading: &str) -> Vec<&'a str> {
         }
     }
     instructions
-}
-
-/// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.
-fn corpus(folders: &[&str]) -> Option<Vec<Test>> {
-    let paths: Option<Vec<_>> = folders.iter().map(|folder| corpus_path(folder)).collect();
-    Some(load(&paths?))
-}
-
-fn corpus_path(within: &str) -> Option<std::path::PathBuf> {
-    let Some(corpus) = std::env::var_os("RACEMETER_CORPUS") else {
-        eprintln!("skipped: RACEMETER_CORPUS is not set");
-        return None;
-    };
-    Some(std::path::Path::new(&corpus).join(within))
-}
-
-/// No paths give the built-in suite.
-fn load(paths: &[std::path::PathBuf]) -> Vec<Test> {
-    let sources = crate::litmus::discover(paths).into_iter();
-    sources.map(|source| source.and_then(|source| source.load()).unwrap()).collect()
 }
 
 fn built_in(name: &str) -> Program {

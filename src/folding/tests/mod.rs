@@ -4,13 +4,12 @@ mod plans;
 mod soundness;
 mod switches;
 
-use std::path::{Path, PathBuf};
-
 use super::schedule::Schedule;
 use super::switches::Outline;
 use super::*;
 use crate::allowed::under_architecture;
 use crate::codegen::machine_code;
+use crate::litmus::{Test, corpus};
 use crate::machine::RecentFeatures;
 use crate::vocabulary::Arch;
 
@@ -24,21 +23,19 @@ const RISCV: Target = Target { arch: Arch::RiscV, ..POWER };
 
 /// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.
 fn corpus(folders: &[&str]) -> Option<Vec<Program>> {
-    let Some(root) = std::env::var_os("RACEMETER_CORPUS") else {
-        eprintln!("skipped: RACEMETER_CORPUS is not set");
-        return None;
-    };
-    Some(load(&folders.iter().map(|folder| Path::new(&root).join(folder)).collect::<Vec<_>>()))
+    corpus::tests(folders).map(programs)
 }
 
-/// No paths give the built-in suite.
-fn load(paths: &[PathBuf]) -> Vec<Program> {
-    let sources = crate::litmus::discover(paths).into_iter();
-    sources.map(|source| source.and_then(|source| source.load()).unwrap().program).collect()
+fn built_in_suite() -> Vec<Program> {
+    programs(corpus::load(&[]))
+}
+
+fn programs(tests: Vec<Test>) -> Vec<Program> {
+    tests.into_iter().map(|test| test.program).collect()
 }
 
 fn built_in(name: &str) -> Program {
-    load(&[]).into_iter().find(|program| program.name == name).expect(name)
+    built_in_suite().into_iter().find(|program| program.name == name).expect(name)
 }
 
 fn parsed(text: &str) -> Program {

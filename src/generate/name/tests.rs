@@ -1,5 +1,3 @@
-use std::path::Path;
-
 use super::*;
 
 const AARCH64: Language = Language::Native(Arch::AArch64);
@@ -55,9 +53,7 @@ fn older_spelling(name: &str) -> String {
 
 #[test]
 fn the_corpus_is_named_by_the_same_rules() {
-    let Some(corpus) = std::env::var_os("RACEMETER_CORPUS") else {
-        return eprintln!("skipped: RACEMETER_CORPUS is not set");
-    };
+    let Some(corpus) = crate::litmus::corpus::root() else { return };
     let folders = [
         ("x86", X86),
         ("x86_64", X86),
@@ -70,7 +66,7 @@ fn the_corpus_is_named_by_the_same_rules() {
     ];
     let (mut compared, mut differing) = (0, Vec::new());
     for (folder, language) in folders {
-        let pattern = Path::new(&corpus).join(folder).join("**/*.litmus");
+        let pattern = corpus.join(folder).join("**/*.litmus");
         for path in glob::glob(pattern.to_str().unwrap()).unwrap() {
             let text = std::fs::read_to_string(path.unwrap()).unwrap();
             let Some(edges) = text.lines().find_map(|line| line.strip_prefix("Cycle=")) else {

@@ -80,11 +80,9 @@ fn observes_alike(ours: &Test, original: &Test) -> bool {
 
 /// Checks the cycles in `folders`, and that so many verdicts and counts of states were compared.
 fn check(folders: &[&str], least_compared: [usize; 2]) {
-    let Some(corpus) = std::env::var_os("RACEMETER_CORPUS") else {
-        return eprintln!("skipped: RACEMETER_CORPUS is not set");
-    };
+    let Some(corpus) = crate::litmus::corpus::root() else { return };
     let (mut compared, mut wrong) = ([0; 2], Vec::new());
-    for folder in folders.iter().map(|folder| Path::new(&corpus).join(folder)) {
+    for folder in folders.iter().map(|folder| corpus.join(folder)) {
         let log = verdicts(&folder.join("herd-arch.log"));
         for source in discover(&[folder]) {
             let original = source.unwrap().load().unwrap();

@@ -5,9 +5,7 @@ use super::{Caveat, Function, Term, Typed};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::types::{GRACE_PERIODS, Type};
-use crate::program::{Address, BinaryOp, Label, LinuxOrdering, Op, Operand, Ordering, RmwOp};
-
-pub const FULL: Ordering = Ordering::Linux(LinuxOrdering::Full);
+use crate::program::{Address, BinaryOp, Label, Op, Operand, Ordering, RmwOp};
 
 /// What an ordering is given to, which limits the orderings that C allows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -188,7 +186,7 @@ impl Function<'_, '_> {
             && first.ty.pointee().is_none()
             && second.ty.pointee().is_some();
         let (pointer, value, ordering) = match is_linux {
-            true => (second, first, FULL),
+            true => (second, first, Ordering::LINUX_FULL),
             false => (first, second, self.next_ordering(explicit, Role::Any)?),
         };
         let (address, ty) = self.dereference(pointer, at)?;

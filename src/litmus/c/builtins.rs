@@ -1,6 +1,6 @@
 //! GCC's `__atomic_` and `__sync_` builtins.
 
-use super::atomics::{Arguments, FULL, Gives, Object, Role, Update};
+use super::atomics::{Arguments, Gives, Object, Role, Update};
 use super::{Function, Term, Typed};
 use crate::litmus::error::Parsed;
 use crate::litmus::types::Type;
@@ -87,10 +87,11 @@ impl Function<'_, '_> {
         };
         Some(match name {
             "val_compare_and_swap" => Box::new(|this| {
-                this.compare_and_swap([FULL; 2]).map(|[found, _]| Term::Value(found))
+                this.compare_and_swap([Ordering::LINUX_FULL; 2])
+                    .map(|[found, _]| Term::Value(found))
             }),
             "bool_compare_and_swap" => Box::new(|this| {
-                let [found, expected] = this.compare_and_swap([FULL; 2])?;
+                let [found, expected] = this.compare_and_swap([Ordering::LINUX_FULL; 2])?;
                 this.compute(BinaryOp::Equal, found, expected).map(Term::Value)
             }),
             "lock_test_and_set" => update((EXCHANGE, Gives::Old), Ordering::Acquire),
@@ -98,7 +99,7 @@ impl Function<'_, '_> {
             "synchronize" => {
                 Box::new(|this| this.emit(Op::Fence(Ordering::SeqCst)).map(|()| Term::Void))
             }
-            _ => update(fetching(name, "_and_")?, FULL),
+            _ => update(fetching(name, "_and_")?, Ordering::LINUX_FULL),
         })
     }
 

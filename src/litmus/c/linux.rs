@@ -1,6 +1,6 @@
 //! The Linux kernel's macros. docs/litmus-c.md says what each becomes on each architecture.
 
-use super::atomics::{Arguments, FULL, Gives, Object, Update};
+use super::atomics::{Arguments, Gives, Object, Update};
 use super::{Function, Term, Typed};
 use crate::litmus::error::{Fault, Parsed};
 use crate::program::{Barrier, BinaryOp, LinuxOrdering, Op, Ordering, RmwOp};
@@ -32,7 +32,7 @@ fn barrier(name: &str) -> Option<Barrier> {
 /// The name without its ordering, and that ordering.
 fn split_ordering(name: &str) -> (&str, Ordering) {
     let split = |(suffix, ordering)| name.strip_suffix(suffix).map(|stem| (stem, ordering));
-    SUFFIXES.into_iter().find_map(split).unwrap_or((name, FULL))
+    SUFFIXES.into_iter().find_map(split).unwrap_or((name, Ordering::LINUX_FULL))
 }
 
 /// What an operation on an `atomic_t` gives.
@@ -66,7 +66,7 @@ impl Function<'_, '_> {
             "smp_load_acquire" => Self::read_with(|this| this.object(), ACQUIRE),
             "smp_store_release" => Self::write_with(|this| this.object(), RELEASE),
             "rcu_assign_pointer" => Self::write_with(|this| this.lvalue(), RELEASE),
-            "smp_store_mb" => Self::write_with(|this| this.lvalue(), FULL),
+            "smp_store_mb" => Self::write_with(|this| this.lvalue(), Ordering::LINUX_FULL),
             "spin_lock" => Box::new(|this| this.lock()),
             "spin_unlock" => Box::new(|this| this.unlock()),
             "spin_trylock" => {
@@ -203,7 +203,7 @@ impl Function<'_, '_> {
         fetches: bool,
     ) -> Parsed<Term> {
         let limit = self.convert(limit, object.1)?;
-        let old = self.retry(object, FULL, |this, old, give_up| {
+        let old = self.retry(object, Ordering::LINUX_FULL, |this, old, give_up| {
             let may_add = this.compute(BinaryOp::NotEqual, old, limit)?;
             this.jump_unless(may_add, give_up)?;
             this.compute(BinaryOp::Add, old, step)

@@ -20,6 +20,7 @@ use md5::{Digest, Md5};
 use super::cursor::Cursor;
 use super::dialect::Dialect;
 use super::header;
+use super::layout::side_by_side;
 
 /// The header's keys that change what a test means.
 const DIGESTED_KEYS: [&str; 3] = ["memorytype", "mt", "cachetype"];
@@ -51,19 +52,6 @@ fn digested_metadata(mut metadata: Vec<(String, String)>) -> Option<String> {
     let digested = lines.filter(|(key, _)| DIGESTED_KEYS.contains(&key.as_str()));
     let text: String = digested.map(|(key, value)| format!("{key}={value}")).collect();
     (!text.is_empty()).then_some(text)
-}
-
-fn side_by_side(columns: &[Vec<String>]) -> String {
-    let width = |column: &Vec<String>| column.iter().map(String::len).max().unwrap_or(0);
-    let widths: Vec<_> = columns.iter().map(width).collect();
-    let row = |row: usize| {
-        let cells = columns.iter().zip(&widths).map(|(column, width)| {
-            let cell = column.get(row).map_or("", String::as_str);
-            format!(" {cell}{} ", " ".repeat(width - cell.len()))
-        });
-        cells.collect::<Vec<_>>().join("|") + ";\n"
-    };
-    (0..columns.iter().map(Vec::len).max().unwrap_or(0)).map(row).collect()
 }
 
 /// Takes a name or a number with its prefixes, or else one character.

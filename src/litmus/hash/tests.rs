@@ -106,11 +106,9 @@ fn compare_folder(folder: &Path, compared: &mut usize, wrong: &mut Vec<PathBuf>)
 
 #[test]
 fn the_corpus_has_the_hashes_of_its_logs() {
-    let Some(corpus) = std::env::var_os("RACEMETER_CORPUS") else {
-        return eprintln!("skipped: RACEMETER_CORPUS is not set");
-    };
+    let Some(corpus) = crate::litmus::corpus::root() else { return };
     let (mut compared, mut wrong) = (0, Vec::new());
-    compare_folder(Path::new(&corpus), &mut compared, &mut wrong);
+    compare_folder(&corpus, &mut compared, &mut wrong);
     eprintln!("{compared} hashes compared");
     assert!(compared > 0 && wrong.is_empty(), "{} of {compared}: {wrong:#?}", wrong.len());
 }
