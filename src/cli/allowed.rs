@@ -14,7 +14,7 @@ use crate::allowed::{Query, State, final_states, under_architecture};
 use crate::codegen::Target;
 use crate::codegen::machine_code;
 use crate::litmus::{self, Source, Test};
-use crate::machine::RecentFeatures;
+use crate::machine::Features;
 use crate::program::Program;
 use crate::results::Authority;
 use crate::vocabulary::{MemoryModel, UnknownName, fold};
@@ -163,7 +163,7 @@ fn list(
         return Ok((Model::Paper(model), final_states(program, model)?));
     }
     let target = match program.arch() {
-        Some(arch) => Target { arch, lse: true, rcpc: true, recent: RecentFeatures::ALL },
+        Some(arch) => Target { arch, features: Features::ALL },
         None => flags.choose(None)?,
     };
     let found = under_architecture(&machine_code(program, target)?, target.arch, &Query::default());

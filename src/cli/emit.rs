@@ -15,6 +15,7 @@ use crate::codegen::{self, Layout, Target};
 use crate::experiment::config::{DEFAULT_SEED, MAX_PREFIX, MAX_WORK};
 use crate::experiment::offered::FIRST_STEP;
 use crate::litmus;
+use crate::machine::Feature;
 use crate::model::{self, Draw, Parameters, Probability, Recipe, SwapProb};
 use crate::program::Program;
 use crate::vocabulary::{Access, MemoryModel, Overlap, Schedule, Strength, Variant};
@@ -237,9 +238,9 @@ fn list(program: &Program, thread: usize, target: Target) -> anyhow::Result<Stri
 }
 
 fn describe(target: Target) -> String {
-    let features = [(target.lse, " +lse"), (target.rcpc, " +rcpc")];
+    let features = [(Feature::Lse, " +lse"), (Feature::Rcpc, " +rcpc")];
     features
         .iter()
-        .filter(|(present, _)| *present)
+        .filter(|(feature, _)| target.features.has(*feature))
         .fold(target.arch.to_string(), |text, (_, name)| text + name)
 }

@@ -8,7 +8,8 @@ use super::Status;
 use super::output::{Format, Formats, OutputArgs};
 use crate::experiment::conditions::{self, Check, Fitness};
 use crate::machine::{
-    self, AssignError, Assignment, Clock, Cpu, CpuId, CpuList, CpuRequest, Features, Topology,
+    self, AssignError, Assignment, Clock, Cpu, CpuId, CpuList, CpuRequest, Feature, Features,
+    Topology,
 };
 use crate::results::{MachineInfo, Warning};
 use crate::vocabulary::{Arch, Placement};
@@ -106,7 +107,7 @@ impl Survey {
                 reservation_granule_bytes: machine::reservation_granule(),
                 can_flush: machine::check_flush().is_ok(),
             },
-            features: machine::features(),
+            features: Features::of_host(),
             placements: placements(&topology, named),
             checked_cpus: assignment.distinct_cpus().as_slice().to_vec(),
             warnings: checks.iter().filter_map(Check::warning).collect(),
@@ -153,7 +154,7 @@ impl Survey {
         ];
         if Arch::HOST == Some(Arch::AArch64) {
             let with = |present| if present { "with" } else { "without" };
-            let Features { lse, rcpc } = self.features;
+            let [lse, rcpc] = [Feature::Lse, Feature::Rcpc].map(|it| self.features.has(it));
             facts.push(("Features", format!("{} LSE atomics, {} LDAPR", with(lse), with(rcpc))));
         }
         facts

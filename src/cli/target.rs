@@ -3,18 +3,18 @@
 use anyhow::{Context, bail};
 
 use crate::codegen::Target;
-use crate::machine::{self, RecentFeatures};
-use crate::vocabulary::{Arch, named_enum};
+use crate::machine::{Feature, Features};
+use crate::vocabulary::{Arch, UnknownName, fold};
 
-named_enum! {
-    /// An optional part of AArch64.
-    enum Feature as "feature" {
-        Lse = "lse",
-        Rcpc = "rcpc" | "lrcpc" | "ldapr",
-        Rcpc2 = "rcpc2" | "lrcpc2",
-        Rcpc3 = "rcpc3" | "lrcpc3",
-        Cssc = "cssc",
-        None = "none",
+/// A feature, or `None` for the word `none`.
+#[derive(Clone, Copy)]
+struct Choice(Option<Feature>);
+
+impl std::str::FromStr for Choice {
+    type Err = UnknownName;
+
+    fn from_str(word: &str) -> Result<Self, UnknownName> {
+        (fold(word) != "none").then(|| word.parse()).transpose().map(Self)
     }
 }
 
@@ -23,10 +23,10 @@ pub struct TargetFlags {
     /// x86_64, aarch64, ppc64le or riscv64 [default: the file's, else this machine's]
     #[arg(long)]
     arch: Option<Arch>,
-    /// AArch64 features to use: lse, rcpc, rcpc2, rcpc3, cssc or none [default: this machine's on AArch64; elsewhere
-    /// only those that the file's own instructions need]
+    /// AArch64 features to use: lse, rcpc, rcpc2, rcpc3, cssc, sve, sme, mte or none [default: this
+    /// machine's on AArch64; elsewhere only those that the file's own instructions need]
     #[arg(long, value_delimiter = ',', value_name = "LIST")]
-    features: Vec<Feature>,
+    features: Vec<Choice>,
 }
 
 impl TargetFlags {
@@ -34,28 +34,17 @@ impl TargetFlags {
     pub fn choose(&self, native: Option<Arch>) -> anyhow::Result<Target> {
         let arch = (self.arch.or(native).or(Arch::HOST))
             .context("this machine has no back end; choose one with --arch")?;
-        let [lse, rcpc] = match &self.features[..] {
-            [] if arch == Arch::AArch64 && Arch::HOST == Some(arch) => {
-                let host = machine::features();
-                [host.lse, host.rcpc]
-            }
-            [] => [native == Some(Arch::AArch64); 2],
+        let features = match &self.features[..] {
+            [] if Arch::HOST == Some(arch) => Features::of_host(),
+            [] if native == Some(Arch::AArch64) => Features::ALL,
+            [] => Features::NONE,
             _ if arch != Arch::AArch64 => bail!("--features is for aarch64, not {arch}"),
-            [_, _, ..] if self.features.contains(&Feature::None) => {
+            [_, _, ..] if self.features.iter().any(|choice| choice.0.is_none()) => {
                 bail!("--features none must stand alone")
             }
-            chosen => [Feature::Lse, Feature::Rcpc].map(|feature| chosen.contains(&feature)),
+            chosen => chosen.iter().filter_map(|choice| choice.0).collect(),
         };
-        let recent = match &self.features[..] {
-            [] if Arch::HOST == Some(arch) => RecentFeatures::of_host(),
-            [] if native == Some(Arch::AArch64) => RecentFeatures::ALL,
-            chosen => RecentFeatures {
-                rcpc2: chosen.contains(&Feature::Rcpc2),
-                rcpc3: chosen.contains(&Feature::Rcpc3),
-                cssc: chosen.contains(&Feature::Cssc),
-            },
-        };
-        Ok(Target { arch, lse, rcpc, recent })
+        Ok(Target { arch, features })
     }
 
     pub fn are_given(&self) -> bool {

@@ -25,7 +25,7 @@ pub use lift::{LiftError, machine_code};
 pub use listing::listing;
 pub use x86::check_host;
 
-use crate::machine::RecentFeatures;
+use crate::machine::{Feature, Features};
 use crate::program::{Body, Program};
 use crate::vocabulary::Arch;
 use aarch64::AArch64;
@@ -38,11 +38,20 @@ use x86::X86;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Target {
     pub arch: Arch,
-    /// AArch64's single-instruction atomics, FEAT_LSE.
-    pub lse: bool,
-    /// AArch64's `LDAPR`, FEAT_LRCPC.
-    pub rcpc: bool,
-    pub recent: RecentFeatures,
+    pub features: Features,
+}
+
+impl Target {
+    /// A processor with no optional feature.
+    #[cfg(test)]
+    pub const fn baseline(arch: Arch) -> Self {
+        Self { arch, features: Features::NONE }
+    }
+
+    fn require(self, feature: Feature) -> Result<(), CompileError> {
+        let missing = CompileError::NeedsFeature(feature.instructions());
+        if self.features.has(feature) { Ok(()) } else { Err(missing) }
+    }
 }
 
 /// One thread's machine code. Only [`compile`] makes one, so it keeps the contract of [`Frame`].
@@ -65,10 +74,6 @@ impl Kernel {
 pub enum CompileError {
     #[error("the test is written for {written_for}, not {target}")]
     OtherArchitecture { written_for: Arch, target: Arch },
-    #[error("the test uses LSE atomics (such as CAS, SWP and LDADD), which the target lacks")]
-    NeedsLse,
-    #[error("the test uses LDAPR, which the target lacks")]
-    NeedsRcpc,
     #[error("the test uses {0}, which the target lacks")]
     NeedsFeature(&'static str),
     #[error("a thread keeps more values at once than the {available} registers free on {arch}")]

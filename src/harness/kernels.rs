@@ -7,19 +7,13 @@ use rustc_hash::FxHashMap;
 use super::SetupError;
 use super::team::{Abandoned, Fault, Member};
 use crate::codegen::{self, Frame, Halt, Kernel, Layout, Target};
-use crate::machine::{self, Code};
+use crate::machine::{Code, Features};
 use crate::program::{Body, Op, Program, Thread, Value};
 use crate::vocabulary::Arch;
 
 /// The back end and features of this machine.
 pub fn host_target() -> Result<Target, SetupError> {
-    let features = machine::features();
-    Ok(Target {
-        arch: Arch::HOST.ok_or(SetupError::NoBackEnd)?,
-        lse: features.lse,
-        rcpc: features.rcpc,
-        recent: machine::RecentFeatures::of_host(),
-    })
+    Ok(Target { arch: Arch::HOST.ok_or(SetupError::NoBackEnd)?, features: Features::of_host() })
 }
 
 /// Every thread of some programs, compiled for one layout and ready to call.

@@ -29,8 +29,8 @@ pub use emulator::emulator;
 pub use eviction::check_flush;
 pub use identity::{cpu_name, host_name, virtualised};
 pub use isa::{
-    Features, LINE, RecentFeatures, features, finish_accesses, flush, line_size,
-    reservation_granule, spin, synchronise_instructions,
+    Feature, Features, LINE, finish_accesses, flush, line_size, reservation_granule, spin,
+    synchronise_instructions,
 };
 pub use pages::{Pages, page_size};
 pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};

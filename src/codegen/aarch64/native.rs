@@ -4,6 +4,7 @@ use super::encode::{self, Encoder, Mode, Sum, Summand, Transfer, ZERO};
 use super::neon;
 use crate::codegen::plan::{self, Plan};
 use crate::codegen::{CompileError, Target};
+use crate::machine::Feature;
 use crate::program::Width;
 use crate::program::aarch64::{
     Addend, BitMask, Comparand, Indexing, Instruction, LogicOp, Mask, Offset, OrderedLoad, Pair,
@@ -20,32 +21,21 @@ pub fn has_casp(code: &[Instruction]) -> bool {
 }
 
 pub fn check(instruction: &Instruction, target: Target) -> Result<(), CompileError> {
-    match instruction {
-        Instruction::Atomic { .. } | Instruction::Cas { .. } | Instruction::CasPair { .. }
-            if !target.lse =>
-        {
-            Err(CompileError::NeedsLse)
-        }
-        Instruction::LoadOrdered { kind: OrderedLoad::Ldapr, .. } if !target.rcpc => {
-            Err(CompileError::NeedsRcpc)
-        }
-        Instruction::LoadAcquireAt { .. } | Instruction::StoreReleaseAt { .. }
-            if !target.recent.rcpc2 =>
-        {
-            Err(CompileError::NeedsFeature("LDAPUR or STLUR (FEAT_LRCPC2)"))
-        }
-        Instruction::LoadPair(pair) | Instruction::StorePair(pair)
-            if pair.kind == PairKind::Ordered && !target.recent.rcpc3 =>
-        {
-            Err(CompileError::NeedsFeature("LDIAPP or STILP (FEAT_LRCPC3)"))
-        }
-        Instruction::Unary { op: UnaryOp::Abs, .. } if !target.recent.cssc => {
-            Err(CompileError::NeedsFeature("ABS (FEAT_CSSC)"))
-        }
-        Instruction::Neon(instruction) => neon::check(instruction, target),
-        _ if is_well_formed(instruction) => Ok(()),
-        _ => Err(CompileError::malformed(instruction)),
-    }
+    feature_of(instruction).map_or(Ok(()), |feature| target.require(feature))?;
+    if is_well_formed(instruction) { Ok(()) } else { Err(CompileError::malformed(instruction)) }
+}
+
+fn feature_of(instruction: &Instruction) -> Option<Feature> {
+    use Instruction::*;
+    Some(match instruction {
+        Atomic { .. } | Cas { .. } | CasPair { .. } => Feature::Lse,
+        LoadOrdered { kind: OrderedLoad::Ldapr, .. } => Feature::Rcpc,
+        LoadAcquireAt { .. } | StoreReleaseAt { .. } => Feature::Rcpc2,
+        LoadPair(pair) | StorePair(pair) if pair.kind == PairKind::Ordered => Feature::Rcpc3,
+        Neon(instruction) if instruction.is_ordered() => Feature::Rcpc3,
+        Unary { op: UnaryOp::Abs, .. } => Feature::Cssc,
+        _ => return None,
+    })
 }
 
 /// Whether the encoding is defined and predictable, and does not name the stack pointer.
@@ -93,6 +83,7 @@ fn is_well_formed(instruction: &Instruction) -> bool {
         Bitfield { size, immr, imms, .. } | Insert { size, immr, imms, .. } => {
             below(immr, size) && below(imms, size)
         }
+        Neon(instruction) => instruction.check().is_ok(),
         _ => true,
     }
 }

@@ -6,7 +6,6 @@
 use super::encode::ZERO;
 use crate::codegen::code::Code;
 use crate::codegen::plan::Plan;
-use crate::codegen::{CompileError, Target};
 use crate::program::Width;
 use crate::program::aarch64::{Indexing, Reg};
 use crate::program::neon::{
@@ -24,15 +23,6 @@ const INS_GENERAL: u32 = 0x4E00_1C00;
 const UMOV: u32 = 0x0E00_3C00;
 /// Turns the vector form of `ADD` or `DUP` into the scalar one.
 const SCALAR: u32 = 0x5000_0000;
-
-pub fn check(instruction: &Instruction, target: Target) -> Result<(), CompileError> {
-    match instruction {
-        Instruction::Transfer(Transfer { ordered: true, .. }) if !target.recent.rcpc3 => {
-            Err(CompileError::NeedsFeature("an acquire or a release of a vector (FEAT_LRCPC3)"))
-        }
-        _ => instruction.check().map_err(|_| CompileError::malformed(instruction)),
-    }
-}
 
 pub struct Encoder<'a> {
     pub code: &'a mut Code,

@@ -6,6 +6,7 @@
 use super::encode::{CLREX, Encoder, Sum, Summand, Transfer, ZERO};
 use super::{ADDRESS, VALUE, extension};
 use crate::codegen::plan::{Plan, Reg};
+use crate::machine::Feature;
 use crate::program::aarch64::{
     Accesses, AtomicOp, Condition, Domain, LogicOp, Order, OrderedLoad, SelectOp, Shift, Size,
 };
@@ -58,7 +59,7 @@ impl Lowering<'_> {
             Op::Store { value, address, ty, ordering } => self.store(value, address, ty, ordering),
             Op::Rmw { into, op, value, address, ty, ordering } => {
                 let (base, value) = (self.pointer(address), self.source(value, VALUE));
-                if self.plan.job.target.lse {
+                if self.plan.job.target.features.has(Feature::Lse) {
                     self.lse_rmw(op, value, base, ty, ordering);
                 } else {
                     self.exclusive_rmw(op, value, base, ty, exclusive_order(ordering));
@@ -158,7 +159,8 @@ impl Lowering<'_> {
     fn load(&mut self, into: RegisterId, address: Address, ty: IntType, ordering: Ordering) {
         let register = self.plan.reg(into);
         if order(ordering).acquire {
-            let weaker = ordering == Ordering::Acquire && self.plan.job.target.rcpc;
+            let weaker =
+                ordering == Ordering::Acquire && self.plan.job.target.features.has(Feature::Rcpc);
             let kind = if weaker { OrderedLoad::Ldapr } else { OrderedLoad::Ldar };
             let base = self.pointer(address);
             self.a64.load_ordered(kind, ty.width, register, base);
@@ -221,12 +223,13 @@ impl Lowering<'_> {
         ty: IntType,
         [success, failure]: [Ordering; 2],
     ) {
-        let order = if self.plan.job.target.lse { order } else { exclusive_order };
+        let order =
+            if self.plan.job.target.features.has(Feature::Lse) { order } else { exclusive_order };
         let order = Order {
             acquire: order(success).acquire || order(failure).acquire,
             release: order(success).release || failure == Ordering::SeqCst,
         };
-        if self.plan.job.target.lse {
+        if self.plan.job.target.features.has(Feature::Lse) {
             let expected = self.source(expected, OLD);
             self.a64.copy(OLD, expected);
             return self.a64.cas(order, ty.width, OLD, new, base);

@@ -15,8 +15,6 @@ fn mnemonic(instruction: &str) -> &str {
 
 #[test]
 fn optional_instructions_need_their_feature_and_read_back_as_written() {
-    let without = |recent| Target { recent, ..ARMV8_3 };
-    let all = RecentFeatures::ALL;
     let ordered_offsets = [
         "ldapur x0, [x4, #8]",
         "ldapurb w0, [x4, #-1]",
@@ -38,14 +36,10 @@ fn optional_instructions_need_their_feature_and_read_back_as_written() {
         "caspal x0, x1, x2, x3, [x4]",
     ];
     for (lines, lacking, feature) in [
-        (&ordered_offsets[..], without(RecentFeatures { rcpc2: false, ..all }), "FEAT_LRCPC2"),
-        (&ordered_pairs, without(RecentFeatures { rcpc3: false, ..all }), "FEAT_LRCPC3"),
-        (
-            &["abs w0, w2", "abs x1, x3"],
-            without(RecentFeatures { cssc: false, ..all }),
-            "FEAT_CSSC",
-        ),
-        (&swaps, Target { lse: false, ..ARMV8_3 }, "LSE"),
+        (&ordered_offsets[..], without(Feature::Rcpc2), "FEAT_LRCPC2"),
+        (&ordered_pairs, without(Feature::Rcpc3), "FEAT_LRCPC3"),
+        (&["abs w0, w2", "abs x1, x3"], without(Feature::Cssc), "FEAT_CSSC"),
+        (&swaps, without(Feature::Lse), "LSE"),
     ] {
         for line in lines {
             let program = thread(line);

@@ -4,8 +4,8 @@ use super::*;
 use crate::litmus::{Expectation, Expectations};
 use crate::program::{Operand, Ordering, RmwOp};
 
-const ARMV8_1: Target = Target { lse: true, ..ARMV8_0 };
-const RCPC_ONLY: Target = Target { rcpc: true, ..ARMV8_0 };
+const ARMV8_1: Target = Target { features: Features::NONE.with(Feature::Lse), ..ARMV8_0 };
+const RCPC_ONLY: Target = Target { features: Features::NONE.with(Feature::Rcpc), ..ARMV8_0 };
 const MAPPINGS: [Target; 7] = [X86_64, ARMV8_0, ARMV8_1, RCPC_ONLY, ARMV8_3, POWER8, RV64];
 
 /// The built-in tests in which C11 allows more than SC does, and the mappings that show it. The

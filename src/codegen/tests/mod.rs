@@ -23,14 +23,10 @@ use crate::program::{
 use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
 
-const X86_64: Target =
-    Target { arch: Arch::X86_64, lse: false, rcpc: false, recent: RecentFeatures::NONE };
-const ARMV8_0: Target =
-    Target { arch: Arch::AArch64, lse: false, rcpc: false, recent: RecentFeatures::NONE };
-const ARMV8_3: Target =
-    Target { arch: Arch::AArch64, lse: true, rcpc: true, recent: RecentFeatures::ALL };
-const POWER8: Target =
-    Target { arch: Arch::Power, lse: false, rcpc: false, recent: RecentFeatures::NONE };
+const X86_64: Target = Target::baseline(Arch::X86_64);
+const ARMV8_0: Target = Target::baseline(Arch::AArch64);
+const ARMV8_3: Target = Target { arch: Arch::AArch64, features: Features::ALL };
+const POWER8: Target = Target::baseline(Arch::Power);
 const RV64: Target = Target { arch: Arch::RiscV, ..POWER8 };
 const TARGETS: [Target; 5] = [X86_64, ARMV8_0, ARMV8_3, POWER8, RV64];
 
@@ -89,6 +85,12 @@ fn parsed(text: &str) -> Program {
 /// The target that has every instruction of `arch`.
 fn fullest(arch: Arch) -> Target {
     TARGETS.into_iter().rfind(|target| target.arch == arch).unwrap()
+}
+
+/// An AArch64 target that lacks one feature alone.
+fn without(feature: Feature) -> Target {
+    let features = Feature::ALL.iter().copied().filter(|other| *other != feature).collect();
+    Target { features, ..ARMV8_0 }
 }
 
 fn states(lowered: &Lowered, arch: Arch) -> Result<BTreeSet<State>, Refusal> {

@@ -112,8 +112,6 @@ fn an_acquire_of_a_lane_orders_later_loads_and_needs_its_feature() {
 /// The disassembler does not know these, so the words are LLVM's, without their registers.
 #[test]
 fn acquires_and_releases_have_their_encodings() {
-    let mut target = ARMV8_3;
-    target.recent.rcpc3 = true;
     for (line, expected) in [
         ("ldap1 {v0.d}[0], [x4]", 0x0D41_8400),
         ("stl1 {v0.d}[1], [x4]", 0x4D01_8400),
@@ -122,7 +120,7 @@ fn acquires_and_releases_have_their_encodings() {
         ("ldapur q0, [x4]", 0x1DC0_0800),
     ] {
         let program = surrounded(&format!("add x4, x9, #64; {line}"));
-        let kernel = compile(&program, 0, &Layout::spread(&program), target).unwrap();
+        let kernel = compile(&program, 0, &Layout::spread(&program), ARMV8_3).unwrap();
         let mut words = kernel.bytes.as_chunks().0.iter().map(|word| u32::from_le_bytes(*word));
         assert!(words.any(|word| word & !0x3FF == expected), "{line}");
     }

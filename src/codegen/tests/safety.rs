@@ -146,8 +146,8 @@ fn missing_features_and_other_architectures_are_refused() {
         into: Zero,
         base: R0,
     }]));
-    assert_eq!(listed(&cas, ARMV8_0), Err(CompileError::NeedsLse));
-    assert_eq!(listed(&ldapr, ARMV8_0), Err(CompileError::NeedsRcpc));
+    assert_eq!(listed(&cas, ARMV8_0), Err(CompileError::NeedsFeature(Feature::Lse.instructions())));
+    assert_eq!(listed(&ldapr, ARMV8_0), Err(CompileError::NeedsFeature("LDAPR")));
     let error = listed(&cas, POWER8).unwrap_err();
     assert_eq!(error.to_string(), "the test is written for aarch64, not ppc64le");
 }

@@ -158,12 +158,7 @@ mod tests {
         let fences = [(Arch::X86_64, "lock"), (Arch::AArch64, "dmb"), (Arch::Power, "sync")];
         for (arch, fence) in fences {
             for program in Pair::ALL.map(|pair| pair.program(MAX_DEPTH)) {
-                let target = Target {
-                    arch,
-                    lse: false,
-                    rcpc: false,
-                    recent: crate::machine::RecentFeatures::NONE,
-                };
+                let target = Target::baseline(arch);
                 let [tested, fenced] = [0, 1].map(|thread| {
                     listing(&compile(&program, thread, &Layout::spread(&program), target).unwrap())
                 });

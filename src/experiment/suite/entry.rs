@@ -8,7 +8,7 @@ use super::models::Knowledge;
 use super::schedule::Findings;
 use super::{Outcome, Suite, Tampering, judge};
 use crate::allowed::State;
-use crate::codegen::CompileError::{NeedsFeature, NeedsLse, NeedsRcpc, OtherArchitecture};
+use crate::codegen::CompileError::{NeedsFeature, OtherArchitecture};
 use crate::codegen::Target;
 use crate::experiment::point::{pin_warning, seating};
 use crate::folding::neighbours;
@@ -154,9 +154,9 @@ impl Suite<'_> {
         let described = judge::describe(place, origin, &test);
         let refuse = |(status, reason)| refusal(described.clone(), status, reason);
         let unfit = |error| match error {
-            SetupError::Compile(
-                error @ (OtherArchitecture { .. } | NeedsLse | NeedsRcpc | NeedsFeature(_)),
-            ) => refuse(skipped(error)),
+            SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsFeature(_))) => {
+                refuse(skipped(error))
+            }
             error => refuse((LitmusStatus::Invalid, format!("{}: {error}", described.origin))),
         };
         // Whether a test is sound does not depend on how many CPUs there are.

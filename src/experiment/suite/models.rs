@@ -219,8 +219,7 @@ mod tests {
         let mut tests = litmus::discover(&[]).into_iter().map(|it| it.unwrap().load().unwrap());
         let program = tests.find(|test| test.program.name == name).unwrap().program;
         let seen = final_states(&program, MemoryModel::Wo).unwrap();
-        let target =
-            Target { arch, lse: false, rcpc: false, recent: crate::machine::RecentFeatures::NONE };
+        let target = Target::baseline(arch);
         let interrupt = AtomicBool::new(interrupted);
         let mut knowledge = Knowledge::before_running(&program, target, &interrupt);
         // An earlier visit saw one state.

@@ -10,15 +10,12 @@ use super::*;
 use crate::allowed::under_architecture;
 use crate::codegen::machine_code;
 use crate::litmus::{Test, corpus};
-use crate::machine::RecentFeatures;
+use crate::machine::Features;
 use crate::vocabulary::Arch;
 
-const X86_64: Target =
-    Target { arch: Arch::X86_64, lse: false, rcpc: false, recent: RecentFeatures::NONE };
-const ARMV8: Target =
-    Target { arch: Arch::AArch64, lse: true, rcpc: true, recent: RecentFeatures::ALL };
-const POWER: Target =
-    Target { arch: Arch::Power, lse: false, rcpc: false, recent: RecentFeatures::NONE };
+const X86_64: Target = Target::baseline(Arch::X86_64);
+const ARMV8: Target = Target { arch: Arch::AArch64, features: Features::ALL };
+const POWER: Target = Target::baseline(Arch::Power);
 const RISCV: Target = Target { arch: Arch::RiscV, ..POWER };
 
 /// The tests of some folders of the public corpus, unless `RACEMETER_CORPUS` is not set.

@@ -78,7 +78,7 @@ fn riscv_tests() {
 
 #[test]
 fn c_tests_as_each_back_end_emits_them() {
-    for target in [X86_64, ARMV8, Target { lse: false, rcpc: false, ..ARMV8 }, POWER, RISCV] {
+    for target in [X86_64, ARMV8, Target::baseline(Arch::AArch64), POWER, RISCV] {
         check(&built_in_suite(), target);
         check_corpus(&["c11"], target);
     }

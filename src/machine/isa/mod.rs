@@ -1,5 +1,6 @@
 //! The single instructions that the harness needs, one file to an architecture.
 
+mod features;
 #[cfg_attr(target_arch = "x86_64", path = "x86.rs")]
 #[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
 #[cfg_attr(all(target_arch = "powerpc64", target_os = "linux"), path = "power.rs")]
@@ -13,33 +14,13 @@
     path = "portable.rs"
 )]
 mod host;
-mod recent;
 
+pub use features::{Feature, Features};
 pub use host::*;
-pub use recent::RecentFeatures;
 
 /// Locations this far apart share no cache line on POWER or Apple Silicon, and no pair of lines
 /// that an x86 prefetcher fetches together.
 pub const LINE: usize = 128;
-
-/// The optional AArch64 instructions that this CPU has.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
-pub struct Features {
-    /// Single-instruction atomics such as `LDADD` and `CAS`.
-    pub lse: bool,
-    /// `LDAPR`.
-    pub rcpc: bool,
-}
-
-pub fn features() -> Features {
-    #[cfg(target_arch = "aarch64")]
-    return Features {
-        lse: std::arch::is_aarch64_feature_detected!("lse"),
-        rcpc: std::arch::is_aarch64_feature_detected!("rcpc"),
-    };
-    #[cfg(not(target_arch = "aarch64"))]
-    Features::default()
-}
 
 #[cfg(test)]
 mod tests {

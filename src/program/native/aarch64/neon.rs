@@ -223,6 +223,10 @@ fn has_lane(width: Width, index: u8) -> bool {
 }
 
 impl Instruction {
+    pub fn is_ordered(&self) -> bool {
+        matches!(self, Self::Transfer(Transfer { ordered: true, .. }))
+    }
+
     /// Says why the architecture has no such instruction, if it has none.
     pub fn check(&self) -> Result<(), &'static str> {
         let gives = |source, width| match source {
