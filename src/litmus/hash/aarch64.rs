@@ -11,7 +11,7 @@ const ACCESSES: &str = "LDR LDRS LDAR LDXR LDAXR LDAPR STR STLR STXR STLXR CAS C
     STADD STEOR STSET STCLR STSMAX STSMIN STUMAX STUMIN";
 const OTHERS: &str = "NOP B BR BL BLR RET CBZ CBNZ TBZ TBNZ DMB DSB ISB IC DC MRS MSR \
     LDRSW LDUR STUR LDAPUR STLUR STXP STLXP MOV MOVZ MOVN MOVK MVN SXTW \
-    ADD ADDS SUB SUBS CMP AND ANDS TST ORR ORN EOR EON BIC BICS ASR LSL LSR ROR EXTR \
+    ADD ADDS SUB SUBS CMP AND ANDS TST ORR ORN EOR BIC BICS ASR LSL LSR ROR EXTR \
     MUL MNEG MADD MSUB SMULL SMNEGL SMADDL SMSUBL UMULL UMNEGL UMADDL UMSUBL \
     RBIT REV REV16 REV32 ABS CSEL CSINC CSINV CSNEG CSET CSETM CINC MOVI FMOV DUP ADDV";
 /// Each is next to its inverse.
@@ -81,7 +81,7 @@ fn operand(tokens: &[&str]) -> String {
         };
         text += &spelt;
     }
-    let zeros = [",#0]", ",LSL #0]", " #0]"];
+    let zeros = [",#0]", ",LSL #0]", ",LSL]", " #0]"];
     let without_zero = zeros.iter().find_map(|zero| text.strip_suffix(zero));
     without_zero.map_or_else(|| text.clone(), |address| format!("{address}]"))
 }
@@ -94,6 +94,8 @@ fn preferred_alias<'a>(mnemonic: &'a str, operands: &mut Vec<String>) -> Option<
     let zero = String::from(if is_word { "WZR" } else { "XZR" });
     let (alias, dropped) = match mnemonic {
         "ASRV" | "LSLV" | "LSRV" | "RORV" | "REV64" => return Some(&mnemonic[..3]),
+        // herd7 reads the one as the other.
+        "EON" => return Some("EOR"),
         "CMP" if is_extended => {
             operands.insert(0, zero);
             return Some("SUBS");

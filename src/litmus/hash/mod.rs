@@ -35,7 +35,7 @@ pub fn compute(source: &str) -> Option<String> {
         Dialect::X86_64 => table::columns(cursor, x86::att),
         Dialect::X86 => table::columns(cursor, x86::intel),
         Dialect::AArch64 => table::columns(cursor, aarch64::reprint),
-        Dialect::Ppc => table::columns(cursor, power::reprint),
+        Dialect::Ppc => table::columns_sparing(cursor, power::reprint, "bl"),
         Dialect::RiscV => table::columns(cursor, riscv::reprint),
     }?;
     let parts = [initial, side_by_side(&threads), state::observed(cursor)?];
@@ -54,12 +54,13 @@ fn digested_metadata(mut metadata: Vec<(String, String)>) -> Option<String> {
     (!text.is_empty()).then_some(text)
 }
 
-/// Takes a name or a number with its prefixes, or else one character.
+/// Takes a name or a number with its prefixes, a string, or else one character.
 fn token<'a>(cursor: &mut Cursor<'a>) -> Option<&'a str> {
     let rest = cursor.rest();
     let body = rest.trim_start_matches(['#', '$', '-']);
     let after = body.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || "_.%".contains(c));
-    let length = rest.len() - after.len();
+    let string = rest.strip_prefix('"').and_then(|inside| inside.find('"'));
+    let length = string.map_or(rest.len() - after.len(), |inside| inside + 2);
     let token = &rest[..length.max(rest.chars().next()?.len_utf8())];
     cursor.eat(token);
     Some(token)

@@ -8,7 +8,7 @@ const CONDITIONAL_BRANCHES: &str = "beq bne blt bge bgt ble";
 /// These may end in a dot.
 const OTHERS: &str = "nop add sub subf or xor and mullw divw nor neg addi addis ori xori andi \
     mulli clrldi li lis mr lbzx lhzx lwzx lwax stbx sthx stwx lwarx stwcx sync lwsync isync eieio \
-    dcbf slw srawi sraw blr mtlr mflr mfcr cmpw cmpwi cmplwi";
+    dcbf slw srawi sraw blr mtlr mflr mfcr com cmpw cmpwi cmplwi";
 
 pub fn reprint(mnemonic: &str, operands: &[Operand]) -> Option<String> {
     let spell = |token: &&str| match number(token) {
@@ -28,7 +28,7 @@ pub fn reprint(mnemonic: &str, operands: &[Operand]) -> Option<String> {
         other => other,
     };
     Some(match (mnemonic, &operands[..]) {
-        ("b", [target]) => format!("b   {target}"),
+        ("b" | "bl", [target]) => format!("{mnemonic}   {target}"),
         (_, [target]) if is_among(mnemonic, CONDITIONAL_BRANCHES) => {
             format!("{mnemonic}  {target}")
         }

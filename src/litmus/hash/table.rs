@@ -19,6 +19,15 @@ enum Line<'a> {
 
 /// Each thread's lines.
 pub fn columns(cursor: &mut Cursor, reprint: Reprint) -> Option<Vec<Vec<String>>> {
+    columns_sparing(cursor, reprint, "")
+}
+
+/// The same, where herd7 leaves the target of the mnemonic `spared` as it was written.
+pub fn columns_sparing(
+    cursor: &mut Cursor,
+    reprint: Reprint,
+    spared: &str,
+) -> Option<Vec<Vec<String>>> {
     let threads = read(cursor)?;
     let labels = threads.iter().flatten().filter_map(|line| match line {
         Line::Label(name) => Some(*name),
@@ -30,7 +39,9 @@ pub fn columns(cursor: &mut Cursor, reprint: Reprint) -> Option<Vec<Vec<String>>
         Line::Label(name) => Some(format!("{}:", labels[name])),
         Line::Instruction { is_locked, mnemonic, operands } => {
             let mut operands: Vec<Operand> = operands.clone();
-            if let Some([target]) = operands.last_mut().map(Vec::as_mut_slice) {
+            if let Some([target]) = operands.last_mut().map(Vec::as_mut_slice)
+                && mnemonic != spared
+            {
                 *target = labels.get(*target).map_or(*target, String::as_str);
             }
             let prefix = if *is_locked { reprint("lock", &[])? + "; " } else { String::new() };

@@ -56,6 +56,18 @@ fn each_dialect_is_printed_back_as_herd7_does() {
         (PPC, "c41ceec1f666d9190ed9a4afa801ef85"),
         (RISCV, "d2b2f9cb14ef57ed2f840eacca07d9d9"),
         (AARCH64, "d9bc7c6c46b631d0d3a59289aa8012a0"),
+        (
+            "PPC t\n{}\nP0; b E; bl F; com \"a;  b, (* c *)\"; F: blr; E:;\nexists 0:r1=0",
+            "1912ef72be5bd0f03df50c7d87459ed5",
+        ),
+        (
+            "X86_64 t\n{0:rbx=x;0:rip=3}\nP0; movl %cs:0(%rbx,%rcx,4),%eax;\nlocations [0:rax;0:cs;0:rip]",
+            "067bbe33f155f3d005d1c75c0228e89a",
+        ),
+        (
+            "AArch64 t\n{}\nP0; EON W0,W1,W2; EOR W0,W1,#1,LSL #0; MRS X1,DCIZ_EL0;\nexists 0:X0=0",
+            "e74d6846125d994cf2b546e5fb8d1f5c",
+        ),
         (C, "1b89311f81a0870aac3cce53fd1135b6"),
     ] {
         assert_eq!(compute(source).as_deref(), Some(hash), "{source}");
