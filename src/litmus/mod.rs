@@ -104,7 +104,7 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
         Dialect::C => c::parse(cursor, &mut symbols, &mut caveats)?,
         Dialect::X86 | Dialect::X86_64 => table::parse::<x86::X86>(cursor, &mut symbols)?,
         Dialect::AArch64 => table::parse::<aarch64::Source>(cursor, &mut symbols)?,
-        Dialect::Ppc => table::parse::<power::Power>(cursor, &mut symbols)?,
+        Dialect::Ppc => table::parse::<power::Source>(cursor, &mut symbols)?,
         Dialect::RiscV => table::parse::<riscv::RiscV>(cursor, &mut symbols)?,
     };
     symbols.check_declared_threads()?;

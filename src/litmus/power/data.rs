@@ -149,7 +149,7 @@ fn addition(cell: &mut Cell, name: &str) -> Parsed<Instruction> {
     })
 }
 
-/// `mflr` and `mtlr`. With no calls, the link register is only a place to keep a value.
+/// `mflr` and `mtlr`. The link register is renamed like any other.
 pub fn with_link(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let (into, from) = match name {
         "mflr" => (register(cell)?, link_register(cell)?),

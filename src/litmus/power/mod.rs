@@ -1,8 +1,11 @@
 //! The `PPC` dialect.
 
+mod calls;
 mod data;
 mod memory;
 mod operand;
+
+pub use calls::Source;
 
 use super::cursor::Word;
 use super::error::{Fault, Parsed};
@@ -17,6 +20,7 @@ use operand::condition_field;
 const PRIVILEGED: [&str; 9] =
     ["tlbie", "tlbiel", "tlbsync", "slbia", "slbie", "mfmsr", "mtmsr", "mtmsrd", "rfid"];
 
+/// The dialect without its calls.
 pub struct Power;
 
 impl Assembly for Power {
@@ -31,13 +35,10 @@ impl Assembly for Power {
                 return Ok(instruction);
             }
         }
-        Err(match &*name {
-            "bl" => Fault::needs(mnemonic.at, "calls, which have no back end (`bl`)"),
-            name if PRIVILEGED.contains(&name) => {
-                Fault::needs(mnemonic.at, format!("the kernel's privilege (`{name}`)"))
-            }
-            _ => unknown_instruction(mnemonic),
-        })
+        if PRIVILEGED.contains(&&*name) {
+            return Err(Fault::needs(mnemonic.at, format!("the kernel's privilege (`{name}`)")));
+        }
+        Err(unknown_instruction(mnemonic))
     }
 
     fn instructions(cell: &mut Cell, mnemonic: Word) -> Parsed<Vec<Instruction>> {
