@@ -79,6 +79,12 @@ impl Cell<'_, '_> {
         Ok(self.labels.mention(name))
     }
 
+    /// Whether the thread has named this label, or the rest of the file seems to place it.
+    pub fn has_label(&mut self, name: Word) -> bool {
+        self.labels.ids.contains_key(name.text)
+            || self.cursor.rest().contains(&format!("{}:", name.text))
+    }
+
     pub fn end_of_thread(&mut self) -> Label {
         self.labels.mention(Word { text: END, at: 0 })
     }

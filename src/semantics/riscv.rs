@@ -11,31 +11,31 @@ const I64: IntType = IntType { width: Width::W64, signed: true };
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     match instruction {
         Instruction::Load { width, signed, annotation, into, base, offset } => {
-            let at = touch(code, base, offset.get(), width);
+            let at = code.touch(ordinary(base, offset.get(), width, annotation));
             let value = code.load(at, width, rcpc(annotation));
             write(code, into, value, IntType { width, signed });
         }
         Instruction::Store { width, annotation, value, base, offset } => {
-            let at = touch(code, base, offset.get(), width);
+            let at = code.touch(ordinary(base, offset.get(), width, annotation));
             code.store(at, read(value), width, rcpc(annotation));
         }
         Instruction::LoadReserved { width, annotation, into, base } => {
             // `lr.rl` promises no more than `lr`, and `sc.aq` no more than `sc`.
             let order = if annotation.acquire { rcsc(annotation) } else { Order::RELAXED };
-            let at = touch(code, base, 0, width);
+            let at = code.touch(aligned(base, width));
             let value = code.load_reserve(at, width, order);
             write(code, into, value, IntType { width, signed: true });
         }
         Instruction::StoreConditional { width, annotation, status, value, base } => {
             let order = if annotation.release { rcsc(annotation) } else { Order::RELAXED };
-            let at = touch(code, base, 0, width);
+            let at = code.touch(aligned(base, width));
             let stored = code.store_conditional(at, read(value), width, order);
             if let Some(status) = status {
                 code.assign(status, program::BinaryOp::Equal, I64, [stored, ZERO]);
             }
         }
         Instruction::Amo { op, width, annotation, into, value, base } => {
-            let at = touch(code, base, 0, width);
+            let at = code.touch(aligned(base, width));
             let old = amo(code, op, [at, read(value)], width, rcsc(annotation));
             write(code, into, old, IntType { width, signed: true });
         }
@@ -82,10 +82,15 @@ fn write(code: &mut Builder, into: Register, value: Input, ty: IntType) {
     }
 }
 
-/// Every access is aligned, as a misaligned one may trap and need not be atomic.
-fn touch(code: &mut Builder, base: Register, offset: i32, width: Width) -> Input {
-    let base = base.map_or(program::Operand::Constant(0), program::Operand::Register);
-    code.touch(Footprint { offset, ..Footprint::at(base, width) })
+fn aligned(base: Register, width: Width) -> Footprint {
+    Footprint::at(base.map_or(program::Operand::Constant(0), program::Operand::Register), width)
+}
+
+/// Linux promises that an unaligned load or store works, but not that it is one access. An annotated
+/// one stands for an atomic access, and so must be aligned.
+fn ordinary(base: Register, offset: i32, width: Width, annotation: Annotation) -> Footprint {
+    let footprint = Footprint { offset, ..aligned(base, width) };
+    if annotation == Annotation::NONE { footprint.at_any_alignment() } else { footprint }
 }
 
 /// The annotation of a load or a store, which lets an acquire pass an earlier release.

@@ -3,6 +3,7 @@
 use super::operand::{immediate, register, small};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
+use crate::litmus::needs;
 use crate::litmus::table::Cell;
 use crate::program::riscv::{BinaryOp, Immediate, Instruction, Operand, Register, UpperImmediate};
 use crate::program::{IntType, Value};
@@ -99,8 +100,9 @@ pub fn constant(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
         }
         "lui" => {
             let into = register(cell)?;
-            let value = cell.then(|cell| cell.cursor.number_in(0, 0xF_FFFF))?;
-            let value = UpperImmediate::new(value).expect("the constant fits in 20 bits");
+            let value = cell.then(|cell| cell.cursor.number_in(-0x8_0000, 0xF_FFFF))?;
+            let value =
+                UpperImmediate::new(value & 0xF_FFFF).expect("the constant fits in 20 bits");
             Instruction::LoadUpper { into, value }
         }
         "la" => addi(register(cell)?, cell.then(address_register)?, small(0)),
@@ -111,9 +113,14 @@ pub fn constant(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
 /// A register that no test can name, and that starts out pointing to the location that comes next.
 fn address_register(cell: &mut Cell) -> Parsed<Register> {
     let name = cell.cursor.expect_word("a location")?;
-    let location = cell.symbols.find_location(name.text).ok_or_else(|| {
-        Fault::unsupported(name.at, "`la` of anything but a location of the initial state")
-    })?;
+    let Some(location) = cell.symbols.find_location(name.text) else {
+        return Err(match cell.has_label(name) {
+            true => needs::fault(needs::CODE_AS_DATA, name),
+            false => {
+                Fault::unsupported(name.at, "`la` of anything but a location of the initial state")
+            }
+        });
+    };
     let id = cell.register(Word { text: &format!("%&{}", name.text), at: name.at })?;
     let register = cell.symbols.register_mut(cell.thread, id);
     (register.ty, register.initial) = (IntType::U64, Value::Address { location, offset: 0 });
