@@ -171,6 +171,7 @@ impl Map {
                 let bits = self.encode(*value, block.owner.unwrap_or(0)).to_le_bytes();
                 bytes.extend_from_slice(&bits[..location.ty.width.bytes()]);
             }
+            bytes.resize(block.bytes.end, 0);
         }
         Memory { bytes, reservations: SmallVec::new() }
     }

@@ -23,8 +23,8 @@ pub struct TargetFlags {
     /// x86_64, aarch64, ppc64le or riscv64 [default: the file's, else this machine's]
     #[arg(long)]
     arch: Option<Arch>,
-    /// AArch64 features to use: lse, rcpc, rcpc2, rcpc3, cssc, sve, sme, mte or none [default: this
-    /// machine's on AArch64; elsewhere only those that the file's own instructions need]
+    /// AArch64 features to use: lse, rcpc, rcpc2, rcpc3, cssc, sve, sme, mte, zva, ctr or none
+    /// [default: this machine's on AArch64; elsewhere only those that the file's own instructions need]
     #[arg(long, value_delimiter = ',', value_name = "LIST")]
     features: Vec<Choice>,
 }

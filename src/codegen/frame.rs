@@ -9,7 +9,7 @@
 //! aligned word back unchanged.
 //!
 //! The caller aligns each location, in every trial, to its size rounded up to a power of two, or to
-//! 16 bytes if that is less.
+//! 64 bytes if that is less.
 
 use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;

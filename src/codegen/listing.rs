@@ -140,6 +140,17 @@ fn recent_aarch64(word: u32) -> Option<String> {
     })
 }
 
+/// The disassembler gives system registers and cache operations only by number.
+const SYSTEM_NAMES: [(&str, &str); 7] = [
+    ("s3_3_c4_c2_0", "nzcv"),
+    ("s3_3_c0_c0_1", "ctr_el0"),
+    ("s3_3_c0_c0_7", "dczid_el0"),
+    ("sys #0x3, c7, c4, #0x1", "dc zva"),
+    ("sys #0x3, c7, c10, #0x1", "dc cvac"),
+    ("sys #0x3, c7, c11, #0x1", "dc cvau"),
+    ("sys #0x3, c7, c14, #0x1", "dc civac"),
+];
+
 fn aarch64(word: u32, at: i64) -> String {
     use yaxpeax_arm::armv8::a64::{InstDecoder, Operand, ShiftStyle, SizeCode};
     if let Some(text) = recent_aarch64(word) {
@@ -161,8 +172,9 @@ fn aarch64(word: u32, at: i64) -> String {
     {
         *style = ShiftStyle::UXTW;
     }
-    // It gives system registers only by number.
-    let text = instruction.to_string().replace("s3_3_c4_c2_0", "nzcv");
+    let text = SYSTEM_NAMES
+        .iter()
+        .fold(instruction.to_string(), |text, (number, name)| text.replace(number, name));
     let distance = instruction.operands.iter().find_map(|operand| match operand {
         Operand::PCOffset(distance) => Some(*distance),
         _ => None,

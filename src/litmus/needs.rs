@@ -5,7 +5,7 @@ use crate::litmus::error::{Fault, Parsed};
 
 pub const SYSTEM_REGISTERS: &str = "system registers";
 pub const CODE_AS_DATA: &str = "code or its addresses as data";
-pub const CACHE_CONTROL: &str = "cache maintenance that is privileged or changes data";
+pub const CACHE_CONTROL: &str = "cache maintenance that a process cannot ask for";
 pub const SVE: &str = "SVE";
 pub const SME: &str = "SME";
 pub const MORELLO: &str = "Morello's capabilities";

@@ -126,6 +126,7 @@ impl Symbols {
             ty: IntType::I32,
             initial: vec![Value::Int(0)],
             sharing: Sharing::Shared,
+            padded_to: 0,
         });
         Ok(id)
     }
@@ -151,6 +152,10 @@ impl Symbols {
         }
         self.locations[location.0].initial = values;
         Ok(())
+    }
+
+    pub fn pad(&mut self, location: LocationId, bytes: usize) {
+        self.locations[location.0].padded_to = bytes;
     }
 
     /// Gives a location a type, unless it has one.

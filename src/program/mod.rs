@@ -94,11 +94,13 @@ pub struct Location {
     /// One value for each element.
     pub initial: Vec<Value>,
     pub sharing: Sharing,
+    /// Zeros follow the elements up to this many bytes. No state shows them.
+    pub padded_to: usize,
 }
 
 impl Location {
     pub fn bytes(&self) -> usize {
-        self.initial.len() * self.ty.width.bytes()
+        (self.initial.len() * self.ty.width.bytes()).max(self.padded_to)
     }
 }
 

@@ -3,8 +3,8 @@
 use crate::codegen::code::{Code, Field, Mark};
 use crate::codegen::plan::Reg;
 use crate::program::aarch64::{
-    Accesses, AtomicOp, CacheOp, Condition, Domain, Extend, Indexing, LogicOp, Order, OrderedLoad,
-    PairKind, SelectOp, Shift, Size, UnaryOp,
+    Accesses, AtomicOp, CacheOp, Condition, Domain, Extend, IdRegister, Indexing, LogicOp, Order,
+    OrderedLoad, PairKind, SelectOp, Shift, Size, UnaryOp,
 };
 use crate::program::{IntType, Width};
 
@@ -219,6 +219,10 @@ impl Encoder<'_> {
         self.0.word(0xD51B_4200 | flag(read, 21) | at(register, 0));
     }
 
+    pub fn read_id(&mut self, into: Reg, register: IdRegister) {
+        self.0.word(0xD53B_0000 | (register as u32) << 5 | at(into, 0));
+    }
+
     pub fn divide(&mut self, signed: bool, size: Size, into: Reg, left: Reg, right: Reg) {
         self.put(sf(size) | 0x1AC0_0800 | at(right, 16) | flag(signed, 10), into, left);
     }
@@ -355,6 +359,10 @@ impl Encoder<'_> {
 
     pub fn clean_cache(&mut self, op: CacheOp, base: Reg) {
         self.0.word(0xD50B_7020 | (op as u32) << 8 | at(base, 0));
+    }
+
+    pub fn zero_block(&mut self, base: Reg) {
+        self.0.word(0xD50B_7420 | at(base, 0));
     }
 
     pub fn load_ordered(&mut self, kind: OrderedLoad, width: Width, into: Reg, base: Reg) {

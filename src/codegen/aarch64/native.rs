@@ -7,8 +7,8 @@ use crate::codegen::{CompileError, Target};
 use crate::machine::Feature;
 use crate::program::Width;
 use crate::program::aarch64::{
-    Addend, BitMask, Comparand, Indexing, Instruction, LogicOp, Mask, Offset, OrderedLoad, Pair,
-    PairKind, Reg, Shift, Size, UnaryOp,
+    Addend, BitMask, Comparand, IdRegister, Indexing, Instruction, LogicOp, Mask, Offset,
+    OrderedLoad, Pair, PairKind, Reg, Shift, Size, UnaryOp,
 };
 
 /// `CASP` takes two pairs of neighbouring registers, so its operands are copied to these.
@@ -34,6 +34,8 @@ fn feature_of(instruction: &Instruction) -> Option<Feature> {
         LoadPair(pair) | StorePair(pair) if pair.kind == PairKind::Ordered => Feature::Rcpc3,
         Neon(instruction) if instruction.is_ordered() => Feature::Rcpc3,
         Unary { op: UnaryOp::Abs, .. } => Feature::Cssc,
+        ZeroBlock(_) => Feature::Zva,
+        ReadId(_, IdRegister::Ctr) => Feature::Ctr,
         _ => return None,
     })
 }
@@ -200,6 +202,8 @@ impl Renamer<'_> {
                 (0..2).for_each(|half| self.a64.copy(reg(expected[half]), CASP_EXPECTED[half]));
             }
             CleanCache { op, base } => self.a64.clean_cache(op, plan.reg(base)),
+            ZeroBlock(base) => self.a64.zero_block(plan.reg(base)),
+            ReadId(into, register) => self.a64.read_id(reg(into), register),
             ClearExclusive => self.a64.0.word(encode::CLREX),
             Atomic { op, order, width, value, into, base } => {
                 self.a64.atomic(op, order, width, reg(value), reg(into), plan.reg(base));

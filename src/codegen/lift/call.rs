@@ -29,7 +29,13 @@ impl Call {
         let mut add = |name: &str, width, mut initial: Vec<Value>| {
             initial.resize(initial.len().max(1), ZERO);
             let ty = IntType { width, signed: false };
-            locations.push(Location { name: name.into(), ty, initial, sharing: Sharing::Private });
+            locations.push(Location {
+                name: name.into(),
+                ty,
+                initial,
+                sharing: Sharing::Private,
+                padded_to: 0,
+            });
             LocationId(locations.len() - 1)
         };
         let start = |location| Value::Address { location, offset: 0 };

@@ -41,6 +41,7 @@ fn program(ty: IntType, registers: usize, body: Body) -> Program {
         ty,
         initial: vec![Value::Int(0)],
         sharing: Sharing::Shared,
+        padded_to: 0,
     };
     let register = |index| Register { name: format!("v{index}"), ty, initial: Value::Int(0) };
     let thread = Thread { registers: (0..registers).map(register).collect(), body };

@@ -65,8 +65,13 @@ impl Pair {
             access(opposite(self.earlier), X),
         ];
 
-        let location =
-            |name, sharing| Location { name, ty: TY, initial: vec![Value::Int(0)], sharing };
+        let location = |name, sharing| Location {
+            name,
+            ty: TY,
+            initial: vec![Value::Int(0)],
+            sharing,
+            padded_to: 0,
+        };
         let shared = ["x", "y"].map(|name| location(name.into(), Sharing::Shared));
         let private = (0..PADDING_LINES).map(|line| location(format!("p{line}"), Sharing::Private));
         let observed = [(X, self.earlier), (Y, self.later)].map(|(at, of_p0)| {

@@ -199,7 +199,8 @@ impl View<'_> {
     pub unsafe fn reset(&self, (id, location): &(LocationId, Location), rows: Range<usize>) {
         assert!(rows.end <= self.rows);
         let width = location.ty.width;
-        for (element, initial) in location.initial.iter().enumerate() {
+        let padded = location.initial.iter().chain(std::iter::repeat(&Value::Int(0)));
+        for (element, initial) in padded.take(location.bytes() / width.bytes()).enumerate() {
             let (bits, step) = match *initial {
                 Value::Int(bits) => (bits as u64, 0),
                 Value::Address { location, offset } => (

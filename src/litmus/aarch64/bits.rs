@@ -16,6 +16,7 @@ fn shifts(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let (size, into, source) = leading(cell, false, false)?;
     if !operand::sees_immediate(cell) {
         let amount = operand::of_size(cell, size)?;
+        operand::no_shift(cell)?;
         return Ok(Some(Instruction::ShiftBy { shift, size, into, source, amount }));
     }
     let (count, bits) = (bit_number(cell, size)?, size.bits() as u8);

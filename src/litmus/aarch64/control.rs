@@ -1,10 +1,13 @@
 //! AArch64 branches, barriers, hints and system instructions.
 
-use super::{Family, needs, operand};
+use super::{Family, data, needs, operand};
+use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
-use crate::program::Label;
-use crate::program::aarch64::{Accesses, CacheOp, Domain, Instruction, Size};
+use crate::program::aarch64::{
+    Accesses, CacheOp, Domain, IdRegister, Instruction, Reg, Size, ZEROED_BYTES,
+};
+use crate::program::{Label, Value};
 
 pub const FAMILIES: &[Family] = &[system, |cell, name| branch(cell, name, |cell| cell.target())];
 
@@ -30,17 +33,27 @@ fn system(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
         }
         "mrs" => {
             let into = operand::of_size(cell, Size::X)?;
-            cell.then(flags_register)?;
-            Instruction::ReadFlags(into)
+            let name = cell.then(|cell| cell.cursor.expect_word("a system register"))?;
+            match name.lowercase().as_str() {
+                "nzcv" => Instruction::ReadFlags(into),
+                "ctr_el0" => Instruction::ReadId(into, IdRegister::Ctr),
+                // The second is herd7's spelling.
+                "dczid_el0" | "dciz_el0" => Instruction::ReadId(into, IdRegister::Dczid),
+                _ => data::copy(Size::X, into, thread_pointer(cell, name)?),
+            }
         }
-        "msr" => {
-            flags_register(cell)?;
-            Instruction::WriteFlags(operand::next(cell, Size::X)?)
-        }
+        "msr" => match cell.cursor.expect_word("a system register")? {
+            name if name.lowercase() == "nzcv" => {
+                Instruction::WriteFlags(operand::next(cell, Size::X)?)
+            }
+            name => data::copy(Size::X, thread_pointer(cell, name)?, operand::next(cell, Size::X)?),
+        },
         "dc" => {
             let operation = cell.cursor.expect_word("an operation, such as `CIVAC`")?;
             let op = match operation.lowercase().as_str() {
-                "cvac" => CacheOp::Cvac,
+                "zva" => return cell.then(zero_block).map(Some),
+                // To clean as far as persistent memory changes nothing that a test can see.
+                "cvac" | "cvap" | "cvadp" => CacheOp::Cvac,
                 "cvau" => CacheOp::Cvau,
                 "civac" => CacheOp::Civac,
                 _ => return Err(needs::fault(needs::CACHE_CONTROL, operation)),
@@ -51,11 +64,29 @@ fn system(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     }))
 }
 
-fn flags_register(cell: &mut Cell) -> Parsed<()> {
-    match cell.cursor.expect_word("a system register")? {
-        name if name.lowercase() == "nzcv" => Ok(()),
-        name => Err(needs::fault(needs::SYSTEM_REGISTERS, name)),
+/// The real `TPIDR_EL0` leads to the harness's thread-local data, so a general register stands in.
+fn thread_pointer(cell: &mut Cell, name: Word) -> Parsed<Reg> {
+    if name.lowercase() != "tpidr_el0" {
+        return Err(needs::fault(needs::SYSTEM_REGISTERS, name));
     }
+    cell.register(Word { text: "%thread pointer", ..name }).map(Reg::General)
+}
+
+/// Skips a test whose block plainly does not fit. The back end guards the others.
+fn zero_block(cell: &mut Cell) -> Parsed<Instruction> {
+    let at = cell.cursor.position();
+    let base = operand::pointer(cell)?;
+    if let Value::Address { location, .. } = cell.symbols.register_mut(cell.thread, base).initial
+        && let location = &cell.symbols.locations()[location.0]
+        && location.bytes() < ZEROED_BYTES
+    {
+        let name = &location.name;
+        return Err(Fault::needs(
+            at,
+            format!("{ZEROED_BYTES} bytes at `{name}`; declare it as an array"),
+        ));
+    }
+    Ok(Instruction::ZeroBlock(base))
 }
 
 /// A branch to whatever `target` reads, if `name` is one.

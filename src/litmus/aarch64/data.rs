@@ -15,6 +15,17 @@ const fn unshifted(register: Reg, inverted: bool) -> Mask {
     Mask::Shifted { register, shift: Shift::Lsl, amount: 0, inverted }
 }
 
+/// `MOV` between registers.
+pub const fn copy(size: Size, into: Reg, from: Reg) -> Instruction {
+    Instruction::Logic {
+        op: LogicOp::Orr,
+        size,
+        into,
+        left: Reg::Zero,
+        right: unshifted(from, false),
+    }
+}
+
 fn moves(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     if !["mov", "movz", "movn", "movk"].contains(&name) {
         return Ok(None);
@@ -23,14 +34,7 @@ fn moves(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     let (into, size) = sized(cell)?;
     cell.cursor.expect(",")?;
     if name == "mov" && !operand::sees_immediate(cell) {
-        let right = unshifted(operand::of_size(cell, size)?, false);
-        return Ok(Some(Instruction::Logic {
-            op: LogicOp::Orr,
-            size,
-            into,
-            left: Reg::Zero,
-            right,
-        }));
+        return Ok(Some(copy(size, into, operand::of_size(cell, size)?)));
     }
     let into = general(into, at)?;
     if name == "mov" {
@@ -99,6 +103,8 @@ fn register_addend(cell: &mut Cell, size: Size) -> Parsed<Addend> {
     let extension = operand::extension(cell)?;
     let wanted = match extension {
         None | Some((Extend::Uxtx | Extend::Sxtx, _)) => size,
+        // herd7 also takes `Xn,SXTW`, which reads the same part of the register.
+        Some(_) if size == Size::X => own_size,
         Some(_) => Size::W,
     };
     if own_size != wanted {
@@ -127,7 +133,9 @@ fn logic(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
         if op != LogicOp::Ands {
             general(into, at)?;
         }
-        constant_mask(cell, size, inverted)?
+        let mask = constant_mask(cell, size, inverted)?;
+        operand::no_shift(cell)?;
+        mask
     } else {
         let register = operand::of_size(cell, size)?;
         let (shift, amount) = operand::shift(cell, size)?;

@@ -64,7 +64,8 @@ pub fn constant_offset(cell: &mut Cell) -> Parsed<(i64, Indexing)> {
 fn offset(cell: &mut Cell, width: Width, unscaled: bool) -> Parsed<Offset> {
     let at = cell.cursor.position();
     let mut ahead = *cell.cursor;
-    if !unscaled && ahead.eat(",") && !ahead.sees("#") && !ahead.sees_number() {
+    let is_register = ahead.eat(",") && (ahead.sees("%") || ahead.word().is_some());
+    if is_register && !unscaled {
         return cell.then(|cell| register_offset(cell, width));
     }
     let bytes = width.bytes() as i64;
@@ -83,6 +84,7 @@ fn register_offset(cell: &mut Cell, width: Width) -> Parsed<Offset> {
     let (index, size) = operand::sized(cell)?;
     let (extend, amount) = match operand::extension(cell)? {
         Some(extension) => extension,
+        None if eat_bare_shift(cell) => (Extend::Uxtx, 0),
         None => (Extend::Uxtx, operand::left_shift(cell, 1, 3)?.into()),
     };
     cell.cursor.expect("]")?;
@@ -95,6 +97,16 @@ fn register_offset(cell: &mut Cell, width: Width) -> Parsed<Offset> {
         return Err(Fault::syntax(at, "an index is scaled by the access's size or not at all"));
     }
     Ok(Offset::Register { index, extend, scaled: amount != 0 })
+}
+
+/// Takes herd7's `,LSL` without an amount.
+fn eat_bare_shift(cell: &mut Cell) -> bool {
+    let mut ahead = *cell.cursor;
+    let is_bare = ahead.eat(",") && ahead.eat_keyword("lsl") && ahead.sees("]");
+    if is_bare {
+        *cell.cursor = ahead;
+    }
+    is_bare
 }
 
 /// The architecture leaves the outcome open when these registers coincide.

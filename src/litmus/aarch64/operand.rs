@@ -48,11 +48,12 @@ pub fn pointer(cell: &mut Cell) -> Parsed<RegisterId> {
 }
 
 pub fn sees_immediate(cell: &mut Cell) -> bool {
-    cell.cursor.sees("#") || cell.cursor.sees_number()
+    cell.cursor.sees("#") || cell.cursor.sees("+") || cell.cursor.sees_number()
 }
 
 pub fn immediate(cell: &mut Cell) -> Parsed<i64> {
     cell.cursor.eat("#");
+    cell.cursor.eat("+");
     cell.cursor.number()
 }
 
@@ -112,6 +113,15 @@ pub fn left_shift(cell: &mut Cell, step: u8, most: u8) -> Parsed<u8> {
     match shift(cell, Size::X)? {
         (Shift::Lsl, amount) if amount % step == 0 && amount <= most => Ok(amount),
         _ => Err(Fault::syntax(at, format!("expected `LSL` by a multiple of {step} up to {most}"))),
+    }
+}
+
+/// Passes over the `, LSL #0` that herd7 takes where an instruction has no shift.
+pub fn no_shift(cell: &mut Cell) -> Parsed<()> {
+    let at = cell.cursor.position();
+    match shift(cell, Size::X)? {
+        (Shift::Lsl, 0) => Ok(()),
+        _ => Err(Fault::syntax(at, "this operand cannot be shifted")),
     }
 }
 

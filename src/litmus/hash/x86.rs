@@ -44,6 +44,7 @@ fn att_operand(tokens: &[&str]) -> Option<String> {
         ["(", base, ",", index, ",", scale, ")"] => {
             format!("({}, {},{})", name(base), name(index), unless_zero(scale)?)
         }
+        [_segment, ":", address @ ..] => att_operand(address)?,
         [offset, "(" | "[", ..] => unless_zero(offset)? + &att_operand(&tokens[1..])?,
         _ => return None,
     })
@@ -69,6 +70,6 @@ pub fn intel(mnemonic: &str, operands: &[Operand]) -> Option<String> {
 }
 
 fn is_register(text: &str, dialect: Dialect) -> bool {
-    matches!(text, "ah" | "bh" | "ch" | "dh" | "rsp" | "rip")
+    matches!(text, "ah" | "bh" | "ch" | "dh" | "rsp")
         || registers::whole(dialect, Word { text, at: 0 }).is_ok()
 }

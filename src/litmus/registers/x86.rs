@@ -37,6 +37,9 @@ pub fn find_register(name: &str, dialect: Dialect) -> Option<(usize, Width)> {
 /// In the order of [`REGISTERS`].
 pub const HIGH_BYTES: [&str; 4] = ["ah", "bh", "ch", "dh"];
 
+/// A state can name these, and no instruction can. herd7 prints them first.
+const STATE_ONLY: [&str; 2] = ["rip", "cs"];
+
 pub fn bare(word: Word) -> String {
     word.text.trim_start_matches('%').to_ascii_lowercase()
 }
@@ -48,10 +51,24 @@ pub fn vector_number(name: &str) -> Option<usize> {
 /// The rank and printed name of the register of which `word` names a part.
 pub fn whole_register(word: Word, dialect: Dialect) -> Parsed<Option<(usize, String)>> {
     let name = bare(word);
+    let first = STATE_ONLY.len();
     if let Some(number) = vector_number(&name) {
-        return Ok(Some((REGISTERS.len() + number, format!("xmm{number}"))));
+        return Ok(Some((first + REGISTERS.len() + number, format!("xmm{number}"))));
     }
-    let needed = match name.as_str() {
+    let rank = STATE_ONLY.iter().position(|known| *known == name);
+    if let Some(rank) = rank.filter(|_| dialect == Dialect::X86_64) {
+        return Ok(Some((rank, name)));
+    }
+    check_usable(word)?;
+    Ok(find_register(&name, dialect).map(|(rank, _)| match dialect {
+        Dialect::X86 => (first + rank, REGISTERS[rank][2].to_uppercase()),
+        _ => (first + rank, REGISTERS[rank][3].to_owned()),
+    }))
+}
+
+/// Refuses a register that an instruction cannot use as it would a general one.
+pub fn check_usable(word: Word) -> Parsed<()> {
+    let needed = match bare(word).as_str() {
         name if HIGH_BYTES.contains(&name) => {
             return Err(Fault::syntax(word.at, "a high byte can only be an instruction's operand"));
         }
@@ -59,12 +76,7 @@ pub fn whole_register(word: Word, dialect: Dialect) -> Parsed<Option<(usize, Str
         "cs" | "ds" | "es" | "ss" | "fs" | "gs" => "control of a segment register",
         "zf" | "sf" | "cf" => "a flag as a register, which has no back end",
         name if name.starts_with("ymm") || name.starts_with("zmm") => "AVX, which has no back end",
-        _ => {
-            return Ok(find_register(&name, dialect).map(|(rank, _)| match dialect {
-                Dialect::X86 => (rank, REGISTERS[rank][2].to_uppercase()),
-                _ => (rank, REGISTERS[rank][3].to_owned()),
-            }));
-        }
+        _ => return Ok(()),
     };
     Err(Fault::needs(word.at, format!("{needed} (`{:.30}`)", word.text)))
 }

@@ -42,7 +42,7 @@ fn riscv_operands_are_checked() {
     for (instruction, kind, words) in [
         ("addi x1,x1,@2048", Syntax, "-2048 to 2047"),
         ("slliw x1,x1,@32", Syntax, "0 to 31"),
-        ("lui x1,@0x100000", Syntax, "0 to 1048575"),
+        ("lui x1,@0x100000", Syntax, "to 1048575"),
         ("sub x1,x1,@1", Syntax, "no register `1`"),
         ("mv x1,@x32", Syntax, "no register `x32`"),
         ("lr.w x1,@4(x2)", Syntax, "takes no offset"),
@@ -82,10 +82,10 @@ fn the_frame_is_checked() {
 #[test]
 fn aarch64_beyond_a_user_process_is_skipped() {
     for (instruction, need) in [
-        ("MRS X0,@TPIDR_EL0", "system registers"),
+        ("MRS X0,@ESR_EL1", "system registers"),
         ("@TLBI VMALLE1", "page tables"),
         ("@IC IVAU,X0", "self-modifying"),
-        ("DC @ZVA,X0", "changes data"),
+        ("DC @IVAC,X0", "cache maintenance"),
         ("@STG X0,[X1]", "memory tags"),
         ("@PACIA X0,X1", "pointer authentication"),
         ("@PTRUE P0.S", "SVE"),

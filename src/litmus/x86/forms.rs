@@ -83,7 +83,7 @@ fn build(
             })
         }
         (Family::LoadNonTemporal, &[Operand::Vector(into), Operand::Memory(address)]) => {
-            check_vector_access(cell, address, at)?;
+            make_room_for_vector(cell, address);
             Some(Instruction::LoadNonTemporal { into, address })
         }
         (_, &[only]) => with_one(family, width, only),
@@ -92,24 +92,17 @@ fn build(
     })
 }
 
-fn check_vector_access(cell: &mut Cell, memory: Memory, at: usize) -> Parsed<()> {
+/// Pads the location that `movntdqa` is seen to read, which also aligns it.
+fn make_room_for_vector(cell: &mut Cell, memory: Memory) {
     let location = match memory {
         Memory::Location { location, .. } => location,
         Memory::Indirect { base, .. } => match cell.symbols.register_mut(cell.thread, base).initial
         {
             Value::Address { location, .. } => location,
-            Value::Int(_) => return Ok(()),
+            Value::Int(_) => return,
         },
     };
-    let location = &cell.symbols.locations()[location.0];
-    if location.bytes() < VECTOR_BYTES {
-        let name = &location.name;
-        return Err(Fault::needs(
-            at,
-            format!("{VECTOR_BYTES} bytes at `{name}`; declare it as an array"),
-        ));
-    }
-    Ok(())
+    cell.symbols.pad(location, VECTOR_BYTES);
 }
 
 fn check_access(cell: &mut Cell, memory: Memory, width: Width, at: usize) -> Parsed<()> {

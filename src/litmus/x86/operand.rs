@@ -3,7 +3,9 @@
 use crate::litmus::cursor::{Cursor, Word, in_range};
 use crate::litmus::dialect::Dialect;
 use crate::litmus::error::{Fault, Parsed};
-use crate::litmus::registers::x86::{HIGH_BYTES, REGISTERS, bare, find_register, vector_number};
+use crate::litmus::registers::x86::{
+    HIGH_BYTES, REGISTERS, bare, check_usable, find_register, vector_number,
+};
 use crate::litmus::table::Cell;
 use crate::program::x86::{Memory, Padding, Place};
 use crate::program::{IntType, LocationId, RegisterId, Value, Width};
@@ -98,7 +100,12 @@ fn operand(cell: &mut Cell) -> Parsed<Operand> {
         return Ok(Operand::Vector(cell.register(name)?));
     }
     let width = find_register(name.text, cell.symbols.dialect).map(|(_, width)| width);
-    Ok(Operand::Register(cell.register(name)?, width))
+    Ok(Operand::Register(general(cell, name)?, width))
+}
+
+fn general(cell: &mut Cell, name: Word) -> Parsed<RegisterId> {
+    check_usable(name)?;
+    cell.register(name)
 }
 
 /// Passes over `%cs:` and its like.
@@ -170,7 +177,7 @@ fn memory(cell: &mut Cell, mut offset: i64) -> Parsed<Option<Memory>> {
     let is_register =
         name.text.starts_with('%') || find_register(name.text, cell.symbols.dialect).is_some();
     let memory = if is_register {
-        let base = cell.register(name)?;
+        let base = general(cell, name)?;
         if matches!(&*bare(name), "rsp" | "esp") {
             provide_stack(cell, base, name.at)?;
         }
@@ -192,5 +199,5 @@ fn index(cell: &mut Cell) -> Parsed<Option<(RegisterId, Width)>> {
     let scale = if cell.cursor.eat(",") { cell.cursor.number()? } else { 1 };
     let scale = (Width::ALL.into_iter().find(|width| width.bytes() as i64 == scale))
         .ok_or_else(|| Fault::syntax(name.at, "an index is scaled by 1, 2, 4 or 8"))?;
-    Ok(Some((cell.register(name)?, scale)))
+    Ok(Some((general(cell, name)?, scale)))
 }

@@ -12,6 +12,8 @@ named_enum! {
         Sve = "sve",
         Sme = "sme",
         Mte = "mte",
+        Zva = "zva",
+        Ctr = "ctr",
     }
 }
 
@@ -27,6 +29,8 @@ impl Feature {
             Self::Sve => "SVE outside streaming mode (FEAT_SVE)",
             Self::Sme => "SME (FEAT_SME)",
             Self::Mte => "memory tags (FEAT_MTE2)",
+            Self::Zva => "DC ZVA with a block of 64 bytes",
+            Self::Ctr => "access to CTR_EL0",
         }
     }
 
@@ -42,6 +46,9 @@ impl Feature {
             Self::Sme => has_hwcap2(23),
             Self::Cssc => has_hwcap2(34),
             Self::Rcpc3 => has_hwcap2(46),
+            Self::Zva => zeroes_64_bytes(),
+            // Linux allows or emulates the read, and macOS traps it.
+            Self::Ctr => cfg!(target_os = "linux"),
         }
     }
 
@@ -49,6 +56,17 @@ impl Feature {
     fn is_on_host(self) -> bool {
         false
     }
+}
+
+/// `DCZID_EL0` holds the logarithm of the block's words, below a bit that prohibits `DC ZVA`.
+#[cfg(target_arch = "aarch64")]
+fn zeroes_64_bytes() -> bool {
+    let register: u64;
+    // SAFETY: any process may read it.
+    unsafe {
+        std::arch::asm!("mrs {}, dczid_el0", out(reg) register, options(nomem, nostack, preserves_flags))
+    };
+    register & 0x1F == 4
 }
 
 #[cfg(all(target_arch = "aarch64", target_os = "linux"))]

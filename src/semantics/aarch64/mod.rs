@@ -8,10 +8,10 @@ mod neon;
 mod pair;
 
 use super::flags::Flags;
-use super::{Builder, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
+use super::{Alignment, Builder, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
 use crate::program::aarch64::{
     self, Accesses, Addend, AtomicOp, Comparand, Condition, Domain, Extend, Indexing, Instruction,
-    LogicOp, Mask, Offset, OrderedLoad, Reg, SelectOp, Shift, Size,
+    LogicOp, Mask, Offset, OrderedLoad, Reg, SelectOp, Shift, Size, ZEROED_BYTES,
 };
 use crate::program::{BinaryOp, IntType, Operand, RegisterId, Width};
 
@@ -72,6 +72,18 @@ fn atomic_order(order: aarch64::Order, into: Reg) -> Order {
     Order { discards, ..ordered(order.acquire && !discards, order.release) }
 }
 
+/// The hardware would round an address down to its block. A footprint cannot, so it must be aligned.
+fn zero_block(code: &mut Builder, base: RegisterId) {
+    // The architecture does not say in what pieces the zeros arrive.
+    code.outside_model("DC ZVA");
+    let (word, elements) = (Footprint::at_register(base, Width::W64), (ZEROED_BYTES / 8) as u8);
+    let start = code.touch(Footprint { elements, alignment: Alignment::Whole, ..word });
+    for element in 0..elements {
+        let at = code.offset(start, 8 * i64::from(element));
+        code.store(at, ZERO, Width::W64, Order::RELAXED);
+    }
+}
+
 fn memory(code: &mut Builder, instruction: Instruction) {
     let bare = |code: &mut Builder, base, width| code.touch(Footprint::at_register(base, width));
     match instruction {
@@ -117,6 +129,7 @@ fn memory(code: &mut Builder, instruction: Instruction) {
             code.store(at, value.into(), width, ordered(false, true));
         }
         Instruction::CleanCache { base, .. } => _ = bare(code, base, Width::W8),
+        Instruction::ZeroBlock(base) => zero_block(code, base),
         Instruction::ClearExclusive => code.copy(code.monitor, ZERO),
         Instruction::Atomic { op, order, width, value, into, base } => {
             let (at, order) = (bare(code, base, width), atomic_order(order, into));
@@ -357,6 +370,11 @@ fn flags(code: &mut Builder, instruction: Instruction) {
             let value =
                 code.compute([code.flags.into()], |[bits]| Flags::unpack(bits).nzcv() << SHIFT);
             receive(code, into, value);
+        }
+        Instruction::ReadId(into, _) => {
+            code.outside_model("a register that describes the machine");
+            let unknown = code.try_compute([], |[]| None);
+            receive(code, into, unknown);
         }
         Instruction::WriteFlags(value) => {
             code.set(code.flags, [value.into()], |[value]| Flags::from_nzcv(value >> SHIFT).pack());

@@ -90,6 +90,8 @@ pub enum Instruction {
         op: CacheOp,
         base: RegisterId,
     },
+    /// `DC ZVA`.
+    ZeroBlock(RegisterId),
     ClearExclusive,
     /// Needs FEAT_LSE.
     Atomic {
@@ -221,6 +223,8 @@ pub enum Instruction {
     },
     /// `MRS` from `NZCV`.
     ReadFlags(Reg),
+    /// Any other `MRS`.
+    ReadId(Reg, IdRegister),
     /// `MSR` to `NZCV`.
     WriteFlags(Reg),
     Neon(neon::Instruction),
@@ -270,7 +274,7 @@ impl Rename for Instruction {
             Self::CasPair { expected: [low, high], new: [new_low, new_high], base, .. } => {
                 to.apply([low, high, new_low, new_high, base])
             }
-            Self::CleanCache { base, .. } => base.rename(to),
+            Self::CleanCache { base, .. } | Self::ZeroBlock(base) => base.rename(to),
             Self::Atomic { value, into, base, .. } => to.apply([value, into, base]),
             Self::Cas { expected, new, base, .. } => to.apply([expected, new, base]),
             Self::MoveImmediate { into, .. } | Self::MoveKeep { into, .. } => into.rename(to),
@@ -287,7 +291,9 @@ impl Rename for Instruction {
             Self::Divide { into, left, right, .. } => to.apply([into, left, right]),
             Self::Extract { into, high, low, .. } => to.apply([into, high, low]),
             Self::CompareIf { left, right, .. } => to.apply([left, right]),
-            Self::ReadFlags(register) | Self::WriteFlags(register) => register.rename(to),
+            Self::ReadFlags(register) | Self::ReadId(register, _) | Self::WriteFlags(register) => {
+                register.rename(to)
+            }
             Self::Select { into, chosen, other, .. } => to.apply([into, chosen, other]),
             Self::Neon(instruction) => instruction.rename(to),
             Self::Label(target) | Self::Branch { target, .. } => target.rename(to),

@@ -167,6 +167,16 @@ pub enum CacheOp {
     Civac = 14,
 }
 
+/// What `DC ZVA` zeroes on every target that may run it.
+pub const ZEROED_BYTES: usize = 64;
+
+/// The system registers that describe the machine to a process. The discriminant is `op2`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum IdRegister {
+    Ctr = 1,
+    Dczid = 7,
+}
+
 /// An immediate that `AND`, `ORR` and `EOR` can encode: a repeated, rotated run of ones.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct BitMask {

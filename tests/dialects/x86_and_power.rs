@@ -1,15 +1,7 @@
 //! The forms of the x86 and POWER dialects that are more than one instruction's arithmetic.
 
-mod common;
-
-use common::Finished;
-
-fn run(line: &str, text: &str) -> Finished {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("t.litmus");
-    std::fs::write(&path, text).unwrap();
-    common::run_on(line, &[&path])
-}
+use crate::common::{self, Finished};
+use crate::run;
 
 fn states(log: &str) -> Vec<&str> {
     let lines = log.lines().filter(|line| line.ends_with(';'));
@@ -59,6 +51,27 @@ const WORKED: &[[&str; 4]] = &[
     ],
     ["PPC", "int a[2]={4,5}; 0:r1=a", "com \"a; b | c\"; lmw r30,0(r1)", "0:r30=4; 0:r31=5;"],
     ["PPC", "0:lr=9", "mflr r1", "0:r1=9;"],
+    ["PPC", "", "bl F; bl F; b E; F: addi r3,r3,1; blr; E:", "0:r3=2;"],
+    // To run off the end is no return, and nor is `blr` before any call.
+    ["PPC", "", "bl F; li r3,1; F: li r4,1", "0:r3=0; 0:r4=1;"],
+    ["PPC", "", "blr; bl F; F: li r3,1", "0:r3=0;"],
+    // A return keeps the condition fields.
+    ["PPC", "", "bl F; mfcr r3; b E; F: cmpwi r1,1; cmpwi cr7,r1,-1; blr; E:", "0:r3=-2147483644;"],
+    [
+        "PPC",
+        "",
+        "bl F; li r31,7; b E; G: li r3,1; blr; F: mflr r31; bl G; li r4,2; mtlr r31; blr; E:",
+        "0:r3=1; 0:r4=2; 0:r31=7;",
+    ],
+    // 3!, by recursion with a stack.
+    [
+        "PPC",
+        "int64_t s[16]; 0:r1=s+128; 0:r3=3; 0:r4=1",
+        "bl F; b E; F: cmpwi r3,0; beq R; mflr r0; stdu r0,-16(r1); std r3,8(r1); subi r3,r3,1; bl F;
+         ld r0,8(r1); mullw r4,r4,r0; ld r0,0(r1); addi r1,r1,16; mtlr r0; R: blr; E:",
+        "0:r4=6;",
+    ],
+    ["X86_64", "0:rip=3; 0:rax=1", "nop", "0:rip=3; 0:cs=0; 0:rax=1;"],
 ];
 
 fn one_thread([dialect, initial, code, state]: [&str; 4]) -> String {
@@ -83,6 +96,13 @@ fn non_temporal_accesses_run_outside_every_model() {
     let examples = [
         ["X86_64", "0:rax=5", "movnti %eax,(x)", "[x]=5;"],
         ["X86_64", "int a[4]={1,2,3,4}", "movntdqa (a),%xmm1; movd %xmm1,%eax", "0:rax=1;"],
+        [
+            "X86_64",
+            "int8_t w=-1; int x=7; int y=-1; int64_t 0:rax",
+            "movntdqa (x),%xmm1; movq %xmm1,%rax",
+            "0:rax=7; [x]=7;",
+        ],
+        ["X86_64", "int a[2]={1,2}; 0:rsi=a", "movntdqa (%rsi),%xmm1", "0:xmm1=1; a={1,2};"],
     ];
     for example @ [dialect, .., state] in examples {
         let text = one_thread(example);
@@ -118,19 +138,34 @@ fn a_locked_operation_on_the_stack_is_a_fence_and_padding_is_none() {
 fn what_a_process_cannot_do_is_skipped_with_its_reason() {
     let skipped = [
         ("X86_64", "", "wbinvd", "privilege"),
-        ("X86_64", "0:cs=0", "nop", "segment register"),
+        ("X86_64", "0:cs=0", "mov %cs,%eax", "segment register"),
         ("X86_64", "", "mov %fs:0(%rax),%ebx", "segment register"),
-        ("X86_64", "0:rip=0", "nop", "instruction pointer"),
-        ("X86_64", "", "movntdqa (x),%xmm0", "16 bytes at `x`"),
+        ("X86_64", "0:rip=x", "mov (%rip),%eax", "instruction pointer"),
+        ("X86_64", "", "mov (%rax,%rip),%eax", "instruction pointer"),
         ("X86", "", "MOV EAX,[4096]", "absolute address"),
         ("PPC", "", "tlbsync", "privilege"),
-        ("PPC", "", "bl L; L:", "calls"),
+        ("PPC", "", "bl L; L: mflr r1; addi r1,r1,4", "addresses as data"),
+        ("PPC", "", "bl L; L: mflr r1; mr r2,r1; lwz r3,0(r2)", "addresses as data"),
+        ("PPC", "", "bl L; L: mflr r1; stw r1,0(r1)", "addresses as data"),
+        ("PPC", "0:r2=x", "bl F; F: lwz r1,0(r2); addi r1,r1,4; mtlr r1; blr", "addresses as data"),
+        ("PPC", "", "bl L; L: mflr r1; locations [0:r1]", "addresses as data"),
     ];
     for (dialect, initial, code, reason) in skipped {
         let text = format!("{dialect} t\n{{ {initial} }}\nP0;\n{code};\n");
         let Finished { stdout, stderr, .. } = run("litmus --trials 1 --format json", &text);
         assert!(stdout.contains("\"skipped\"") && stdout.contains(reason), "{stdout}{stderr}");
     }
+}
+
+#[test]
+fn a_power_thread_may_have_64_calls() {
+    let code = |calls| "bl F;".repeat(calls) + "b E; F: addi r3,r3,1; blr; E:";
+    let text = one_thread(["PPC", "", &code(64), "0:r3=64;"]);
+    assert_eq!(states(&run("allowed --model sc", &text).success()), ["0:r3=64;"]);
+    if is_host("PPC") {
+        assert_eq!(states(&run_on_hardware(&text)), ["0:r3=64;"]);
+    }
+    run("emit", &one_thread(["PPC", "", &code(65), "0:r3=65;"])).refused_with("64 calls");
 }
 
 #[test]
