@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::analysis::{self, Facts, Verdict};
 use super::code::{Code, Mark};
 use super::listing::{Annotations, Part};
-use super::plan::{Job, Plan, Pool, Reg};
+use super::plan::{Job, Plan, Pool, Reg, VectorPlan};
 use super::{CompileError, Frame, Gap, Halt, Kernel, Target};
-use crate::program::{Address, LocationId, Op, RegisterId, Value};
-use crate::semantics::{self, Footprint};
+use crate::program::{Address, Bank, LocationId, Op, RegisterId, Value};
+use crate::semantics::{self, Extent, Footprint};
 
 /// Guards can make code grow as accesses times locations.
 const MAX_BYTES: usize = 1 << 20;
@@ -52,6 +52,10 @@ pub trait Backend {
         Vec::new()
     }
 
+    fn plan_vectors(_: Job, _: &[Self::Native]) -> Result<VectorPlan, CompileError> {
+        Ok(VectorPlan::default())
+    }
+
     /// Saves registers and reads the frame.
     fn enter(code: &mut Code, plan: &Plan);
     /// Moves on to the next trial at `top`, or falls through after the last.
@@ -65,6 +69,10 @@ pub trait Backend {
     fn clear_flags(code: &mut Code);
     fn clear_reservation(code: &mut Code);
     fn store_output(code: &mut Code, value: Reg, row: Reg, offset: i32);
+    /// Gives the vectors and predicates that are `initialised` their first values.
+    fn set_up_vectors(_: &mut Code, _: &Plan, _initialised: &[bool]) {}
+    /// As [`Self::store_output`], for half of a vector.
+    fn store_half(_: &mut Code, _: &Plan, _half: RegisterId, _row: Reg, _offset: i32) {}
     fn jump(code: &mut Code, target: Mark);
 
     /// Unless `must_extend`, the bits of the result beyond its type may hold anything.
@@ -74,6 +82,17 @@ pub trait Backend {
     /// Goes to `strayed` unless `access` is aligned and starts within one of `allowed`.
     /// It keeps the test's registers and flags, and touches no memory.
     fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark);
+    /// As [`Self::guard`], for each active lane of an instruction whose first lane is `_first`.
+    fn guard_lanes(
+        code: &mut Code,
+        _: &Plan,
+        _: &Self::Native,
+        _first: &Footprint,
+        _: &[Bounds],
+        strayed: Mark,
+    ) {
+        Self::jump(code, strayed);
+    }
     /// Runs the [`Gap`] that is `at` bytes into the frame. It keeps the test's registers and flags,
     /// and waits for none of them.
     fn gap(code: &mut Code, at: i32);
@@ -83,7 +102,7 @@ pub trait Backend {
 }
 
 pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kernel, CompileError> {
-    let mut far = Vec::new();
+    let (mut far, mut vectors) = (Vec::new(), VectorPlan::default());
     match source {
         Source::Portable(ops) => far.extend(
             ops.iter()
@@ -91,11 +110,12 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
         ),
         Source::Native(instructions) => {
             instructions.iter().try_for_each(|instruction| B::check(instruction, job.target))?;
+            vectors = B::plan_vectors(job, instructions)?;
         }
     }
     let meaning = semantics::lower(job.thread());
     let facts = Facts::find(job.program, &meaning, job.outputs())?;
-    let plan = Plan::new(job, &meaning, &facts, &B::pool(source), &far)?;
+    let plan = Plan::new(job, &meaning, &facts, &B::pool(source), vectors, &far)?;
 
     let write = |code| {
         let mut writer = Writer { plan: &plan, code, annotations: Annotations::default() };
@@ -107,7 +127,8 @@ pub fn assemble<B: Backend>(job: Job, source: Source<B::Native>) -> Result<Kerne
         writer.end_trial::<B>(top);
         writer.leave::<B>(strayed);
         let bytes = writer.code.finish()?;
-        Ok(Kernel { arch: job.target.arch, bytes, annotations: writer.annotations })
+        let vector_lengths = plan.vectors.lengths.clone();
+        Ok(Kernel { arch: job.target.arch, bytes, vector_lengths, annotations: writer.annotations })
     };
     match write(Code::default()) {
         Err(CompileError::BranchTooFar) => write(Code::with_long_branches()),
@@ -161,7 +182,8 @@ impl Writer<'_> {
         self.begin(Part::SetUp);
         self.set_pointers::<B>(true);
         let registers = self.plan.job.thread().registers.iter().enumerate();
-        for (id, register) in registers.filter(|(id, _)| facts.initialised[*id]) {
+        let general = registers.filter(|(_, register)| register.bank == Bank::General);
+        for (id, register) in general.filter(|(id, _)| facts.initialised[*id]) {
             let into = self.plan.reg(RegisterId(id));
             self.note(&register.name);
             match register.initial {
@@ -169,6 +191,7 @@ impl Writer<'_> {
                 Value::Address { location, offset } => self.point::<B>(into, location, offset),
             }
         }
+        B::set_up_vectors(&mut self.code, self.plan, &facts.initialised);
         if facts.stale_reservation {
             B::clear_reservation(&mut self.code);
         }
@@ -212,7 +235,9 @@ impl Writer<'_> {
                     self.begin(Part::Gap);
                     B::gap(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
                 }
-                self.guard::<B>(facts.verdicts[checked], instruction.footprint, strayed);
+                let native =
+                    if let Source::Native(all) = source { Some(&all[checked]) } else { None };
+                self.guard::<B>(facts.verdicts[checked], instruction, native, strayed);
             }
             match *verdict {
                 Verdict::Strays => continue,
@@ -233,8 +258,14 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn guard<B: Backend>(&mut self, verdict: Verdict, access: Option<Footprint>, strayed: Mark) {
-        match (verdict, access) {
+    fn guard<B: Backend>(
+        &mut self,
+        verdict: Verdict,
+        extent: &Extent,
+        native: Option<&B::Native>,
+        strayed: Mark,
+    ) {
+        match (verdict, extent.footprint) {
             (Verdict::Strays, _) => {
                 self.begin(Part::Guard);
                 B::jump(&mut self.code, strayed);
@@ -242,7 +273,11 @@ impl Writer<'_> {
             (Verdict::Unproven(origin), Some(access)) => {
                 self.begin(Part::Guard);
                 let allowed = bounds(self.plan.job, &access, origin);
-                B::guard(&mut self.code, self.plan, &access, &allowed, strayed);
+                let (code, plan) = (&mut self.code, self.plan);
+                match native.filter(|_| extent.has_lanes) {
+                    Some(native) => B::guard_lanes(code, plan, native, &access, &allowed, strayed),
+                    None => B::guard(code, plan, &access, &allowed, strayed),
+                }
             }
             _ => {}
         }
@@ -253,9 +288,15 @@ impl Writer<'_> {
         let job = self.plan.job;
         if let Some(row) = self.plan.output {
             for (output, column) in job.outputs().iter().zip(0..) {
-                self.note(&job.thread().registers[output.0].name);
+                let register = &job.thread().registers[output.0];
+                self.note(&register.name);
                 let offset = (column * job.layout.output_rows * 8) as i32;
-                B::store_output(&mut self.code, self.plan.reg(*output), row, offset);
+                match register.bank {
+                    Bank::General => {
+                        B::store_output(&mut self.code, self.plan.reg(*output), row, offset)
+                    }
+                    _ => B::store_half(&mut self.code, self.plan, *output, row, offset),
+                }
             }
             B::set(&mut self.code, row, Some(row), 8);
         }

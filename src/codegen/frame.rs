@@ -95,6 +95,8 @@ pub enum Halt {
     Stopped = 1,
     /// Its next access would trap for its alignment or was outside the trial's locations, and was not made.
     Strayed = 2,
+    /// The thread's vector length is not the test's, and no trial began.
+    WrongLength = 3,
 }
 
 impl Halt {
@@ -103,6 +105,7 @@ impl Halt {
         match value {
             0 => None,
             1 => Some(Self::Stopped),
+            3 => Some(Self::WrongLength),
             _ => Some(Self::Strayed),
         }
     }

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use iced_x86::Formatter;
 use yaxpeax_arch::{Decoder, U8Reader};
 
+use super::aarch64::scalable_text;
 use super::{Halt, Kernel};
 use crate::vocabulary::Arch;
 
@@ -35,6 +36,7 @@ impl Part {
             Self::Poll => "poll",
             Self::Halt(Halt::Stopped) => "stopped",
             Self::Halt(Halt::Strayed) => "strayed",
+            Self::Halt(Halt::WrongLength) => "wrong length",
         }
     }
 }
@@ -153,7 +155,7 @@ const SYSTEM_NAMES: [(&str, &str); 7] = [
 
 fn aarch64(word: u32, at: i64) -> String {
     use yaxpeax_arm::armv8::a64::{InstDecoder, Operand, ShiftStyle, SizeCode};
-    if let Some(text) = recent_aarch64(word) {
+    if let Some(text) = recent_aarch64(word).or_else(|| scalable_text(word)) {
         return text;
     }
     let Ok(mut instruction) =

@@ -26,6 +26,7 @@ pub use listing::listing;
 pub use x86::check_host;
 
 use crate::machine::{Feature, Features};
+use crate::program::sve::Length;
 use crate::program::{Body, Program};
 use crate::vocabulary::Arch;
 use aarch64::AArch64;
@@ -59,6 +60,7 @@ impl Target {
 pub struct Kernel {
     arch: Arch,
     bytes: Vec<u8>,
+    vector_lengths: Vec<(Feature, Length)>,
     annotations: listing::Annotations,
 }
 
@@ -66,6 +68,11 @@ impl Kernel {
     /// The code, whose entry point is its first byte.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    /// What the calling thread must have set for SVE and SME, where the code uses them.
+    pub fn vector_lengths(&self) -> &[(Feature, Length)] {
+        &self.vector_lengths
     }
 }
 
@@ -76,8 +83,17 @@ pub enum CompileError {
     OtherArchitecture { written_for: Arch, target: Arch },
     #[error("the test uses {0}, which the target lacks")]
     NeedsFeature(&'static str),
+    #[error(
+        "the test's vectors have {wanted} bits, and the nearest that this CPU has is {offered}; \
+         to run it at that length, put `Variant={feature}:{offered}` in its header"
+    )]
+    NeedsVectorLength { feature: Feature, wanted: usize, offered: usize },
     #[error("a thread keeps more values at once than the {available} registers free on {arch}")]
     TooManyRegisters { arch: Arch, available: usize },
+    #[error("a thread has more than {available} {what}")]
+    TooManyVectors { available: usize, what: &'static str },
+    #[error("no numbering of a thread's vectors makes each of its register lists consecutive")]
+    TangledLists,
     #[error("a thread is too long for one of its branches to reach its target")]
     BranchTooFar,
     #[error("a thread's code is past the limit of 1 MiB")]

@@ -1,7 +1,11 @@
 //! Which physical register holds what.
 
+use rustc_hash::FxHashMap;
+
 use super::analysis::{Facts, Span, spans};
 use super::{CompileError, Layout, Target};
+use crate::machine::Feature;
+use crate::program::sve::Length;
 use crate::program::{Address, LocationId, Operand, Program, RegisterId, Sharing, Thread};
 use crate::semantics;
 
@@ -46,6 +50,24 @@ pub struct Pool {
     pub pinned: Option<(RegisterId, Reg)>,
 }
 
+/// What a thread's vector instructions need, which only AArch64 has.
+#[derive(Default)]
+pub struct VectorPlan {
+    /// The physical register of each predicate, and of each half of a vector.
+    pub places: Vec<(RegisterId, Reg)>,
+    /// General registers that must have a certain physical one, which the pool then loses.
+    pub pinned: Vec<(RegisterId, Reg)>,
+    /// The callee-saved vectors that may change.
+    pub saved: Vec<[Reg; 2]>,
+    pub lengths: Vec<(Feature, Length)>,
+}
+
+impl VectorPlan {
+    pub fn uses(&self, feature: Feature) -> bool {
+        self.lengths.iter().any(|(used, _)| *used == feature)
+    }
+}
+
 /// Everything that is decided before the first instruction is written.
 pub struct Plan<'a> {
     pub job: Job<'a>,
@@ -60,6 +82,7 @@ pub struct Plan<'a> {
     pub saved: Vec<Reg>,
     /// Whether a guard must keep the flags.
     pub reads_flags: bool,
+    pub vectors: VectorPlan,
     registers: Vec<Reg>,
 }
 
@@ -70,9 +93,11 @@ impl<'a> Plan<'a> {
         meaning: &semantics::Code,
         facts: &Facts,
         pool: &Pool,
+        vectors: VectorPlan,
         far: &[LocationId],
     ) -> Result<Self, CompileError> {
         let mut allocator = Allocator::new(pool);
+        allocator.0.retain(|slot| vectors.pinned.iter().all(|(_, taken)| *taken != slot.register));
         let has_private =
             job.program.locations.iter().any(|location| location.sharing == Sharing::Private);
         let private = has_private.then(|| allocator.take(Allocator::ALWAYS, true)).flatten();
@@ -80,7 +105,8 @@ impl<'a> Plan<'a> {
             (!job.outputs().is_empty()).then(|| allocator.take(Allocator::ALWAYS, true)).flatten();
         let spans = spans(meaning, &facts.initialised, job.outputs());
         let available = allocator.unused();
-        let registers = (allocator.assign(&spans, pool.pinned))
+        let fixed = pool.pinned.iter().chain(&vectors.pinned).chain(&vectors.places);
+        let registers = (allocator.assign(&spans, &fixed.copied().collect()))
             .ok_or(CompileError::TooManyRegisters { arch: job.target.arch, available })?;
 
         // The racing accesses come first. A private location is not worth a save and a restore.
@@ -101,6 +127,7 @@ impl<'a> Plan<'a> {
             pointers,
             saved: allocator.saved(),
             reads_flags: facts.reads_flags,
+            vectors,
             registers,
         })
     }
@@ -171,16 +198,16 @@ impl Allocator {
     fn assign(
         &mut self,
         spans: &[Option<Span>],
-        pinned: Option<(RegisterId, Reg)>,
+        fixed: &FxHashMap<RegisterId, Reg>,
     ) -> Option<Vec<Reg>> {
         let mut registers = vec![Reg(0); spans.len()];
         let mut order: Vec<_> =
             spans.iter().zip(0..).filter_map(|(span, id)| Some(((*span)?, id))).collect();
         order.sort_unstable();
         for (span, id) in order {
-            registers[id] = match pinned {
-                Some((RegisterId(wanted), register)) if wanted == id => register,
-                _ => self.take(span, true)?,
+            registers[id] = match fixed.get(&RegisterId(id)) {
+                Some(register) => *register,
+                None => self.take(span, true)?,
             };
         }
         Some(registers)

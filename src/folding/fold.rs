@@ -3,7 +3,7 @@
 use super::schedule::{Piece, Schedule, threads_of};
 use super::switches::Outline;
 use crate::program::{
-    Body, Condition, IntType, Label, Observable, Op, Ordering, Program, Register, RegisterId,
+    Bank, Body, Condition, IntType, Label, Observable, Op, Ordering, Program, Register, RegisterId,
     Rename, Renaming, Thread, Value, Width, aarch64, power, riscv, x86,
 };
 
@@ -120,7 +120,12 @@ impl Core<'_> {
 }
 
 fn spare(registers: &mut Vec<Register>, name: &str) -> RegisterId {
-    registers.push(Register { name: name.into(), ty: IntType::U64, initial: Value::Int(0) });
+    registers.push(Register {
+        name: name.into(),
+        ty: IntType::U64,
+        initial: Value::Int(0),
+        bank: Bank::General,
+    });
     RegisterId(registers.len() - 1)
 }
 

@@ -21,7 +21,8 @@ pub use neighbours::neighbours;
 
 use crate::allowed::{Query, Refusal, State};
 use crate::codegen::{CompileError, Target};
-use crate::program::Program;
+use crate::program::aarch64::Instruction;
+use crate::program::{Body, Program, Thread};
 use search::Search;
 
 /// One way to run a test on the cores at hand.
@@ -49,6 +50,8 @@ pub struct Plan {
 pub enum NoFolding {
     #[error("too many threads rely on the flags or the reservation that a core starts with")]
     TooManyMustStart,
+    #[error("threads that use SME cannot share a core's streaming mode and ZA")]
+    UsesSme,
     #[error("no folding that was tried compiles: {0}")]
     Compile(#[from] CompileError),
     #[error("in every folding that was tried, a loop can wait for ever")]
@@ -66,6 +69,11 @@ pub fn plan(
     allowed: Option<&BTreeSet<State>>,
     limits: &Query,
 ) -> Result<Plan, NoFolding> {
+    let is_sme = |instruction: &Instruction| matches!(instruction, Instruction::Sme(..));
+    let uses_sme = |it: &Thread| matches!(&it.body, Body::AArch64(code) if code.iter().any(is_sme));
+    if program.threads.iter().any(uses_sme) {
+        return Err(NoFolding::UsesSme);
+    }
     let mut search = Search::new(program, cores, target, limits);
     let (mut chosen, mut unreachable) = (Vec::new(), None);
     if let Some(allowed) = allowed {

@@ -238,7 +238,7 @@ impl<'a> Search<'a> {
         let reason = reasons.min_by_key(|why| match why {
             NoFolding::MayHang(_) => 0,
             NoFolding::Hangs => 1,
-            NoFolding::Compile(_) | NoFolding::TooManyMustStart => 2,
+            NoFolding::Compile(_) | NoFolding::TooManyMustStart | NoFolding::UsesSme => 2,
         });
         reason.cloned().unwrap_or(NoFolding::TooManyMustStart)
     }

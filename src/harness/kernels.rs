@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::SetupError;
 use super::team::{Abandoned, Fault, Member};
-use crate::codegen::{self, Frame, Halt, Kernel, Layout, Target};
-use crate::machine::{Code, Features};
+use crate::codegen::{self, CompileError, Frame, Halt, Kernel, Layout, Target};
+use crate::machine::{self, Code, Feature, Features};
+use crate::program::sve::Length;
 use crate::program::{Body, Op, Program, Thread, Value};
 use crate::vocabulary::Arch;
 
@@ -21,6 +22,7 @@ pub struct Kernels {
     code: Code,
     /// For each program and thread, its place in `code`.
     places: Vec<Vec<usize>>,
+    vector_lengths: Vec<(Feature, Length)>,
 }
 
 impl Kernels {
@@ -61,8 +63,15 @@ impl Kernels {
             }
             places.push(threads);
         }
+        let mut vector_lengths = Vec::new();
+        for &wanted in kernels.iter().flat_map(Kernel::vector_lengths) {
+            if !vector_lengths.contains(&wanted) {
+                check_vector_length(wanted)?;
+                vector_lengths.push(wanted);
+            }
+        }
         let code = Code::new(&kernels.iter().map(Kernel::bytes).collect::<Vec<_>>())?;
-        Ok(Self { code, places })
+        Ok(Self { code, places, vector_lengths })
     }
 
     pub fn programs(&self) -> usize {
@@ -73,7 +82,19 @@ impl Kernels {
         let address = self.code.entry(self.places[program][thread]);
         // SAFETY: `codegen` made these bytes for this machine, with the signature that `Frame` documents.
         let function = unsafe { std::mem::transmute::<*const u8, KernelFunction>(address) };
-        Entry { function, _code: &self.code }
+        Entry { function, kernels: self }
+    }
+}
+
+fn check_vector_length((feature, length): (Feature, Length)) -> Result<(), CompileError> {
+    match machine::offered_vector_length(feature, length.bytes()) {
+        Some(bytes) if bytes == length.bytes() => Ok(()),
+        Some(bytes) => Err(CompileError::NeedsVectorLength {
+            feature,
+            wanted: length.bits(),
+            offered: 8 * bytes,
+        }),
+        None => Err(CompileError::NeedsFeature(feature.instructions())),
     }
 }
 
@@ -83,7 +104,7 @@ type KernelFunction = unsafe extern "C" fn(*const Frame) -> u64;
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     function: KernelFunction,
-    _code: &'a Code,
+    kernels: &'a Kernels,
 }
 
 impl Entry<'_> {
@@ -95,10 +116,26 @@ impl Entry<'_> {
     #[inline(always)]
     pub unsafe fn call(self, frame: &Frame, member: &Member) -> Result<(), Abandoned> {
         // SAFETY: the caller vouches for the frame, and a kernel stays within it.
-        match Halt::from_return(unsafe { (self.function)(frame) }) {
+        let run = || Halt::from_return(unsafe { (self.function)(frame) });
+        let mut halt = run();
+        // A thread keeps its vector length, so this happens at most once in a race.
+        if halt == Some(Halt::WrongLength) {
+            self.set_vector_lengths();
+            halt = run();
+        }
+        match halt {
             None => Ok(()),
             Some(Halt::Stopped) => Err(member.abandon(Fault::Looping(member.index))),
             Some(Halt::Strayed) => Err(member.abandon(Fault::Strayed(member.index))),
+            Some(Halt::WrongLength) => Err(member.abandon(Fault::VectorLength(member.index))),
+        }
+    }
+
+    /// The kernel finds out whether this worked.
+    #[cold]
+    fn set_vector_lengths(self) {
+        for (feature, length) in &self.kernels.vector_lengths {
+            machine::set_vector_length(*feature, length.bytes());
         }
     }
 }

@@ -48,6 +48,8 @@ pub enum Fault {
         "thread {0} reached for memory outside the test's locations, or made an unaligned atomic access"
     )]
     Strayed(usize),
+    #[error("thread {0} could not set the test's vector length")]
+    VectorLength(usize),
     #[error("a thread got no CPU time for 10 seconds")]
     Starved,
     #[error("thread {0} of the harness panicked")]

@@ -94,10 +94,11 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
     }
     let cursor = &mut Cursor::new(text);
     let header::Header { dialect, name, metadata } = header::parse(cursor, origin)?;
+    let mut symbols = Symbols::new(dialect);
     if dialect == Dialect::AArch64 {
         needs::check_variants(&metadata, text)?;
+        symbols.vectors = aarch64::scalable::Vectors::of_header(&metadata, text)?;
     }
-    let mut symbols = Symbols::new(dialect);
     initial::parse(cursor, &mut symbols)?;
     let mut caveats = Vec::new();
     let bodies = match dialect {
@@ -107,6 +108,7 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
         Dialect::Ppc => table::parse::<power::Source>(cursor, &mut symbols)?,
         Dialect::RiscV => table::parse::<riscv::RiscV>(cursor, &mut symbols)?,
     };
+    symbols.vectors.check(&bodies)?;
     symbols.check_declared_threads()?;
     let ending = condition::parse(cursor, &mut symbols)?;
     let columns = symbols.in_print_order(ending.columns());

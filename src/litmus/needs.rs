@@ -6,8 +6,6 @@ use crate::litmus::error::{Fault, Parsed};
 pub const SYSTEM_REGISTERS: &str = "system registers";
 pub const CODE_AS_DATA: &str = "code or its addresses as data";
 pub const CACHE_CONTROL: &str = "cache maintenance that a process cannot ask for";
-pub const SVE: &str = "SVE";
-pub const SME: &str = "SME";
 pub const MORELLO: &str = "Morello's capabilities";
 const EXCEPTIONS: &str = "an exception handler";
 const PAGE_TABLES: &str = "control of the page tables";
@@ -16,7 +14,7 @@ const MTE: &str = "memory tags";
 const PAC: &str = "pointer authentication";
 
 /// Each need, the `Variant=` values that state it, and the mnemonics that have it.
-const NEEDS: [(&str, &str, &str); 9] = [
+const NEEDS: [(&str, &str, &str); 7] = [
     (SYSTEM_REGISTERS, "nv2", ""),
     (EXCEPTIONS, "", "svc hvc smc eret udf brk hlt"),
     (PAGE_TABLES, "vmsa kvm", "tlbi at"),
@@ -26,15 +24,6 @@ const NEEDS: [(&str, &str, &str); 9] = [
         PAC,
         "pac fpac const-pac-field",
         "pacia pacib pacda pacdb autia autib autda autdb xpaci xpacd paciasp autiasp",
-    ),
-    (SME, "sme", "smstart smstop mova addha addva"),
-    (
-        SVE,
-        "sve",
-        "ptrue whilelt whilele whilelo whilels index rdvl addvl movprfx uaddv cntb cnth cntw cntd \
-         incb inch incw incd ld1b ld1h ld1w ld1d ld1q ld2b ld2h ld2w ld2d ld3b ld3h ld3w ld3d \
-         ld4b ld4h ld4w ld4d st1b st1h st1w st1d st1q st2b st2h st2w st2d st3b st3h st3w st3d \
-         st4b st4h st4w st4d",
     ),
     (
         MORELLO,
@@ -61,9 +50,8 @@ pub fn of_mnemonic(mnemonic: Word) -> Option<Fault> {
 pub fn check_variants(metadata: &[(String, String)], text: &str) -> Parsed<()> {
     for (key, value) in metadata.iter().filter(|(key, _)| key.eq_ignore_ascii_case("variant")) {
         for variant in value.split([',', ' ', '\t']) {
-            // `sve:256` also gives a vector length.
-            let name = variant.split(':').next().unwrap_or(variant);
-            if let Some((need, ..)) = NEEDS.iter().find(|(_, variants, _)| lists(variants, name)) {
+            if let Some((need, ..)) = NEEDS.iter().find(|(_, variants, _)| lists(variants, variant))
+            {
                 let at = text.find(key.as_str()).unwrap_or(0);
                 return Err(Fault::needs(at, format!("{need} (`{key}={variant:.30}`)")));
             }

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::aarch64::scalable::Vectors;
 use super::cursor::Word;
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
@@ -58,6 +59,7 @@ struct Registers {
 
 pub struct Symbols {
     pub dialect: Dialect,
+    pub vectors: Vectors,
     /// Registers, by thread, that stand for a label and so have no value to show.
     pub code_addresses: FxHashSet<(usize, RegisterId)>,
     locations: Vec<Location>,
@@ -75,6 +77,7 @@ impl Symbols {
     pub fn new(dialect: Dialect) -> Self {
         Self {
             dialect,
+            vectors: Vectors::default(),
             code_addresses: FxHashSet::default(),
             locations: Vec::new(),
             location_ids: FxHashMap::default(),
@@ -254,7 +257,8 @@ impl Symbols {
         let id = RegisterId(registers.list.len());
         registers.ids.insert(name.clone(), id);
         registers.ranks.push(rank);
-        registers.list.push(Register { name, ty: ty.unwrap_or(IntType::I32), initial });
+        let bank = vector::bank(&name);
+        registers.list.push(Register { name, ty: ty.unwrap_or(IntType::I32), initial, bank });
         Ok(id)
     }
 

@@ -19,6 +19,7 @@ mod process;
 mod quota;
 mod sysfs;
 mod topology;
+mod vector_length;
 
 pub use affinity::{PinRefused, current_cpu, pin_current_thread};
 pub use assignment::{AssignError, Assignment, CpuRequest};
@@ -39,3 +40,4 @@ pub use process::ignores_hangup;
 pub use process::thread_cpu_time;
 pub use quota::cpu_quota;
 pub use topology::{Cpu, Topology};
+pub use vector_length::{offered_vector_length, set_vector_length};

@@ -7,7 +7,7 @@ mod renaming;
 mod value;
 
 pub use condition::{Condition, Observable, Proposition, Quantifier};
-pub use native::aarch64::neon;
+pub use native::aarch64::{neon, sme, sve};
 pub use native::{Ranged, aarch64, power, riscv, x86};
 pub use op::{Address, Barrier, BinaryOp, LinuxOrdering, Op, Operand, Ordering, RADICAND, RmwOp};
 pub use renaming::{Rename, Renaming};
@@ -127,6 +127,17 @@ pub struct Register {
     /// How a final state reads and prints it.
     pub ty: IntType,
     pub initial: Value,
+    pub bank: Bank,
+}
+
+/// The kind of a register, with the number that the test gave a vector.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Bank {
+    General,
+    /// The halves of a Neon register. The high one comes later in the thread's list.
+    LowHalf(u8),
+    HighHalf(u8),
+    Predicate,
 }
 
 /// Code that runs anywhere, or instructions of one architecture.

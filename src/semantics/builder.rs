@@ -31,6 +31,7 @@ impl Builder {
             instructions: Vec::new(),
             initial: registers.chain([Value::Int(0); 2]).collect(),
             registers: thread.registers.len(),
+            lasting: thread.registers.len() + 2,
             outside_model: None,
         };
         Self {
@@ -41,6 +42,14 @@ impl Builder {
             labels: FxHashMap::default(),
             code,
         }
+    }
+
+    /// Slots that start as 0 and last as registers do, for state that a test cannot show.
+    pub fn lasting_slots(&mut self, count: usize) -> Vec<Slot> {
+        assert!(self.code.instructions.is_empty(), "they come before the temporaries");
+        self.code.lasting += count;
+        self.code.initial.resize(self.code.lasting, Value::Int(0));
+        (self.code.lasting - count..self.code.lasting).map(Slot).collect()
     }
 
     pub fn build<I: Copy>(mut self, instructions: &[I], lower: impl Fn(&mut Self, I)) -> Code {
@@ -55,7 +64,7 @@ impl Builder {
     /// Adds the steps of one instruction. Temporaries last that long.
     pub fn instruction(&mut self, lower: impl FnOnce(&mut Self)) {
         let first = self.code.steps.len();
-        self.next_temporary = self.code.monitor().0 + 1;
+        self.next_temporary = self.code.lasting;
         lower(self);
         let extent = std::mem::take(&mut self.current);
         self.code.instructions.push(Extent { steps: first..self.code.steps.len(), ..extent });
@@ -167,6 +176,16 @@ impl Builder {
         self.in_temporary(Function::Select, &[condition, chosen, other])
     }
 
+    /// Gives `slot` a new value if `condition` is not 0.
+    pub fn set_if(&mut self, slot: Slot, condition: Input, value: Input) {
+        self.push(Action::Compute(Function::Select), &[condition, value, slot.into()], Some(slot));
+    }
+
+    /// `value`, which is from 0 to `most`.
+    pub fn bounded(&mut self, value: Input, most: i64) -> Input {
+        self.in_temporary(Function::Bounded(most), &[value])
+    }
+
     pub fn exchanged(&mut self, succeeded: Input, expected: Input, old: Input) -> Input {
         self.in_temporary(Function::Exchanged, &[succeeded, expected, old])
     }
@@ -194,6 +213,12 @@ impl Builder {
     pub fn touch(&mut self, footprint: Footprint) -> Input {
         self.current.footprint = Some(footprint);
         self.address(footprint)
+    }
+
+    /// As [`Self::touch`], for the first lane of an instruction that touches only its active ones.
+    pub fn touch_lanes(&mut self, first: Footprint) -> Input {
+        self.current.has_lanes = true;
+        self.touch(first)
     }
 
     fn access(&mut self, effect: Effect, inputs: &[Input], width: Width, order: Order) -> Input {
@@ -226,6 +251,32 @@ impl Builder {
 
     pub fn store(&mut self, address: Input, value: Input, width: Width, order: Order) {
         self.access(Effect::Store, &[address, value], width, order);
+    }
+
+    /// Loads each lane for which `inactive` is 0, and gives 0 for the others.
+    pub fn load_lanes(
+        &mut self,
+        addresses: &[Input],
+        inactive: &[Input],
+        width: Width,
+    ) -> Vec<Input> {
+        let load = |(address, inactive): (&Input, &Input)| {
+            self.access(Effect::Load, &[*address, ZERO, *inactive], width, Order::RELAXED)
+        };
+        addresses.iter().zip(inactive).map(load).collect()
+    }
+
+    /// Stores each lane for which `inactive` is 0.
+    pub fn store_lanes(
+        &mut self,
+        addresses: &[Input],
+        values: &[Input],
+        inactive: &[Input],
+        width: Width,
+    ) {
+        for ((address, value), inactive) in addresses.iter().zip(values).zip(inactive) {
+            self.access(Effect::Store, &[*address, *value, *inactive], width, Order::RELAXED);
+        }
     }
 
     /// Replaces the old value with `value` in one step, and returns it.

@@ -24,13 +24,13 @@ pub use step::{
 use crate::program::{Body, Program, Thread};
 
 pub fn lower(thread: &Thread) -> Code {
-    let builder = Builder::new(thread);
+    let builder = || Builder::new(thread);
     match &thread.body {
-        Body::Portable(ops) => builder.build(ops, portable::lower),
-        Body::X86(instructions) => builder.build(instructions, x86::lower),
-        Body::AArch64(instructions) => builder.build(instructions, aarch64::lower),
-        Body::Power(instructions) => builder.build(instructions, power::lower),
-        Body::RiscV(instructions) => builder.build(instructions, riscv::lower),
+        Body::Portable(ops) => builder().build(ops, portable::lower),
+        Body::X86(instructions) => builder().build(instructions, x86::lower),
+        Body::AArch64(instructions) => aarch64::lower_thread(thread, instructions),
+        Body::Power(instructions) => builder().build(instructions, power::lower),
+        Body::RiscV(instructions) => builder().build(instructions, riscv::lower),
     }
 }
 

@@ -94,6 +94,9 @@ pub enum Function {
     /// What a wide compare-exchange gives: the third input, which it read. If the first is not 0
     /// it succeeded, and the equal second input may carry the dependency instead.
     Exchanged,
+    /// The first input, which is from 0 to this. A model may try each value, and so know all that
+    /// follows from it.
+    Bounded(i64),
     /// Gives `None` where the architecture leaves the result undefined.
     Other(Closure),
 }
@@ -104,6 +107,7 @@ impl Function {
             Self::Arithmetic(op, ty) => Some(arithmetic(*op, *ty, first, second)),
             Self::Select => Some(if first != 0 { second } else { third }),
             Self::Exchanged => Some(third),
+            Self::Bounded(_) => Some(first),
             Self::Other(closure) => closure([first, second, third]),
         }
     }
@@ -111,6 +115,8 @@ impl Function {
 
 /// An access's inputs are its address and up to two operands. Loads extend with zeros.
 pub enum Effect {
+    /// These two are the inactive lane of a vector if their second operand is not 0. They then
+    /// touch nothing, and a load gives 0.
     Load,
     Store,
     /// Stores its operand and gives the old value, in one step.
@@ -151,6 +157,12 @@ pub struct Step {
 }
 
 impl Step {
+    /// Whether its last input can make it an inactive lane.
+    pub fn is_predicated(&self) -> bool {
+        matches!(self.action, Action::Access { effect: Effect::Load | Effect::Store, .. })
+            && self.inputs[2] != ZERO
+    }
+
     pub fn reads(&self) -> impl Iterator<Item = Slot> {
         self.inputs.into_iter().filter_map(|input| match input {
             Input::Slot(slot) => Some(slot),
@@ -239,6 +251,8 @@ pub struct Extent {
     pub steps: Range<usize>,
     /// In terms of the registers as they are before it.
     pub footprint: Option<Footprint>,
+    /// The footprint is only that of the first lane, and a predicate chooses the lanes.
+    pub has_lanes: bool,
     pub flow: Flow,
 }
 
@@ -246,9 +260,11 @@ pub struct Extent {
 pub struct Code {
     pub steps: Vec<Step>,
     pub instructions: Vec<Extent>,
-    /// For each slot: the registers, the flags, the monitor, and then temporaries.
+    /// For each slot: the registers, the flags, the monitor, what else lasts, and then temporaries.
     pub initial: Vec<Value>,
     pub registers: usize,
+    /// The slots before the temporaries.
+    pub lasting: usize,
     /// Something that it does and no model covers.
     pub outside_model: Option<&'static str>,
 }

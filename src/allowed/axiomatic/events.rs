@@ -78,6 +78,8 @@ pub struct Dependencies<'a> {
     /// It includes that of an atomic update's write on its own read.
     pub data: Relation<'a>,
     pub ctrl: Relation<'a>,
+    /// To the lanes of a vector access, through the predicate that makes them active.
+    pub predicate: Relation<'a>,
 }
 
 /// Which write each read takes, and the order of writes. Initial values have no events.
@@ -216,6 +218,7 @@ impl<'a> Events<'a> {
             addr: on(|it| &it.address),
             data: on(|it| &it.data),
             ctrl: on(|it| &it.control),
+            predicate: on(|it| &it.predicate),
         }
     }
 }

@@ -93,6 +93,8 @@ pub struct Event {
     pub address: Sources,
     pub data: Sources,
     pub control: Sources,
+    /// What made it an active lane.
+    pub predicate: Sources,
 }
 
 impl Event {

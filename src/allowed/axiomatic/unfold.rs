@@ -90,6 +90,11 @@ impl Run {
         }
     }
 
+    fn assume_equal(&mut self, term: Term, value: i64) {
+        let differs = self.arithmetic(BinaryOp::NotEqual, IntType::U64, [term, Term::Known(value)]);
+        self.assume(differs, false);
+    }
+
     fn fork(&mut self) -> Self {
         self.forks += 1;
         self.clone()
@@ -118,6 +123,15 @@ impl Run {
         }
     }
 
+    /// What chose whether `step` is an active lane.
+    fn predicate_of(&self, step: &Step) -> Sources {
+        let mut sources = Sources::default();
+        if step.is_predicated() {
+            sources.add_picking(&self.sources_of(step.inputs[2]));
+        }
+        sources
+    }
+
     fn event(&self, kind: Kind) -> Event {
         Event {
             kind,
@@ -130,6 +144,7 @@ impl Run {
             address: Sources::default(),
             data: Sources::default(),
             control: self.control.clone(),
+            predicate: Sources::default(),
         }
     }
 
@@ -222,7 +237,7 @@ impl Unfolding<'_> {
             _ => None,
         });
         let live = |head| {
-            let slots = (0..=self.code.monitor().0).map(Slot);
+            let slots = (0..self.code.lasting).map(Slot);
             slots.filter(|slot| self.code.is_live(*slot, head, self.shown)).collect()
         };
         heads.collect::<BTreeSet<_>>().into_iter().map(|head| (head, live(head))).collect()
@@ -283,6 +298,18 @@ impl Unfolding<'_> {
                 }
                 run.give(step, inputs[2], run.sources_of(step.inputs[2]));
             }
+            Action::Compute(Function::Bounded(most)) if let Term::Node(_) = inputs[0] => {
+                let settle = |run: &mut Run, value| {
+                    run.assume_equal(inputs[0], value);
+                    run.give(step, Term::Known(value), run.sources_of(step.inputs[0]));
+                };
+                for value in 0..*most {
+                    let mut other = run.fork();
+                    settle(&mut other, value);
+                    others.push((other, None));
+                }
+                settle(run, *most);
+            }
             Action::Compute(function) => return self.compute(run, here, function, inputs),
             Action::Fence(pairs) => _ = run.push(run.event(Kind::Fence(*pairs))),
             Action::Resolve => _ = run.push(run.event(Kind::Resolve)),
@@ -297,21 +324,42 @@ impl Unfolding<'_> {
                 }
             }
             Action::Access { .. } => {
-                let Term::Known(address) = inputs[0] else {
-                    let known = self.addresses.range((here, i64::MIN)..=(here, i64::MAX));
-                    for &(_, address) in known {
-                        let (mut other, sides) = (run.fork(), [inputs[0], Term::Known(address)]);
-                        let differs = other.arithmetic(BinaryOp::NotEqual, IntType::U64, sides);
-                        other.assume(differs, false);
-                        let end = self.access(&mut other, here, address, inputs, others);
-                        others.push((other, end));
+                if step.is_predicated() {
+                    let (is_inactive, active) = run.decide(inputs[2]);
+                    if let Some(mut active) = active {
+                        let end = self.reach(&mut active, here, inputs, others);
+                        others.push((active, end));
                     }
-                    return Some(End::NewAddress { step: here, address: inputs[0] });
-                };
-                return self.access(run, here, address, inputs, others);
+                    if is_inactive {
+                        run.give(step, Term::Known(0), run.predicate_of(step));
+                        return None;
+                    }
+                }
+                return self.reach(run, here, inputs, others);
             }
         }
         None
+    }
+
+    /// Makes an access at each address that it is known to take.
+    fn reach(
+        &mut self,
+        run: &mut Run,
+        here: usize,
+        inputs: [Term; 3],
+        others: &mut Others,
+    ) -> Option<End> {
+        let Term::Known(address) = inputs[0] else {
+            let known = self.addresses.range((here, i64::MIN)..=(here, i64::MAX));
+            for &(_, address) in known {
+                let mut other = run.fork();
+                other.assume_equal(inputs[0], address);
+                let end = self.access(&mut other, here, address, inputs, others);
+                others.push((other, end));
+            }
+            return Some(End::NewAddress { step: here, address: inputs[0] });
+        };
+        self.access(run, here, address, inputs, others)
     }
 
     fn compute(
@@ -366,6 +414,7 @@ impl Unfolding<'_> {
             piece: role.piece,
             atomicity,
             address,
+            predicate: run.predicate_of(step),
             ..run.event(Kind::Read(span))
         };
         let write = |value, data, paired| Event {

@@ -39,12 +39,15 @@ fn axioms(events: Events<'_>) -> Axioms<'_> {
     let addr = basic_dep >> plain.addr;
     let data = (basic_dep >> plain.data) - same_instruction;
     let ctrl = basic_dep >> plain.ctrl;
-    let (any_addr, any_data) = (plain.addr | picked.addr, plain.data | picked.data);
-    let pick_basic_dep = r >> (r >> any_addr >> r | r >> (any_addr | any_data) >> lrs).star();
+    // A vector's predicate picks what a store writes, and what a load gives.
+    let any_addr = plain.addr | picked.addr;
+    let any_data = plain.data | picked.data | picked.predicate >> w;
+    let chooses = any_addr | picked.predicate;
+    let pick_basic_dep = r >> (r >> chooses >> r | r >> (any_addr | any_data) >> lrs).star();
     let pick_addr_dep = pick_basic_dep >> any_addr;
     let pick_data_dep = (pick_basic_dep >> any_data) - same_instruction;
     let pick_ctrl_dep = pick_basic_dep >> (plain.ctrl | picked.ctrl);
-    let pick_dep = (pick_basic_dep | pick_addr_dep | pick_data_dep) - same_instruction;
+    let pick_dep = (pick_basic_dep >> chooses.optional() | pick_data_dep) - same_instruction;
 
     // Ordered before by dependency, pick, an instruction fetch barrier, atomicity and barriers.
     let dob = addr | data | ctrl >> w | addr >> po >> w | (addr | data) >> lrs;

@@ -348,6 +348,9 @@ impl<'m> Search<'m> {
 fn local_blocks(threads: &[Graph], map: &Map) -> Option<Vec<bool>> {
     let mut last_user = vec![None; map.block_count()];
     let mut is_local = vec![true; map.block_count()];
+    if threads.len() == 1 {
+        return Some(is_local);
+    }
     for (thread, graph) in threads.iter().enumerate() {
         for address in graph.machine.fixed_addresses()? {
             let (block, _) = map.locate(address)?;

@@ -53,6 +53,11 @@ impl Pending {
         let [first, second, third] = self.inputs.map(Term::known);
         Some([first?, second?, third?])
     }
+
+    /// Whether it is known to be a vector's lane that touches nothing.
+    fn is_inactive(&self, step: &Step) -> bool {
+        step.is_predicated() && self.inputs[2].known().is_some_and(|inactive| inactive != 0)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -211,6 +216,7 @@ impl<'m> Machine<'m> {
                 }
                 (Action::Branch { .. }, Some(_)) => Some(0),
                 (Action::Fence(_) | Action::Resolve, _) => (place == 0).then_some(0),
+                _ if pending.is_inactive(self.step(pending)) => Some(0),
                 (Action::Access { .. }, _) => {
                     if let Some(Ok(span)) = self.span(pending)
                         && pending.passed_by.drain(..).any(|other| other.overlaps(span))
@@ -330,6 +336,7 @@ impl<'m> Machine<'m> {
                 return Ok(Some(taken));
             }
             (Action::Fence(_) | Action::Resolve, _) if state.window.is_empty() => {}
+            _ if pending.is_inactive(step) => result = Term::Known(0),
             _ => state.window.push(pending),
         }
         if let Some(slot) = step.into {
@@ -404,7 +411,8 @@ impl<'m> Machine<'m> {
                 Action::Access { effect, .. } => match self.span(pending) {
                     Some(Ok(other)) if other.overlaps(span) => {
                         let is_plain_load = !role.stores && !role.exclusive;
-                        if !is_plain_load || !matches!(effect, Effect::Store) {
+                        let is_active = pending.inputs[2].known().is_some();
+                        if !is_plain_load || !matches!(effect, Effect::Store) || !is_active {
                             return None;
                         }
                         forward(&mut forwarded, span, other, pending.inputs[1].known())?;

@@ -7,14 +7,19 @@ mod lift;
 mod native;
 mod neon;
 mod portable;
+mod scalable;
+mod scalable_text;
+mod vectors;
+
+pub use scalable_text::scalable_text;
 
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
-use super::plan::{Plan, Pool, Reg};
+use super::plan::{Job, Plan, Pool, Reg, VectorPlan};
 use super::{CompileError, Frame, Gap, Target};
 use crate::program::Width::{W32, W64};
 use crate::program::aarch64::{Condition, Extend, Indexing, Instruction, Size};
-use crate::program::{IntType, Op, Ordering, Width};
+use crate::program::{IntType, Op, Ordering, RegisterId, Width};
 use crate::semantics::Footprint;
 use encode::{Encoder, Mode, Sum, Summand, Transfer, ZERO};
 
@@ -74,9 +79,48 @@ impl Encoder<'_> {
         self.branch(None, turn);
     }
 
+    /// It compares by the sign of a difference, which leaves the flags alone.
+    fn guard(
+        &mut self,
+        plan: &Plan,
+        access: &Footprint,
+        index: Option<Summand>,
+        allowed: &[Bounds],
+        strayed: Mark,
+    ) {
+        let Some(base) = plan.holder(access.base) else { return self.branch(None, strayed) };
+        let inside = self.0.mark();
+        self.add_constant(ADDRESS, base, access.offset.into());
+        if let Some(index) = index {
+            self.sum(Sum::Add, Size::X, ADDRESS, ADDRESS, index);
+        }
+        if let Some(top_bit) = access.aligned_bits().checked_sub(1) {
+            self.bitfield(false, Size::X, VALUE, ADDRESS, 0, top_bit);
+            self.branch_on_zero(false, Size::X, VALUE, strayed);
+        }
+        self.sum(Sum::Sub, Size::X, ADDRESS, ADDRESS, SHARED.into());
+        let mut origin = 0;
+        for bounds in allowed {
+            let below = self.0.mark();
+            self.add_constant(ADDRESS, ADDRESS, (origin - bounds.first).into());
+            origin = bounds.first;
+            self.branch_on_bit(false, ADDRESS, 63, below);
+            self.add_constant(VALUE, ADDRESS, -bounds.slack - 1);
+            self.branch_on_bit(false, VALUE, 63, inside);
+            self.0.place(below);
+        }
+        self.branch(None, strayed);
+        self.0.place(inside);
+    }
+
     fn read_frame(&mut self, into: Reg, field: i32) {
         self.transfer_at(Transfer::Load, W64, into, FRAME, field);
     }
+}
+
+fn index_of(plan: &Plan, access: &Footprint) -> Option<Summand> {
+    let index = access.index?;
+    Some(Summand::Extended(plan.holder(index.operand)?, extension(index.ty), index.shift))
 }
 
 fn is_scalable(offset: i32, width: Width) -> bool {
@@ -126,8 +170,14 @@ impl Backend for AArch64 {
         native::check(instruction, target)
     }
 
+    fn plan_vectors(job: Job, code: &[Instruction]) -> Result<VectorPlan, CompileError> {
+        vectors::plan(job, code)
+    }
+
     fn enter(code: &mut Code, plan: &Plan) {
         let mut a64 = Encoder(code);
+        a64.check_vector_lengths(plan);
+        a64.save_vectors(plan);
         saved_pairs(plan).for_each(|pair| a64.pair(false, Size::X, pair, STACK, -2, Indexing::Pre));
         a64.pair(true, Size::X, [TRIALS_LEFT, SHARED], FRAME, Frame::TRIALS / 8, Indexing::Offset);
         const { assert!(Frame::SHARED == Frame::TRIALS + 8) };
@@ -136,9 +186,10 @@ impl Backend for AArch64 {
         a64.read_frame(STRIDE, Frame::TRIAL_STRIDE);
     }
 
-    fn repeat(code: &mut Code, _: &Plan, top: Mark) {
+    fn repeat(code: &mut Code, plan: &Plan, top: Mark) {
         let done = code.mark();
         let mut a64 = Encoder(code);
+        a64.stop_streaming(plan);
         a64.sum(Sum::Add, Size::X, SHARED, SHARED, STRIDE.into());
         a64.sum(Sum::Subs, Size::X, TRIALS_LEFT, TRIALS_LEFT, Summand::Immediate(1, false));
         a64.branch(Some(Condition::Eq), done);
@@ -148,10 +199,15 @@ impl Backend for AArch64 {
 
     fn leave(code: &mut Code, plan: &Plan, status: u8) {
         let mut a64 = Encoder(code);
+        // The end of a trial has already done this.
+        if status != 0 {
+            a64.stop_streaming(plan);
+        }
         a64.constant(Reg(0), status.into());
         saved_pairs(plan)
             .rev()
             .for_each(|pair| a64.pair(true, Size::X, pair, STACK, 2, Indexing::Post));
+        a64.restore_vectors(plan);
         code.word(encode::RET);
     }
 
@@ -175,6 +231,14 @@ impl Backend for AArch64 {
         Encoder(code).transfer_at(Transfer::Store, W64, value, row, offset);
     }
 
+    fn set_up_vectors(code: &mut Code, plan: &Plan, initialised: &[bool]) {
+        Encoder(code).set_up_vectors(plan, initialised);
+    }
+
+    fn store_half(code: &mut Code, plan: &Plan, half: RegisterId, row: Reg, offset: i32) {
+        Encoder(code).store_half(plan, half, row, offset);
+    }
+
     fn jump(code: &mut Code, target: Mark) {
         Encoder(code).branch(None, target);
     }
@@ -187,35 +251,19 @@ impl Backend for AArch64 {
         native::Renamer { a64: Encoder(code), plan }.encode(instruction);
     }
 
-    /// It compares by the sign of a difference, which leaves the flags alone.
     fn guard(code: &mut Code, plan: &Plan, access: &Footprint, allowed: &[Bounds], strayed: Mark) {
-        let Some(base) = plan.holder(access.base) else { return Self::jump(code, strayed) };
-        let inside = code.mark();
-        let mut a64 = Encoder(code);
-        a64.add_constant(ADDRESS, base, access.offset.into());
-        if let Some(index) = access.index
-            && let Some(register) = plan.holder(index.operand)
-        {
-            let index = Summand::Extended(register, extension(index.ty), index.shift);
-            a64.sum(Sum::Add, Size::X, ADDRESS, ADDRESS, index);
-        }
-        if let Some(top_bit) = access.aligned_bits().checked_sub(1) {
-            a64.bitfield(false, Size::X, VALUE, ADDRESS, 0, top_bit);
-            a64.branch_on_zero(false, Size::X, VALUE, strayed);
-        }
-        a64.sum(Sum::Sub, Size::X, ADDRESS, ADDRESS, SHARED.into());
-        let mut origin = 0;
-        for bounds in allowed {
-            let below = a64.0.mark();
-            a64.add_constant(ADDRESS, ADDRESS, (origin - bounds.first).into());
-            origin = bounds.first;
-            a64.branch_on_bit(false, ADDRESS, 63, below);
-            a64.add_constant(VALUE, ADDRESS, -bounds.slack - 1);
-            a64.branch_on_bit(false, VALUE, 63, inside);
-            a64.0.place(below);
-        }
-        a64.branch(None, strayed);
-        code.place(inside);
+        Encoder(code).guard(plan, access, index_of(plan, access), allowed, strayed);
+    }
+
+    fn guard_lanes(
+        code: &mut Code,
+        plan: &Plan,
+        instruction: &Instruction,
+        first: &Footprint,
+        allowed: &[Bounds],
+        strayed: Mark,
+    ) {
+        Encoder(code).guard_lanes(plan, *instruction, first, allowed, strayed);
     }
 
     fn gap(code: &mut Code, at: i32) {

@@ -1,7 +1,7 @@
 //! AArch64 instructions as a test wrote them, with their registers renamed.
 
 use super::encode::{self, Encoder, Mode, Sum, Summand, Transfer, ZERO};
-use super::neon;
+use super::{neon, scalable};
 use crate::codegen::plan::{self, Plan};
 use crate::codegen::{CompileError, Target};
 use crate::machine::Feature;
@@ -86,6 +86,8 @@ fn is_well_formed(instruction: &Instruction) -> bool {
             below(immr, size) && below(imms, size)
         }
         Neon(instruction) => instruction.check().is_ok(),
+        Sve(_, instruction) => instruction.check().is_ok(),
+        Sme(_, instruction) => instruction.check().is_ok(),
         _ => true,
     }
 }
@@ -281,7 +283,9 @@ impl Renamer<'_> {
             Select { op, size, into, chosen, other, condition } => {
                 self.a64.select(op, size, reg(into), [chosen, other].map(reg), condition);
             }
-            Neon(instruction) => neon::Encoder { code: self.a64.0, plan }.encode(instruction),
+            Neon(instruction) => self.a64.0.word(neon::word(plan, instruction)),
+            Sve(_, instruction) => self.a64.0.word(scalable::sve_word(plan, instruction)),
+            Sme(_, instruction) => self.a64.0.word(scalable::sme_word(plan, instruction)),
             Dmb(domain, accesses) => self.a64.dmb(domain, accesses),
             Dsb(domain, accesses) => self.a64.dsb(domain, accesses),
             Isb => self.a64.0.word(encode::ISB),

@@ -1,33 +1,19 @@
-//! Advanced SIMD instructions, which run on scratch vector registers.
-//!
-//! Between instructions a vector lives in two general registers. It is moved in before each
-//! instruction that reads it, and out after each that writes it, which keeps every dependency.
+//! The bit patterns of Advanced SIMD instructions.
 
-use super::encode::ZERO;
-use crate::codegen::code::Code;
+use super::vectors::Field;
 use crate::codegen::plan::Plan;
 use crate::program::Width;
-use crate::program::aarch64::{Indexing, Reg};
+use crate::program::aarch64::Indexing;
 use crate::program::neon::{
-    Form, Instruction, Lane, LaneOp, Lanes, Offset, Source, Transfer, Vector, immediate_fields,
+    Form, Instruction, Lane, LaneOp, Lanes, Offset, Source, Transfer, immediate_fields,
 };
 
-/// `v16` to `v19` are caller-saved, and no gap uses them.
-const RESULT: u32 = 16;
-const LEFT: u32 = 17;
-const RIGHT: u32 = 18;
-
 const FMOV_FROM_W: u32 = 0x1E27_0000;
-const FMOV_FROM_X: u32 = 0x9E67_0000;
+pub const FMOV_FROM_X: u32 = 0x9E67_0000;
 const INS_GENERAL: u32 = 0x4E00_1C00;
 const UMOV: u32 = 0x0E00_3C00;
 /// Turns the vector form of `ADD` or `DUP` into the scalar one.
 const SCALAR: u32 = 0x5000_0000;
-
-pub struct Encoder<'a> {
-    pub code: &'a mut Code,
-    pub plan: &'a Plan<'a>,
-}
 
 /// The `Q` bit.
 fn full(lanes: Lanes) -> u32 {
@@ -39,145 +25,94 @@ fn selector(width: Width, index: u8) -> u32 {
     (u32::from(index) << 1 | 1) << (16 + width as u32)
 }
 
-impl Encoder<'_> {
-    fn put(&mut self, bits: u32, first: u32, second: u32) {
-        self.code.word(bits | second << 5 | first);
-    }
-
-    fn number(&self, register: Reg) -> u32 {
-        match register {
-            Reg::Zero => ZERO.0.into(),
-            Reg::General(register) => self.plan.reg(register).0.into(),
+impl Field for Source {
+    fn number(self, plan: &Plan) -> u32 {
+        match self {
+            Self::General(register) => register.number(plan),
+            Self::Lane(lane) => lane.vector.number(plan),
         }
     }
+}
 
-    fn move_in(&mut self, scratch: u32, vector: Vector) {
-        let [low, high] = vector.0.map(|half| self.number(Reg::General(half)));
-        self.put(FMOV_FROM_X, scratch, low);
-        self.put(INS_GENERAL | selector(Width::W64, 1), scratch, high);
-    }
-
-    fn extract(&mut self, into: Reg, scratch: u32, width: Width, index: u8) {
-        let size = u32::from(width == Width::W64) << 30;
-        self.put(UMOV | size | selector(width, index), self.number(into), scratch);
-    }
-
-    fn move_out(&mut self, vector: Vector, scratch: u32) {
-        for (half, index) in vector.0.into_iter().zip(0..) {
-            self.extract(Reg::General(half), scratch, Width::W64, index);
+pub fn word(plan: &Plan, instruction: Instruction) -> u32 {
+    match instruction {
+        Instruction::Transfer(operands) => transfer(plan, operands),
+        Instruction::Extract { into, from: Lane { vector, width, index } } => {
+            let size = u32::from(width == Width::W64) << 30;
+            UMOV | size | selector(width, index) | vector.at(5, plan) | into.number(plan)
+        }
+        Instruction::Insert { into: Lane { vector, width, index }, from } => {
+            let opcode = match from {
+                Source::General(_) => INS_GENERAL,
+                Source::Lane(from) => 0x6E00_0400 | u32::from(from.index) << (11 + width as u32),
+            };
+            opcode | selector(width, index) | from.at(5, plan) | vector.number(plan)
+        }
+        Instruction::Duplicate { into, lanes, from } => {
+            let shape = if lanes.count == 1 { SCALAR } else { full(lanes) };
+            let bits = match (from, lanes.count, lanes.width) {
+                (Source::Lane(from), _, width) => 0x0E00_0400 | shape | selector(width, from.index),
+                (_, 1, Width::W64) => FMOV_FROM_X,
+                (_, 1, _) => FMOV_FROM_W,
+                (_, _, width) => 0x0E00_0C00 | shape | selector(width, 0),
+            };
+            bits | from.at(5, plan) | into.number(plan)
+        }
+        Instruction::Immediate { into, lanes, value } => {
+            let (mode, byte) = immediate_fields(lanes.width, value).expect("it was checked");
+            let (op, byte) = (u32::from(lanes.width == Width::W64), u32::from(byte));
+            let fields = op << 29 | byte >> 5 << 16 | mode << 12 | (byte & 0x1F) << 5;
+            0x0F00_0400 | full(lanes) | fields | into.number(plan)
+        }
+        Instruction::Combine { op, lanes, into, left, right } => {
+            let opcode = match op {
+                LaneOp::Add if lanes.count == 1 => 0x0EE0_8400 | SCALAR,
+                LaneOp::Add => 0x0E20_8400 | (lanes.width as u32) << 22,
+                LaneOp::And => 0x0E20_1C00,
+                LaneOp::Bic => 0x0E60_1C00,
+                LaneOp::Orr => 0x0EA0_1C00,
+                LaneOp::Orn => 0x0EE0_1C00,
+                LaneOp::Eor => 0x2E20_1C00,
+            };
+            opcode | full(lanes) | right.at(16, plan) | left.at(5, plan) | into.number(plan)
+        }
+        Instruction::AddAcross { into, lanes, from } => {
+            let opcode = 0x0E31_B800 | full(lanes) | (lanes.width as u32) << 22;
+            opcode | from.at(5, plan) | into.number(plan)
         }
     }
+}
 
-    /// The register that holds `source`, once it is there.
-    fn source(&mut self, source: Source) -> u32 {
-        match source {
-            Source::General(register) => self.number(register),
-            Source::Lane(lane) => {
-                self.move_in(LEFT, lane.vector);
-                LEFT
-            }
+fn transfer(plan: &Plan, transfer: Transfer) -> u32 {
+    let vectors = transfer.vectors();
+    let bits = match (transfer.form, transfer.offset) {
+        (Form::Single { .. }, _) => single(plan, &transfer),
+        (Form::Pair { non_temporal }, Offset::Bytes(offset, indexing)) => {
+            pair(transfer.lanes, non_temporal, offset, indexing) | vectors[1].at(10, plan)
         }
-    }
+        (_, Offset::Bytes(_, Indexing::Post)) => structure(&transfer) | 1 << 23 | 31 << 16,
+        (_, Offset::PostRegister(step)) => structure(&transfer) | 1 << 23 | step.at(16, plan),
+        _ => structure(&transfer) | u32::from(transfer.ordered) << 16,
+    };
+    bits | u32::from(transfer.load) << 22 | transfer.base.at(5, plan) | vectors[0].number(plan)
+}
 
-    pub fn encode(&mut self, instruction: Instruction) {
-        let (into, bits, second) = match instruction {
-            Instruction::Transfer(transfer) => return self.transfer(transfer),
-            Instruction::Extract { into, from } => {
-                self.move_in(LEFT, from.vector);
-                return self.extract(into, LEFT, from.width, from.index);
-            }
-            Instruction::Insert { into: Lane { vector, width, index }, from } => {
-                self.move_in(RESULT, vector);
-                let opcode = match from {
-                    Source::General(_) => INS_GENERAL,
-                    Source::Lane(from) => {
-                        0x6E00_0400 | u32::from(from.index) << (11 + width as u32)
-                    }
-                };
-                (vector, opcode | selector(width, index), self.source(from))
-            }
-            Instruction::Duplicate { into, lanes, from } => {
-                let shape = if lanes.count == 1 { SCALAR } else { full(lanes) };
-                let bits = match (from, lanes.count, lanes.width) {
-                    (Source::Lane(from), _, width) => {
-                        0x0E00_0400 | shape | selector(width, from.index)
-                    }
-                    (_, 1, Width::W64) => FMOV_FROM_X,
-                    (_, 1, _) => FMOV_FROM_W,
-                    (_, _, width) => 0x0E00_0C00 | shape | selector(width, 0),
-                };
-                (into, bits, self.source(from))
-            }
-            Instruction::Immediate { into, lanes, value } => {
-                let (mode, byte) = immediate_fields(lanes.width, value).expect("it was checked");
-                let (op, byte) = (u32::from(lanes.width == Width::W64), u32::from(byte));
-                let fields = op << 29 | byte >> 5 << 16 | mode << 12;
-                (into, 0x0F00_0400 | full(lanes) | fields, byte & 0x1F)
-            }
-            Instruction::Combine { op, lanes, into, left, right } => {
-                self.move_in(LEFT, left);
-                self.move_in(RIGHT, right);
-                let opcode = match op {
-                    LaneOp::Add if lanes.count == 1 => 0x0EE0_8400 | SCALAR,
-                    LaneOp::Add => 0x0E20_8400 | (lanes.width as u32) << 22,
-                    LaneOp::And => 0x0E20_1C00,
-                    LaneOp::Bic => 0x0E60_1C00,
-                    LaneOp::Orr => 0x0EA0_1C00,
-                    LaneOp::Orn => 0x0EE0_1C00,
-                    LaneOp::Eor => 0x2E20_1C00,
-                };
-                (into, opcode | full(lanes) | RIGHT << 16, LEFT)
-            }
-            Instruction::AddAcross { into, lanes, from } => {
-                self.move_in(LEFT, from);
-                (into, 0x0E31_B800 | full(lanes) | (lanes.width as u32) << 22, LEFT)
-            }
-        };
-        self.put(bits, RESULT, second);
-        self.move_out(into, RESULT);
-    }
-
-    fn transfer(&mut self, transfer: Transfer) {
-        let vectors = || transfer.vectors().into_iter().zip(RESULT..);
-        if !transfer.load || matches!(transfer.form, Form::Lane(_)) {
-            vectors().for_each(|(vector, scratch)| self.move_in(scratch, vector));
+fn single(plan: &Plan, transfer: &Transfer) -> u32 {
+    let size = transfer.lanes.bytes().ilog2();
+    let mode = match transfer.offset {
+        Offset::Bytes(offset, Indexing::Offset) if transfer.scales(offset) => {
+            1 << 24 | offset as u32 >> size << 10
         }
-        let bits = match (transfer.form, transfer.offset) {
-            (Form::Single { .. }, _) => self.single(&transfer),
-            (Form::Pair { non_temporal }, Offset::Bytes(offset, indexing)) => {
-                pair(transfer.lanes, non_temporal, offset, indexing)
-            }
-            (_, Offset::Bytes(_, Indexing::Post)) => structure(&transfer) | 1 << 23 | 31 << 16,
-            (_, Offset::PostRegister(step)) => {
-                structure(&transfer) | 1 << 23 | self.number(Reg::General(step)) << 16
-            }
-            _ => structure(&transfer) | u32::from(transfer.ordered) << 16,
-        };
-        let base = self.number(Reg::General(transfer.base));
-        self.put(bits | u32::from(transfer.load) << 22, RESULT, base);
-        if transfer.load {
-            vectors().for_each(|(vector, scratch)| self.move_out(vector, scratch));
+        Offset::Bytes(offset, Indexing::Offset) => (offset as u32 & 0x1FF) << 12,
+        Offset::Bytes(offset, Indexing::Post) => (offset as u32 & 0x1FF) << 12 | 0x400,
+        Offset::Bytes(offset, Indexing::Pre) => (offset as u32 & 0x1FF) << 12 | 0xC00,
+        Offset::Index { index, extend, scaled } => {
+            0x0020_0800 | index.at(16, plan) | (extend as u32) << 13 | u32::from(scaled) << 12
         }
-    }
-
-    fn single(&self, transfer: &Transfer) -> u32 {
-        let size = transfer.lanes.bytes().ilog2();
-        let mode = match transfer.offset {
-            Offset::Bytes(offset, Indexing::Offset) if transfer.scales(offset) => {
-                1 << 24 | offset as u32 >> size << 10
-            }
-            Offset::Bytes(offset, Indexing::Offset) => (offset as u32 & 0x1FF) << 12,
-            Offset::Bytes(offset, Indexing::Post) => (offset as u32 & 0x1FF) << 12 | 0x400,
-            Offset::Bytes(offset, Indexing::Pre) => (offset as u32 & 0x1FF) << 12 | 0xC00,
-            Offset::Index { index, extend, scaled } => {
-                let option = (extend as u32) << 13 | u32::from(scaled) << 12;
-                0x0020_0800 | self.number(index) << 16 | option
-            }
-            Offset::PostRegister(_) => unreachable!("it was checked"),
-        };
-        let opcode = if transfer.ordered { 0x1D00_0800 } else { 0x3C00_0000 };
-        opcode | (size & 3) << 30 | size >> 2 << 23 | mode
-    }
+        Offset::PostRegister(_) => unreachable!("it was checked"),
+    };
+    let opcode = if transfer.ordered { 0x1D00_0800 } else { 0x3C00_0000 };
+    opcode | (size & 3) << 30 | size >> 2 << 23 | mode
 }
 
 fn pair(lanes: Lanes, non_temporal: bool, offset: i32, indexing: Indexing) -> u32 {
@@ -188,7 +123,7 @@ fn pair(lanes: Lanes, non_temporal: bool, offset: i32, indexing: Indexing) -> u3
         Indexing::Pre => 3,
     };
     let (size, units) = (lanes.bytes().ilog2() - 2, (offset / lanes.bytes()) as u32 & 0x7F);
-    0x2C00_0000 | size << 30 | mode << 23 | units << 15 | (RESULT + 1) << 10
+    0x2C00_0000 | size << 30 | mode << 23 | units << 15
 }
 
 /// `ST1` to `ST4` in all their forms, with no offset.

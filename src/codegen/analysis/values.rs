@@ -62,6 +62,21 @@ impl Known {
         }
     }
 
+    /// Of an access that starts at this address.
+    fn judge(self, access: &Footprint, program: &Program) -> Verdict {
+        match self {
+            Self::Address(id, Some(offset)) => {
+                let size = program.locations[id.0].bytes() as i64;
+                let inside = (0..=size - access.bytes()).contains(&offset);
+                let aligned = offset % (1 << access.aligned_bits()) == 0;
+                if inside && aligned { Verdict::Inside(id) } else { Verdict::Strays }
+            }
+            Self::Address(location, None) => Verdict::Unproven(Some(location)),
+            Self::Nothing => Verdict::Unproven(None),
+            Self::Int(_) => Verdict::Strays,
+        }
+    }
+
     fn apply(self, op: BinaryOp, right: Self) -> Self {
         use {BinaryOp::*, Known::*};
         match (op, self, right) {
@@ -123,8 +138,16 @@ impl State {
     }
 
     fn result(&self, step: &Step) -> Known {
-        let Action::Compute(Function::Arithmetic(op, ty)) = step.action else {
-            return Known::Nothing;
+        let Action::Compute(function) = &step.action else { return Known::Nothing };
+        let (op, ty) = match (function, step.inputs.map(|input| self.input(input))) {
+            (Function::Arithmetic(op, ty), _) => (*op, *ty),
+            (Function::Select, [Known::Int(picks), chosen, other]) => {
+                return if picks != 0 { chosen } else { other };
+            }
+            (_, [Known::Int(a), Known::Int(b), Known::Int(c)]) => {
+                return function.apply([a, b, c]).map_or(Known::Nothing, Known::Int);
+            }
+            _ => return Known::Nothing,
         };
         let [left, right, _] = step.inputs;
         match (op, self.input(left), self.input(right)) {
@@ -141,16 +164,27 @@ impl State {
             value.apply(BinaryOp::ShiftLeft, Known::Int(index.shift.into()))
         });
         let address = self.input(access.base.into()).apply(BinaryOp::Add, index);
-        match address.apply(BinaryOp::Add, Known::Int(access.offset.into())) {
-            Known::Address(id, Some(offset)) => {
-                let size = program.locations[id.0].bytes() as i64;
-                let inside = (0..=size - access.bytes()).contains(&offset);
-                let aligned = offset % (1 << access.aligned_bits()) == 0;
-                if inside && aligned { Verdict::Inside(id) } else { Verdict::Strays }
-            }
-            Known::Address(location, None) => Verdict::Unproven(Some(location)),
-            Known::Nothing => Verdict::Unproven(None),
-            Known::Int(_) => Verdict::Strays,
+        address.apply(BinaryOp::Add, Known::Int(access.offset.into())).judge(access, program)
+    }
+
+    /// What holds of an instruction whose earlier lanes gave `so_far`, once `step` is counted too.
+    fn judge_lane(
+        &self,
+        so_far: Verdict,
+        step: &Step,
+        first: &Footprint,
+        program: &Program,
+    ) -> Verdict {
+        let may_be_active =
+            !matches!(self.input(step.inputs[2]), Known::Int(inactive) if inactive != 0);
+        if !step.is_predicated() || !may_be_active || matches!(so_far, Verdict::Unproven(_)) {
+            return so_far;
+        }
+        let element = Footprint { elements: 1, ..*first };
+        match (self.input(step.inputs[0]).judge(&element, program), self.input(first.base.into())) {
+            (inside @ Verdict::Inside(_), _) => inside,
+            (_, Known::Address(origin, _)) => Verdict::Unproven(Some(origin)),
+            _ => Verdict::Unproven(None),
         }
     }
 
@@ -210,12 +244,19 @@ impl Facts {
                 }
                 let Some(state) = &mut current else { continue };
                 if let Some(footprint) = &instruction.footprint {
-                    *verdict = state.judge(footprint, program);
+                    *verdict = match instruction.has_lanes {
+                        true => Verdict::NoAccess,
+                        false => state.judge(footprint, program),
+                    };
                     if let Input::Slot(base) = footprint.base.into() {
                         state.read(base, &mut needed);
                     }
                 }
+                let first_lane = instruction.footprint.filter(|_| instruction.has_lanes);
                 for step in code.steps_of(instruction) {
+                    if let Some(first) = &first_lane {
+                        *verdict = state.judge_lane(*verdict, step, first, program);
+                    }
                     state.advance(step, flags, &mut needed);
                 }
                 if let Flow::Jump(target) | Flow::Branch(target) = instruction.flow {

@@ -18,7 +18,7 @@ use crate::allowed::{self, Query, Refusal, State};
 use crate::litmus::Test;
 use crate::litmus::corpus::{load, root as corpus_root, tests as corpus};
 use crate::program::{
-    Address, IntType, Location, LocationId, Op, Register, RegisterId, Sharing, Thread, Value,
+    Address, Bank, IntType, Location, LocationId, Op, Register, RegisterId, Sharing, Thread, Value,
 };
 use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
@@ -43,7 +43,12 @@ fn program(ty: IntType, registers: usize, body: Body) -> Program {
         sharing: Sharing::Shared,
         padded_to: 0,
     };
-    let register = |index| Register { name: format!("v{index}"), ty, initial: Value::Int(0) };
+    let register = |index| Register {
+        name: format!("v{index}"),
+        ty,
+        initial: Value::Int(0),
+        bank: Bank::General,
+    };
     let thread = Thread { registers: (0..registers).map(register).collect(), body };
     Program {
         locations: vec![location("x"), location("y")],

@@ -8,7 +8,7 @@ use super::models::Knowledge;
 use super::schedule::Findings;
 use super::{Outcome, Suite, Tampering, judge};
 use crate::allowed::State;
-use crate::codegen::CompileError::{NeedsFeature, OtherArchitecture};
+use crate::codegen::CompileError::{NeedsFeature, NeedsVectorLength, OtherArchitecture};
 use crate::codegen::Target;
 use crate::experiment::point::{pin_warning, seating};
 use crate::folding::neighbours;
@@ -154,7 +154,10 @@ impl Suite<'_> {
         let described = judge::describe(place, origin, &test);
         let refuse = |(status, reason)| refusal(described.clone(), status, reason);
         let unfit = |error| match error {
-            SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsFeature(_))) => {
+            SetupError::Compile(error @ NeedsFeature(_)) => refuse(skipped(format!(
+                "{error}; run it on another CPU, or list its states with `racemeter allowed`"
+            ))),
+            SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsVectorLength { .. })) => {
                 refuse(skipped(error))
             }
             error => refuse((LitmusStatus::Invalid, format!("{}: {error}", described.origin))),

@@ -8,6 +8,7 @@ mod memory;
 mod neon;
 mod operand;
 mod pair;
+pub mod scalable;
 
 use super::needs;
 pub use flow::Source;
@@ -30,6 +31,7 @@ impl Assembly for AArch64 {
     fn instruction(cell: &mut Cell, mnemonic: Word) -> Parsed<Instruction> {
         let name = mnemonic.lowercase();
         let families = [
+            scalable::FAMILIES,
             neon::FAMILIES,
             memory::FAMILIES,
             pair::FAMILIES,

@@ -173,6 +173,7 @@ pub fn condition_named(name: &str) -> Option<Condition> {
     match name {
         "hs" => Some(Condition::Cs),
         "lo" => Some(Condition::Cc),
+        _ if let Some(condition) = super::scalable::condition_named(name) => Some(condition),
         _ => CONDITIONS.iter().find(|(known, _)| *known == name).map(|(_, condition)| *condition),
     }
 }

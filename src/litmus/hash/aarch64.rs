@@ -24,6 +24,9 @@ pub fn reprint(mnemonic: &str, operands: &[Operand]) -> Option<String> {
     let mut operands: Vec<_> = operands.iter().map(|tokens| operand(tokens)).collect();
     let is_move = mnemonic.starts_with("MOV");
     operands.retain(|it| is_move || !matches!(&**it, "LSL #0" | "LSR #0" | "ASR #0" | "ROR #0"));
+    if let Some(text) = super::scalable::reprint(&mnemonic, &operands) {
+        return Some(text);
+    }
     let mnemonic = preferred_alias(&mnemonic, &mut operands)?;
     let is_scalar = operands.first().is_some_and(|first| first.starts_with(['W', 'X']));
     let widened =

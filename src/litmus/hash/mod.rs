@@ -8,6 +8,7 @@ mod aarch64;
 mod c;
 mod power;
 mod riscv;
+mod scalable;
 mod state;
 mod table;
 mod x86;

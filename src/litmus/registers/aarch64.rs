@@ -1,6 +1,6 @@
 //! AArch64's general registers.
 
-use super::vector::half_register;
+use super::vector::own_register;
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::needs;
@@ -8,8 +8,8 @@ use crate::litmus::needs;
 /// The rank and printed name of a register. `SP` is one like any other, and no instruction
 /// writes the one that a condition calls `XZR`.
 pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
-    if let Some(half) = half_register(word) {
-        return Ok(Some(half));
+    if let Some(own) = own_register(word) {
+        return Ok(Some(own));
     }
     let name = word.lowercase();
     let kind = name.trim_end_matches(|c: char| c.is_ascii_digit());
@@ -19,12 +19,12 @@ pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
         ("lr", Err(_)) => return Ok(Some((30, "X30".to_owned()))),
         ("sp" | "wsp", Err(_)) => return Ok(Some((31, "SP".to_owned()))),
         ("wzr" | "xzr", Err(_)) => return Ok(Some((32, "XZR".to_owned()))),
-        ("z" | "p", Ok(_)) => return Err(needs::fault(needs::SVE, word)),
-        ("za", _) => return Err(needs::fault(needs::SME, word)),
         ("c", Ok(_)) => return Err(needs::fault(needs::MORELLO, word)),
         _ if name.contains("_el") => return Err(needs::fault(needs::SYSTEM_REGISTERS, word)),
         ("nzcv", _) => "the flags as part of a state; read them with `MRS`",
-        ("b" | "h" | "s" | "d" | "q" | "v", Ok(_)) => "a vector register in this place",
+        ("b" | "h" | "s" | "d" | "q" | "v" | "z", Ok(_)) => "a vector register in this place",
+        ("p", Ok(_)) => "a predicate in this place",
+        ("za", _) => "a tile in this place",
         _ => return Ok(None),
     };
     Err(Fault::unsupported(word.at, format!("{feature} (`{:.30}`)", word.text)))

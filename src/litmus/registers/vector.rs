@@ -5,7 +5,7 @@ use std::fmt::{self, Display};
 use crate::litmus::cursor::{Cursor, Word};
 use crate::litmus::error::{Fault, Parsed};
 use crate::program::neon::{Lanes, Vector};
-use crate::program::{IntType, RegisterId, Value, Width};
+use crate::program::{Bank, IntType, RegisterId, Value, Width};
 
 /// The letter of each width.
 pub const LETTERS: [char; 4] = ['B', 'H', 'S', 'D'];
@@ -48,10 +48,30 @@ pub fn half_names(number: u8) -> [String; 2] {
     [0, 1].map(|half| format!("V{number}.D[{half}]"))
 }
 
-/// The rank and name of one of [`half_names`].
-pub fn half_register(word: Word) -> Option<(usize, String)> {
-    let number: usize = word.text.strip_prefix('V')?.split_once(".D[")?.0.parse().ok()?;
-    Some((FIRST_RANK + number, word.text.to_owned()))
+/// The thread's own name for a predicate, which no file can spell as a register either.
+pub fn predicate_name(number: u8) -> String {
+    format!("P{number}/Z")
+}
+
+/// The kind of register that a thread's own name stands for.
+pub fn bank(name: &str) -> Bank {
+    let half = name.strip_prefix('V').and_then(|rest| rest.split_once(".D["));
+    match half.map(|(number, half)| (number.parse(), half)) {
+        Some((Ok(number), "0]")) => Bank::LowHalf(number),
+        Some((Ok(number), _)) => Bank::HighHalf(number),
+        _ if name.ends_with("/Z") => Bank::Predicate,
+        _ => Bank::General,
+    }
+}
+
+/// The rank and name of one of [`half_names`], or of a [`predicate_name`].
+pub fn own_register(word: Word) -> Option<(usize, String)> {
+    let rank = match bank(word.text) {
+        Bank::General => return None,
+        Bank::LowHalf(number) | Bank::HighHalf(number) => FIRST_RANK + usize::from(number),
+        Bank::Predicate => usize::MAX,
+    };
+    Some((rank, word.text.to_owned()))
 }
 
 /// A vector as a state shows it, such as `0:V1.4S`. Its values are those of its halves.

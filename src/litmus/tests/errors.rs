@@ -88,8 +88,6 @@ fn aarch64_beyond_a_user_process_is_skipped() {
         ("DC @IVAC,X0", "cache maintenance"),
         ("@STG X0,[X1]", "memory tags"),
         ("@PACIA X0,X1", "pointer authentication"),
-        ("@PTRUE P0.S", "SVE"),
-        ("@SMSTART", "SME"),
         ("ADD @C0,C1,#1", "Morello"),
         ("L: ADR X0,L; @LDR W1,[X0]", "addresses as data"),
         ("@LDR X0,[X1]; BR X0", "addresses as data"),

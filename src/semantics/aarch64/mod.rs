@@ -6,6 +6,11 @@
 mod bits;
 mod neon;
 mod pair;
+mod sme;
+mod sve;
+mod vectors;
+
+pub use vectors::lower_thread;
 
 use super::flags::Flags;
 use super::{Alignment, Builder, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
@@ -33,6 +38,9 @@ impl From<Reg> for Input {
 pub fn lower(code: &mut Builder, instruction: Instruction) {
     if let Instruction::Neon(instruction) = instruction {
         return neon::lower(code, instruction);
+    }
+    if instruction.vector_length().is_some() {
+        return code.outside_model("SVE or SME in code that was read back");
     }
     memory(code, instruction);
     pair::lower(code, instruction);

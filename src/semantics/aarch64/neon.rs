@@ -1,8 +1,7 @@
 //! Advanced SIMD instructions as steps.
 //!
 //! As in herd7, each element is an access of its own, a `Q` register is two of 64 bits, and what
-//! reads any lane depends on the whole register. So an instruction names both halves of each of
-//! its vectors, which the back end relies on.
+//! reads any lane depends on the whole register.
 
 use crate::program::aarch64::{Indexing, Reg};
 use crate::program::neon::{
@@ -46,7 +45,7 @@ pub fn lower(code: &mut Builder, instruction: Instruction) {
     }
 }
 
-fn apply(op: LaneOp, left: i64, right: i64) -> i64 {
+pub fn apply(op: LaneOp, left: i64, right: i64) -> i64 {
     match op {
         LaneOp::Add => left.wrapping_add(right),
         LaneOp::And => left & right,

@@ -30,8 +30,12 @@ enum Operand {
     Constant(u64),
 }
 
+pub fn lane_op(name: &str) -> Option<LaneOp> {
+    LANE_OPS.iter().find(|(known, _)| *known == name).map(|(_, op)| *op)
+}
+
 pub fn instruction(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
-    let op = LANE_OPS.iter().find(|(known, _)| *known == name).map(|(_, op)| *op);
+    let op = lane_op(name);
     let mut ahead = *cell.cursor;
     let has_vector = sees_vector(&mut ahead)
         || ahead.register_word().is_ok() && ahead.eat(",") && sees_vector(&mut ahead);
@@ -125,6 +129,11 @@ fn other(name: &str, operands: &[Operand]) -> Option<Instruction> {
         ("mov" | "umov", General(into, size), Element(from)) if size.width() >= from.width => {
             Instruction::Extract { into, from }
         }
+        (
+            "fmov",
+            General(into, Size::X),
+            Element(from @ Lane { width: Width::W64, index: 1, .. }),
+        ) => Instruction::Extract { into, from },
         ("fmov", General(into, size), Scalar(vector, width))
             if size.width() == width || width == Width::W16 =>
         {

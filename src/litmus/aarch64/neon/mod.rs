@@ -4,6 +4,9 @@ mod data;
 mod memory;
 mod register;
 
+pub use data::lane_op;
+pub use register::read as read_register;
+
 use super::Family;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
@@ -20,5 +23,6 @@ fn instruction(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     };
     let Some(instruction) = instruction else { return Ok(None) };
     instruction.check().map_err(|reason| Fault::syntax(at, reason))?;
+    cell.symbols.vectors.note(cell.thread, at);
     Ok(Some(Instruction::Neon(instruction)))
 }

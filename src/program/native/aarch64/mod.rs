@@ -2,8 +2,12 @@
 
 pub mod neon;
 mod operand;
+pub mod sme;
+pub mod sve;
+mod vector_use;
 
 pub use operand::*;
+pub use vector_use::{Illegal, VectorUse};
 
 use super::Ranged;
 use crate::program::{Label, RegisterId, Rename, Renaming, Width};
@@ -228,6 +232,8 @@ pub enum Instruction {
     /// `MSR` to `NZCV`.
     WriteFlags(Reg),
     Neon(neon::Instruction),
+    Sve(sve::Length, sve::Instruction),
+    Sme(sve::Length, sme::Instruction),
     Dmb(Domain, Accesses),
     Dsb(Domain, Accesses),
     Isb,
@@ -296,6 +302,8 @@ impl Rename for Instruction {
             }
             Self::Select { into, chosen, other, .. } => to.apply([into, chosen, other]),
             Self::Neon(instruction) => instruction.rename(to),
+            Self::Sve(_, instruction) => instruction.rename(to),
+            Self::Sme(_, instruction) => instruction.rename(to),
             Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
             Self::BranchOnZero { test, target, .. } | Self::BranchOnBit { test, target, .. } => {
                 to.apply([test, target])

@@ -1,11 +1,23 @@
 //! AArch64's Advanced SIMD instructions.
 
 use super::operand::{Extend, Indexing, Reg};
-use crate::program::{RegisterId, Rename, Renaming, Width};
+use crate::program::{Bank, RegisterId, Rename, Renaming, Thread, Width};
 
 /// A vector register, as two of the thread's registers: its low half, then its high half.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Vector(pub [RegisterId; 2]);
+
+impl Vector {
+    pub fn all(thread: &Thread) -> Vec<Self> {
+        let banks = || thread.registers.iter().map(|register| register.bank).enumerate();
+        let completed = |(low, bank)| {
+            let Bank::LowHalf(number) = bank else { return None };
+            let (high, _) = banks().skip(low).find(|(_, bank)| *bank == Bank::HighHalf(number))?;
+            Some(Self([low, high].map(RegisterId)))
+        };
+        banks().filter_map(completed).collect()
+    }
+}
 
 /// An arrangement such as `4S`. `B0` to `D0` have one lane, and `Q0` has two of 64 bits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -93,6 +105,11 @@ impl Transfer {
         self.list.into_iter().flatten().collect()
     }
 
+    /// Whether the encoding names only the first register, and the others follow it.
+    pub fn has_list(&self) -> bool {
+        !matches!(self.form, Form::Single { .. } | Form::Pair { .. })
+    }
+
     /// How many elements of memory go with each register.
     pub fn elements_each(&self) -> u8 {
         if matches!(self.form, Form::Lane(_) | Form::Replicated) { 1 } else { self.lanes.count }
@@ -122,8 +139,9 @@ impl Transfer {
             _ => false,
         };
         require(fits, NO_SUCH_LANES)?;
-        let repeats = (1..vectors.len()).any(|at| vectors[..at].contains(&vectors[at]));
-        require(!(self.load && repeats), "this instruction needs distinct registers")?;
+        if self.load || self.has_list() {
+            check_list(&vectors)?;
+        }
         self.check_offset()
     }
 
@@ -211,11 +229,16 @@ pub enum Instruction {
     },
 }
 
-const NO_SUCH_LANES: &str = "this instruction does not take these lanes";
-const NO_SUCH_ADDRESS: &str = "this instruction does not take this form of address";
+pub(super) const NO_SUCH_LANES: &str = "this instruction does not take these lanes";
+pub(super) const NO_SUCH_ADDRESS: &str = "this instruction does not take this form of address";
 
-fn require(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
+pub(super) fn require(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
     if holds { Ok(()) } else { Err(otherwise) }
+}
+
+pub(super) fn check_list(vectors: &[Vector]) -> Result<(), &'static str> {
+    let repeats = (1..vectors.len()).any(|at| vectors[..at].contains(&vectors[at]));
+    require(!repeats, "this instruction needs distinct registers")
 }
 
 fn has_lane(width: Width, index: u8) -> bool {
@@ -225,6 +248,28 @@ fn has_lane(width: Width, index: u8) -> bool {
 impl Instruction {
     pub fn is_ordered(&self) -> bool {
         matches!(self, Self::Transfer(Transfer { ordered: true, .. }))
+    }
+
+    pub fn written(&self) -> Vec<Vector> {
+        match *self {
+            Self::Transfer(transfer) if transfer.load => transfer.vectors(),
+            Self::Transfer(_) | Self::Extract { .. } => Vec::new(),
+            Self::Insert { into: Lane { vector: into, .. }, .. }
+            | Self::Duplicate { into, .. }
+            | Self::Immediate { into, .. }
+            | Self::Combine { into, .. }
+            | Self::AddAcross { into, .. } => vec![into],
+        }
+    }
+
+    /// Without FEAT_SME_FA64, streaming mode keeps only what scalar floating point needs.
+    pub fn is_legal_when_streaming(&self) -> bool {
+        match *self {
+            Self::Transfer(transfer) => !transfer.has_list() && !transfer.ordered,
+            Self::Extract { from, .. } => from.index == 0,
+            Self::Duplicate { lanes, from: Source::General(_), .. } => lanes.count == 1,
+            _ => false,
+        }
     }
 
     /// Says why the architecture has no such instruction, if it has none.
