@@ -1,7 +1,8 @@
 //! Every path through one thread, by running its steps with what it reads left open.
 //!
 //! The run forks wherever an unknown value decides what the events are: at a branch, a select, a
-//! compare-exchange and a computed address. A store-conditional may also fail for no reason.
+//! compare-exchange, a computed address and a count of active lanes. A store-conditional may also
+//! fail for no reason.
 
 use std::collections::BTreeSet;
 
@@ -53,6 +54,10 @@ struct Run {
     instruction: usize,
     control: Sources,
     reserved: Option<usize>,
+    /// The node from which the last computed address is a constant distance, and its value.
+    base: Option<(Term, i64)>,
+    /// Of the values of a bounded step that this run is about to take again.
+    least_untried: i64,
     forks: usize,
     /// For each loop.
     visits: Vec<Option<Visit>>,
@@ -93,6 +98,35 @@ impl Run {
     fn assume_equal(&mut self, term: Term, value: i64) {
         let differs = self.arithmetic(BinaryOp::NotEqual, IntType::U64, [term, Term::Known(value)]);
         self.assume(differs, false);
+    }
+
+    /// `term` as another term plus a constant.
+    fn split_sum(&self, mut term: Term) -> (Term, i64) {
+        let mut distance = 0_i64;
+        while let Term::Node(node) = term
+            && let Node::Arithmetic(BinaryOp::Add, IntType::U64, [base, Term::Known(step)]) =
+                self.path.nodes[node]
+        {
+            (term, distance) = (base, distance.wrapping_add(step));
+        }
+        (term, distance)
+    }
+
+    fn assume_address(&mut self, term: Term, address: i64) {
+        self.assume_equal(term, address);
+        let (base, distance) = self.split_sum(term);
+        self.base = Some((base, address.wrapping_sub(distance)));
+    }
+
+    /// The first lane of a vector fixes the addresses of the others, which then need no search.
+    fn known_address(&self, term: Term) -> Option<i64> {
+        match (self.split_sum(term), self.base) {
+            ((Term::Known(address), distance), _) => Some(address.wrapping_add(distance)),
+            ((own, distance), Some((base, value))) if own == base => {
+                Some(value.wrapping_add(distance))
+            }
+            _ => None,
+        }
     }
 
     fn fork(&mut self) -> Self {
@@ -198,6 +232,8 @@ impl Unfolding<'_> {
             instruction: 0,
             control: Sources::default(),
             reserved: None,
+            base: None,
+            least_untried: 0,
             forks: 0,
             visits: vec![None; loops.len()],
         };
@@ -210,8 +246,11 @@ impl Unfolding<'_> {
                 }
                 if run.path.events.len() > MOST_EVENTS || steps > MOST_STEPS {
                     let in_loop = run.visits.iter().any(Option::is_some);
-                    let endless = Refusal::EndlessLoop { thread: self.thread };
-                    return Err(if in_loop { endless } else { Refusal::TooManyEvents });
+                    return Err(match (in_loop, steps > MOST_STEPS) {
+                        (true, _) => Refusal::EndlessLoop { thread: self.thread },
+                        (false, true) => Refusal::TooManyExecutions,
+                        (false, false) => Refusal::TooManyEvents,
+                    });
                 }
                 if (open.len() * (run.path.events.len() + run.path.nodes.len())) > MOST_SIZE {
                     return Err(Refusal::TooManyExecutions);
@@ -221,7 +260,9 @@ impl Unfolding<'_> {
                 run.instruction += usize::from(starts_instruction[run.next]);
                 end = end.or_else(|| self.step(&mut run, &mut open));
             }
-            size += 1 + run.path.events.len() + run.path.nodes.len();
+            // Long vectors take thousands of slots, which each fork copies and no final state reads.
+            size += 1 + run.path.events.len() + run.path.nodes.len() + run.path.slots.len() / 64;
+            run.path.slots = run.path.slots[..code.registers].to_vec();
             if size > MOST_SIZE {
                 return Err(Refusal::TooManyExecutions);
             }
@@ -299,16 +340,13 @@ impl Unfolding<'_> {
                 run.give(step, inputs[2], run.sources_of(step.inputs[2]));
             }
             Action::Compute(Function::Bounded(most)) if let Term::Node(_) = inputs[0] => {
-                let settle = |run: &mut Run, value| {
-                    run.assume_equal(inputs[0], value);
-                    run.give(step, Term::Known(value), run.sources_of(step.inputs[0]));
-                };
-                for value in 0..*most {
-                    let mut other = run.fork();
-                    settle(&mut other, value);
-                    others.push((other, None));
+                // One run stands for all greater values, so that few wait at once.
+                let value = std::mem::take(&mut run.least_untried);
+                if value < *most {
+                    others.push((Run { next: here, least_untried: value + 1, ..run.fork() }, None));
                 }
-                settle(run, *most);
+                run.assume_equal(inputs[0], value);
+                run.give(step, Term::Known(value), run.sources_of(step.inputs[0]));
             }
             Action::Compute(function) => return self.compute(run, here, function, inputs),
             Action::Fence(pairs) => _ = run.push(run.event(Kind::Fence(*pairs))),
@@ -349,11 +387,11 @@ impl Unfolding<'_> {
         inputs: [Term; 3],
         others: &mut Others,
     ) -> Option<End> {
-        let Term::Known(address) = inputs[0] else {
+        let Some(address) = run.known_address(inputs[0]) else {
             let known = self.addresses.range((here, i64::MIN)..=(here, i64::MAX));
             for &(_, address) in known {
                 let mut other = run.fork();
-                other.assume_equal(inputs[0], address);
+                other.assume_address(inputs[0], address);
                 let end = self.access(&mut other, here, address, inputs, others);
                 others.push((other, end));
             }

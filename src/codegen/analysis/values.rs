@@ -104,6 +104,9 @@ struct State {
     values: Vec<Known>,
     /// Whether each slot may be unwritten in this trial.
     unwritten: Vec<bool>,
+    /// Predicates and lanes are not plain arithmetic. A thread without them proves its accesses
+    /// by that alone, so that its safety rests on as little as it can.
+    follows_lanes: bool,
 }
 
 impl State {
@@ -112,7 +115,8 @@ impl State {
             Value::Int(value) => Known::Int(value),
             Value::Address { location, offset } => Known::Address(location, Some(offset)),
         });
-        Self { values: values.collect(), unwritten: vec![true; code.initial.len()] }
+        let follows_lanes = code.instructions.iter().any(|instruction| instruction.has_lanes);
+        Self { values: values.collect(), unwritten: vec![true; code.initial.len()], follows_lanes }
     }
 
     /// Takes in another path, and says whether that changed anything.
@@ -141,6 +145,7 @@ impl State {
         let Action::Compute(function) = &step.action else { return Known::Nothing };
         let (op, ty) = match (function, step.inputs.map(|input| self.input(input))) {
             (Function::Arithmetic(op, ty), _) => (*op, *ty),
+            _ if !self.follows_lanes => return Known::Nothing,
             (Function::Select, [Known::Int(picks), chosen, other]) => {
                 return if picks != 0 { chosen } else { other };
             }
