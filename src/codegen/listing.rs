@@ -130,6 +130,16 @@ fn recent_aarch64(word: u32) -> Option<String> {
     if word & 0x7FFF_FC00 == 0x5AC0_2000 {
         return Some(format!("abs {}, {}", register(is_set(31), 0), register(is_set(31), 5)));
     }
+    if word & 0xBFBF_FC00 == 0x0D01_8400 {
+        let (name, lane) = (if is_set(22) { "ldap1" } else { "stl1" }, word >> 30);
+        return Some(format!("{name} {{v{}.d}}[{lane}], [{}]", word & 31, register(true, 5)));
+    }
+    if word & 0x3F20_0C00 == 0x1D00_0800 {
+        let name = if is_set(22) { "ldapur" } else { "stlur" };
+        let size = if is_set(23) { 'q' } else { ['b', 'h', 's', 'd'][word as usize >> 30] };
+        let offset = (word << 11) as i32 >> 23;
+        return Some(format!("{name} {size}{}, [{}, #{offset}]", word & 31, register(true, 5)));
+    }
     (word & 0xBFA0_EC00 == 0x9900_0800).then(|| {
         let (base, bytes) = (register(true, 5), if is_set(30) { 16 } else { 8 });
         let address = match (is_set(12), is_set(22)) {

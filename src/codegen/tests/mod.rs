@@ -10,6 +10,7 @@ mod neon;
 mod orderings;
 mod riscv;
 mod safety;
+mod scalable;
 
 use std::collections::BTreeSet;
 

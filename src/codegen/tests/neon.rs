@@ -24,7 +24,7 @@ fn surrounded(code: &str) -> Program {
 }
 
 /// `text` without the numbers of its general registers, which the back end chooses.
-fn unnumbered(text: &str) -> String {
+pub fn unnumbered(text: &str) -> String {
     let word = |word: &str| match word.strip_prefix(['w', 'x']) {
         Some(rest) => word[..1].to_owned() + rest.trim_start_matches(char::is_numeric),
         None => word.to_owned(),
@@ -113,16 +113,19 @@ fn an_acquire_of_a_lane_orders_later_loads_and_needs_its_feature() {
 #[test]
 fn acquires_and_releases_have_their_encodings() {
     for (line, expected) in [
-        ("ldap1 {v0.d}[0], [x4]", 0x0D41_8400),
-        ("stl1 {v0.d}[1], [x4]", 0x4D01_8400),
-        ("stlur b0, [x4]", 0x1D00_0800),
-        ("ldapur s0, [x4]", 0x9D40_0800),
-        ("ldapur q0, [x4]", 0x1DC0_0800),
+        ("ldap1 {v16.d}[0], [x4]", 0x0D41_8400),
+        ("stl1 {v16.d}[1], [x4]", 0x4D01_8400),
+        ("stlur b16, [x4, #0]", 0x1D00_0800),
+        ("ldapur s16, [x4, #0]", 0x9D40_0800),
+        ("ldapur q16, [x4, #0]", 0x1DC0_0800),
     ] {
         let program = surrounded(&format!("add x4, x9, #64; {line}"));
         let kernel = compile(&program, 0, &Layout::spread(&program), ARMV8_3).unwrap();
         let mut words = kernel.bytes.as_chunks().0.iter().map(|word| u32::from_le_bytes(*word));
         assert!(words.any(|word| word & !0x3FF == expected), "{line}");
+        let listing = listing(&kernel);
+        let mut listed = part(&listing, "test").into_iter().map(unnumbered);
+        assert!(listed.any(|it| it == unnumbered(line)), "{listing}");
     }
 }
 

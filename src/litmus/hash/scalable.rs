@@ -34,3 +34,22 @@ fn operand(text: &str) -> String {
         _ => text,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn other_spellings_hash_as_in_herd7() {
+        let source = "AArch64 t
+            Variant=sme
+            { uint64_t x[8]; 0:X0=x; }
+            P0;
+            B end; smstart za; ptrue P0.D; PTRUE P1.D,ALL; CNTD X1,ALL,MUL #1; INCD X2,ALL,MUL 2;
+            CNTB X3,VL1,MUL #1; MOV Z0.H,#1,LSL #8; ADDVL X4,X3,#-1; WHILELS P2.D,XZR,XZR; B.NLAST out;
+            LD1D {Z0.D},P0/Z,[X0,#0,MUL VL]; ST2D {Z0.D, Z1.D},P0,[X0,#2,MUL VL]; out: B.TCONT end;
+            LD1B {Z0.D},P0/Z,[X0,X1,LSL #0]; LD1B {Z0.D},P0/Z,[X0,Z2.D,UXTW #0]; ST1B {Z0.D},P0,[X0,Z2.D];
+            SMSTART SM; ST1D {ZA1V.D[W12,1]},P0,[X0,X1,LSL #3]; MOVA ZA0H.Q[W12,0],P0/M,Z0.Q; end: SMSTOP ZA;
+            exists 0:X1=2";
+        let hash = crate::litmus::hash::compute(source);
+        assert_eq!(hash.as_deref(), Some("92e4fa7bc7e0cf0d176d7376199f8604"));
+    }
+}
