@@ -116,12 +116,20 @@ fn sve_instructions_compute_what_the_model_does() {
 #[test]
 fn sme_instructions_compute_what_the_model_does() {
     // Each row gets other bytes, and afterwards the rows are summed with weights that differ.
-    let fill = "smstart; ptrue p0.b; mov w14, #32; mov x15, x0; F:; index z20.d, x15, x1; add x15, x15, x0;
-        mova za0h.b[w14, 0], p0/m, z20.b; sub w14, w14, #1; cbnz w14, F";
-    let sum = "mov z21.d, #0; mov w14, #32; S:; mova z22.b, p0/m, za0h.b[w14, 0]; add z22.d, z22.d, z21.d;
-        add z21.d, z21.d, z21.d; add z21.d, z21.d, z22.d; sub w14, w14, #1; cbnz w14, S; st1d {z21.d}, p0, [x13]";
+    let each_row = |label, code: fn(String) -> String| {
+        let tiles: String = (0..8).map(|tile| code(format!("za{tile}h.d[w14, 0]"))).collect();
+        format!("mov w14, #4; {label}:; {tiles} sub w14, w14, #1; cbnz w14, {label}")
+    };
+    let fill = each_row("F", |row| format!("add z20.d, z20.d, z22.d; mova {row}, p0/m, z20.d;"));
+    let fill = format!("smstart; ptrue p0.b; index z22.d, x1, x0; {fill}");
+    let sum = each_row("S", |row| {
+        format!("mova z22.d, p0/m, {row}; add z23.d, z23.d, z22.d; add z21.d, z21.d, z23.d;")
+    });
+    let sum = format!("{sum}; st1d {{z21.d}}, p0, [x13]");
     let table = SCALABLE.split_once("# SME.").unwrap().1.split_once('\n').unwrap().1;
-    assert_all_pass(&rows(table, 96).map(|code| surrounded(fill, &code, sum)).collect::<Vec<_>>());
+    assert_all_pass(
+        &rows(table, 96).map(|code| surrounded(&fill, &code, &sum)).collect::<Vec<_>>(),
+    );
 }
 
 /// `n` is in `X3` when `code` starts.

@@ -56,6 +56,7 @@ fn the_models_give_each_lane_its_value() {
         ("sve", "LDR W3,[X2]; WHILELT P0.S,WZR,W3; LD1W {Z0.S},P0/Z,[X0]", "0:V0.4S={1,2,3,0};"),
         ("sve", "MOV W3,#-1; WHILELO P0.S,W3,WZR; CSET W4,NONE; CSET W5,LAST", "0:X4=1; 0:X5=0;"),
         ("sve", "MOV Z0.H,#255; DUP Z1.S,WZR; MOV Z1.D,Z0.D", "0:V1.2S={16711935,16711935};"),
+        ("sve", "PTRUE P0.S; INDEX Z0.S,#5,#1; ST1W {Z0.S},P0,[X0,Z1.S,UXTW]", "x={8,2,3,4};"),
         // A Neon write clears the rest of the `Z` register.
         (
             "sve:256",
