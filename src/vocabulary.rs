@@ -115,6 +115,16 @@ named_enum! {
     }
 }
 
+/// When a thread learns that an access had the wrong memory tag.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum TagChecks {
+    /// At the access, which is not made.
+    #[default]
+    Synchronous,
+    /// Some time after it is made.
+    Asynchronous,
+}
+
 named_enum! {
     /// When two threads' windows count as colliding.
     #[derive(Default)]

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::analysis::{self, Facts, Verdict};
+use super::analysis::{self, Facts, Patch, Verdict};
 use super::code::{Code, Mark};
 use super::listing::{Annotations, Part};
 use super::plan::{Job, Plan, Pool, Reg, VectorPlan};
 use super::{CompileError, Frame, Gap, Halt, Kernel, Target};
-use crate::program::{Address, Bank, LocationId, Op, RegisterId, Value};
+use crate::program::{Address, Bank, LocationId, Op, Operand, RegisterId, Value};
 use crate::semantics::{self, Extent, Footprint};
 
 /// Guards can make code grow as accesses times locations.
@@ -93,6 +93,9 @@ pub trait Backend {
     ) {
         Self::jump(code, strayed);
     }
+    /// Goes to `target` if the low 32 bits of `value` are one of `words`, and keeps what a guard
+    /// does. Only an architecture whose tests can overwrite their code needs it.
+    fn branch_if_among(_: &mut Code, _value: Reg, _words: &[u32], _target: Mark) {}
     /// Runs the [`Gap`] that is `at` bytes into the frame. It keeps the test's registers and flags,
     /// and waits for none of them.
     fn gap(code: &mut Code, at: i32);
@@ -235,9 +238,13 @@ impl Writer<'_> {
                     self.begin(Part::Gap);
                     B::gap(&mut self.code, gaps.next().unwrap_or(Frame::GAPS));
                 }
+                let verdict = facts.verdicts[checked];
+                if let Some(patch) = Patch::of(job, meaning, instruction, verdict) {
+                    self.guard_code::<B>(patch, strayed);
+                }
                 let native =
                     if let Source::Native(all) = source { Some(&all[checked]) } else { None };
-                self.guard::<B>(facts.verdicts[checked], instruction, native, strayed);
+                self.guard::<B>(verdict, instruction, native, strayed);
             }
             match *verdict {
                 Verdict::Strays => continue,
@@ -272,7 +279,7 @@ impl Writer<'_> {
             }
             (Verdict::Unproven(origin), Some(access)) => {
                 self.begin(Part::Guard);
-                let allowed = bounds(self.plan.job, &access, origin);
+                let allowed = bounds(self.plan.job, &access, |id| origin.is_none_or(|it| it == id));
                 let (code, plan) = (&mut self.code, self.plan);
                 match native.filter(|_| extent.has_lanes) {
                     Some(native) => B::guard_lanes(code, plan, native, &access, &allowed, strayed),
@@ -281,6 +288,27 @@ impl Writer<'_> {
             }
             _ => {}
         }
+    }
+
+    /// Keeps a store out of code that runs, unless it writes one of the program's patches.
+    fn guard_code<B: Backend>(&mut self, Patch { access, word }: Patch, strayed: Mark) {
+        self.begin(Part::Guard);
+        let (job, is_patch) = (self.plan.job, self.code.mark());
+        match word {
+            Some(Operand::Register(word)) => {
+                B::branch_if_among(
+                    &mut self.code,
+                    self.plan.reg(word),
+                    &job.program.patches,
+                    is_patch,
+                );
+            }
+            Some(Operand::Constant(word)) if job.program.patches.contains(&(word as u32)) => return,
+            _ => {}
+        }
+        let data = bounds(job, &access, |id| !job.program.locations[id.0].is_patchable());
+        B::guard(&mut self.code, self.plan, &access, &data, strayed);
+        self.code.place(is_patch);
     }
 
     fn end_trial<B: Backend>(&mut self, top: Mark) {
@@ -322,10 +350,10 @@ impl Writer<'_> {
     }
 }
 
-/// Where an unproven access may go: within `origin` if that is known, or any shared location.
-fn bounds(job: Job, access: &Footprint, origin: Option<LocationId>) -> Vec<Bounds> {
+/// Where an access may start, to stay within one of the shared locations that are `allowed`.
+fn bounds(job: Job, access: &Footprint, allowed: impl Fn(LocationId) -> bool) -> Vec<Bounds> {
     (job.program.locations.iter().zip((0..).map(LocationId)))
-        .filter(|(_, id)| job.is_shared(*id) && origin.is_none_or(|origin| origin == *id))
+        .filter(|(_, id)| job.is_shared(*id) && allowed(*id))
         .map(|(location, id)| Bounds {
             first: job.offset(id),
             slack: location.bytes() as i64 - access.bytes(),

@@ -7,6 +7,7 @@ use yaxpeax_arch::{Decoder, U8Reader};
 
 use super::aarch64::scalable_text;
 use super::{Halt, Kernel};
+use crate::program::aarch64::tags::GRANULE;
 use crate::vocabulary::Arch;
 
 /// What a stretch of a kernel is for.
@@ -153,18 +154,19 @@ fn recent_aarch64(word: u32) -> Option<String> {
 }
 
 /// The disassembler gives system registers and cache operations only by number.
-const SYSTEM_NAMES: [(&str, &str); 7] = [
+const SYSTEM_NAMES: [(&str, &str); 8] = [
     ("s3_3_c4_c2_0", "nzcv"),
     ("s3_3_c0_c0_1", "ctr_el0"),
     ("s3_3_c0_c0_7", "dczid_el0"),
     ("sys #0x3, c7, c4, #0x1", "dc zva"),
+    ("sys #0x3, c7, c5, #0x1", "ic ivau"),
     ("sys #0x3, c7, c10, #0x1", "dc cvac"),
     ("sys #0x3, c7, c11, #0x1", "dc cvau"),
     ("sys #0x3, c7, c14, #0x1", "dc civac"),
 ];
 
 fn aarch64(word: u32, at: i64) -> String {
-    use yaxpeax_arm::armv8::a64::{InstDecoder, Operand, ShiftStyle, SizeCode};
+    use yaxpeax_arm::armv8::a64::{InstDecoder, Opcode, Operand, ShiftStyle, SizeCode};
     if let Some(text) = recent_aarch64(word).or_else(|| scalable_text(word)) {
         return text;
     }
@@ -183,6 +185,14 @@ fn aarch64(word: u32, at: i64) -> String {
         && *style == ShiftStyle::LSL
     {
         *style = ShiftStyle::UXTW;
+    }
+    // It leaves the offset of a tag in granules.
+    if let Opcode::LDG | Opcode::STG | Opcode::STZG | Opcode::ST2G | Opcode::STZ2G =
+        instruction.opcode
+        && let Operand::RegPreIndex(_, offset, _) | Operand::RegPostIndex(_, offset) =
+            &mut instruction.operands[1]
+    {
+        *offset *= GRANULE as i32;
     }
     let text = SYSTEM_NAMES
         .iter()

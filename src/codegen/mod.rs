@@ -18,6 +18,7 @@ mod x86;
 #[cfg(test)]
 mod tests;
 
+pub use aarch64::{MARGIN_WORD, aarch64_word};
 pub use frame::{Frame, Gap, Halt, Layout};
 #[cfg(test)]
 pub use lift::lift;
@@ -122,6 +123,9 @@ pub fn compile(
     target: Target,
 ) -> Result<Kernel, CompileError> {
     layout.check(program).map_err(CompileError::Layout)?;
+    if program.tag_checks.is_some() && target.arch == Arch::AArch64 {
+        target.require(Feature::Mte)?;
+    }
     let job = plan::Job { program, thread, layout, target };
     let other =
         |written_for| Err(CompileError::OtherArchitecture { written_for, target: target.arch });

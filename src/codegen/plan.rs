@@ -132,6 +132,22 @@ impl<'a> Plan<'a> {
         })
     }
 
+    /// Gives each of the first 31 registers its own number, for an instruction that stands alone.
+    pub fn as_named(job: Job<'a>) -> Self {
+        let (pointers, saved, registers) = (Vec::new(), Vec::new(), (0..31).map(Reg).collect());
+        Self {
+            job,
+            shared: Reg(0),
+            private: None,
+            output: None,
+            pointers,
+            saved,
+            reads_flags: false,
+            vectors: VectorPlan::default(),
+            registers,
+        }
+    }
+
     pub fn reg(&self, register: RegisterId) -> Reg {
         self.registers[register.0]
     }

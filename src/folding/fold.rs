@@ -31,8 +31,6 @@ pub fn fold(program: &Program, outlines: &[Outline], schedule: &Schedule) -> Pro
         Observable::Memory { .. } => part,
     };
     Program {
-        name: program.name.clone(),
-        locations: program.locations.clone(),
         threads,
         observed: program.observed.iter().copied().map(rename).collect(),
         filter: program.filter.as_ref().map(|filter| filter.renamed(&rename)),
@@ -40,6 +38,7 @@ pub fn fold(program: &Program, outlines: &[Outline], schedule: &Schedule) -> Pro
             proposition: program.condition.proposition.renamed(&rename),
             ..program.condition
         },
+        ..program.clone()
     }
 }
 

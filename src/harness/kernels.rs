@@ -108,6 +108,11 @@ pub struct Entry<'a> {
 }
 
 impl Entry<'_> {
+    /// Those of all the code that was loaded with it.
+    pub fn addresses(self) -> std::ops::Range<usize> {
+        self.kernels.code.addresses()
+    }
+
     /// Runs the trials, and stops the team if they halt.
     ///
     /// # Safety

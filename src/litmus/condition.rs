@@ -5,12 +5,12 @@ use rustc_hash::FxHashSet;
 use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
+use super::faults::{Faults, Pattern};
 use super::initial::{self, Name};
-use super::limit;
-use super::needs;
 use super::symbols::{Column, Symbols};
 use super::types::{self, Type};
-use crate::program::{Program, Proposition, Quantifier, Value};
+use super::{colours, limit, needs};
+use crate::program::{Program, Proposition, Purpose, Quantifier, Value};
 
 /// A proposition as it was written, which is also how it is printed.
 #[derive(Debug)]
@@ -18,6 +18,7 @@ pub enum Claim {
     /// One value for each element of the column.
     Is(Column, Vec<Value>),
     Same(Column, Column),
+    Fault(Pattern),
     Not(Box<Claim>),
     All(Vec<Claim>),
     Any(Vec<Claim>),
@@ -25,9 +26,10 @@ pub enum Claim {
 }
 
 impl Claim {
-    pub fn lower(&self, program: &Program) -> Proposition {
-        let each = |parts: &[Self]| parts.iter().map(|part| part.lower(program)).collect();
-        let not = |inner: &Self| Proposition::Not(Box::new(inner.lower(program)));
+    pub fn lower(&self, program: &Program, faults: &Faults) -> Proposition {
+        let lower = |part: &Self| part.lower(program, faults);
+        let each = |parts: &[Self]| parts.iter().map(lower).collect();
+        let not = |inner: &Self| Proposition::Not(Box::new(lower(inner)));
         match self {
             Self::Is(column, values) => {
                 Proposition::all((column.observables(program).into_iter().zip(values)).map(
@@ -38,43 +40,59 @@ impl Claim {
                 (left.observables(program).into_iter().zip(right.observables(program)))
                     .map(|(left, right)| Proposition::Same(left, right)),
             ),
+            Self::Fault(pattern) => faults.proposition(pattern),
             Self::Not(inner) => not(inner),
             Self::All(parts) if parts.is_empty() => Proposition::Constant(true),
             Self::All(parts) => Proposition::All(each(parts)),
             Self::Any(parts) => Proposition::Any(each(parts)),
-            Self::Implies(given, then) => Proposition::Any(vec![not(given), then.lower(program)]),
+            Self::Implies(given, then) => Proposition::Any(vec![not(given), lower(then)]),
         }
     }
 
-    fn collect_columns(&self, columns: &mut Vec<Column>) {
+    /// Its comparisons and faults.
+    fn atoms(&self) -> Vec<&Self> {
         match self {
-            Self::Is(column, _) => columns.push(*column),
-            Self::Same(left, right) => columns.extend([left, right]),
-            Self::Not(inner) => inner.collect_columns(columns),
-            Self::All(parts) | Self::Any(parts) => {
-                parts.iter().for_each(|part| part.collect_columns(columns));
-            }
-            Self::Implies(given, then) => {
-                given.collect_columns(columns);
-                then.collect_columns(columns);
-            }
+            Self::Is(..) | Self::Same(..) | Self::Fault(_) => vec![self],
+            Self::Not(inner) => inner.atoms(),
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::atoms).collect(),
+            Self::Implies(given, then) => [given.atoms(), then.atoms()].concat(),
         }
+    }
+
+    fn faults(&self) -> impl Iterator<Item = Pattern> {
+        let atoms = self.atoms().into_iter();
+        atoms.filter_map(|atom| if let Self::Fault(it) = atom { Some(it.clone()) } else { None })
     }
 }
 
 pub struct Ending {
-    listed: Vec<Column>,
+    listed: Listed,
     pub filter: Option<Claim>,
     pub quantifier: Quantifier,
     pub claim: Claim,
 }
 
+/// What `locations` adds to a state.
+#[derive(Default)]
+struct Listed {
+    columns: Vec<Column>,
+    faults: Vec<Pattern>,
+}
+
 impl Ending {
     /// What a final state shows, in no order.
     pub fn columns(&self) -> Vec<Column> {
-        let mut columns = self.listed.clone();
-        self.claim.collect_columns(&mut columns);
-        columns
+        let named = self.claim.atoms().into_iter().flat_map(|atom| match *atom {
+            Claim::Is(column, _) => vec![column],
+            Claim::Same(left, right) => vec![left, right],
+            _ => Vec::new(),
+        });
+        self.listed.columns.iter().copied().chain(named).collect()
+    }
+
+    pub fn tell(&self, faults: &mut Faults) {
+        let shown = self.listed.faults.iter().cloned().chain(self.claim.faults());
+        faults.look_for(shown.collect(), self.filter.iter().flat_map(Claim::faults).collect());
     }
 }
 
@@ -101,10 +119,10 @@ pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Ending> {
     }
     let mut reader =
         Reader { cursor, symbols, named: FxHashSet::default(), values: 0, comparisons: 0 };
-    let (mut listed, mut filter) = (Vec::new(), None);
+    let (mut listed, mut filter) = (Listed::default(), None);
     loop {
         if reader.cursor.eat_keyword("locations") {
-            listed.extend(reader.locations()?);
+            reader.locations(&mut listed)?;
         } else if filter.is_none() && reader.cursor.eat_keyword("filter") {
             filter = Some(reader.any()?);
         } else {
@@ -149,21 +167,41 @@ struct Reader<'r, 'a> {
 }
 
 impl Reader<'_, '_> {
-    fn locations(&mut self) -> Parsed<Vec<Column>> {
+    fn locations(&mut self, listed: &mut Listed) -> Parsed<()> {
         self.cursor.expect("[")?;
-        let mut columns = Vec::new();
         while !self.cursor.eat("]") {
-            let column = self.column()?;
-            let ty = types::specifiers(self.cursor)?.unwrap_or(Type::INT);
-            if types::stars(self.cursor, ty).pointee().is_some() {
-                self.symbols.hold_pointer(column);
+            if let Some(fault) = self.fault()? {
+                listed.faults.push(fault);
+            } else {
+                let column = self.column()?;
+                let ty = types::specifiers(self.cursor)?.unwrap_or(Type::INT);
+                if types::stars(self.cursor, ty).pointee().is_some() {
+                    self.symbols.hold_pointer(column);
+                }
+                listed.columns.push(column);
             }
-            columns.push(column);
             if !self.cursor.sees("]") {
                 self.cursor.expect(";")?;
             }
         }
-        Ok(columns)
+        Ok(())
+    }
+
+    fn fault(&mut self) -> Parsed<Option<Pattern>> {
+        if self.symbols.dialect != Dialect::AArch64 {
+            return Ok(None);
+        }
+        let (at, found) = (self.cursor.position(), Pattern::read(self.cursor, self.symbols)?);
+        self.count_comparisons(found.iter().len(), at)?;
+        Ok(found)
+    }
+
+    fn count_comparisons(&mut self, more: usize, at: usize) -> Parsed<()> {
+        self.comparisons += more;
+        if self.comparisons > limit::COMPARISONS {
+            return Err(Fault::limit(at, limit::COMPARISONS, "comparisons"));
+        }
+        Ok(())
     }
 
     fn any(&mut self) -> Parsed<Claim> {
@@ -207,6 +245,8 @@ impl Reader<'_, '_> {
             let inner = self.nested(Self::any)?;
             self.cursor.expect(")")?;
             Ok(inner)
+        } else if let Some(fault) = self.fault()? {
+            Ok(Claim::Fault(fault))
         } else {
             self.comparison()
         }
@@ -227,10 +267,7 @@ impl Reader<'_, '_> {
         }
         let at = self.cursor.position();
         let length = self.length(column);
-        self.comparisons += length;
-        if self.comparisons > limit::COMPARISONS {
-            return Err(Fault::limit(at, limit::COMPARISONS, "comparisons"));
-        }
+        self.count_comparisons(length, at)?;
         let names_column = self.cursor.eat("*") || self.cursor.sees("[");
         let claim = if names_column || initial::sees_register(self.cursor) {
             let other = self.column()?;
@@ -241,6 +278,8 @@ impl Reader<'_, '_> {
         } else {
             let values = if let Column::Vector(vector) = column {
                 vector.read(self.cursor, |cursor| initial::value(cursor, self.symbols))?
+            } else if self.is_tag(column) {
+                vec![colours::value(self.cursor, &mut self.symbols.colours)?]
             } else if length > 1 || self.cursor.sees("{") {
                 initial::array(self.cursor, self.symbols, length)?
             } else {
@@ -252,6 +291,11 @@ impl Reader<'_, '_> {
             Claim::Is(column, values)
         };
         Ok(if negated { Claim::Not(Box::new(claim)) } else { claim })
+    }
+
+    fn is_tag(&self, column: Column) -> bool {
+        let Column::Element(location, _) = column else { return false };
+        matches!(self.symbols.locations()[location.0].purpose, Purpose::Tags(_))
     }
 
     fn length(&self, column: Column) -> usize {
@@ -266,6 +310,10 @@ impl Reader<'_, '_> {
         let at = self.cursor.position();
         let column = match initial::name(self.cursor)? {
             Name::Location { name, index } => self.memory(name, index)?,
+            Name::Tag { name, granule } => {
+                self.symbols.known_location(name)?;
+                Column::Element(colours::location(self.symbols, name, granule)?, granule)
+            }
             Name::Register { thread: Some(thread), name } => {
                 self.symbols.check_thread(thread, at)?;
                 self.register(thread, name)?
@@ -300,12 +348,7 @@ impl Reader<'_, '_> {
     }
 
     fn memory(&mut self, name: Word, index: Option<usize>) -> Parsed<Column> {
-        if self.symbols.is_likely_slip(name) {
-            let message = format!("no location is called `{:.30}`", name.text);
-            let hint = "; check its letter case, and write a register as `0:r1`";
-            return Err(Fault::syntax(name.at, message + hint));
-        }
-        let location = self.symbols.location(name)?;
+        let location = self.symbols.known_location(name)?;
         match index {
             None => Ok(Column::Whole(location)),
             Some(index) if index < self.length(Column::Whole(location)) => {

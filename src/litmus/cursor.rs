@@ -132,6 +132,31 @@ impl<'a> Cursor<'a> {
         starts.then(|| Word { at: self.at, text: self.take_while(is_part) })
     }
 
+    /// A label's name, which may also hold `$`, `-` and `/`.
+    pub fn label(&mut self) -> Option<Word<'a>> {
+        let (at, rest) = (self.position(), self.rest());
+        let is_part = |(index, c): &(usize, char)| match c {
+            '/' => !rest[index + 1..].starts_with(['/', '*']),
+            _ => c.is_ascii_alphanumeric() || "_.$-".contains(*c),
+        };
+        let length = rest.char_indices().take_while(is_part).count();
+        let starts = rest.starts_with(|c: char| c.is_ascii_alphabetic() || "_.$".contains(c));
+        self.at += if starts { length } else { 0 };
+        starts.then(|| Word { at, text: &rest[..length] })
+    }
+
+    pub fn expect_label(&mut self) -> Parsed<Word<'a>> {
+        self.label().ok_or_else(|| self.expected("a label"))
+    }
+
+    /// Takes a label and its colon, if they come next.
+    pub fn placed_label(&mut self) -> Option<Word<'a>> {
+        let mut ahead = *self;
+        let label = ahead.label().filter(|_| ahead.eat(":"))?;
+        *self = ahead;
+        Some(label)
+    }
+
     pub fn peek_word(&mut self) -> Option<Word<'a>> {
         self.position();
         { *self }.word()
@@ -145,6 +170,21 @@ impl<'a> Cursor<'a> {
     pub fn eat_keyword(&mut self, keyword: &str) -> bool {
         self.peek_word().is_some_and(|word| word.text.eq_ignore_ascii_case(keyword))
             && self.word().is_some()
+    }
+
+    /// Takes `keyword:"..."` if it comes next, and gives a cursor on what is between the quotes.
+    pub fn quoted_after(&mut self, keyword: &str) -> Parsed<Option<Self>> {
+        let mut ahead = *self;
+        if !(ahead.eat_keyword(keyword) && ahead.eat(":") && ahead.eat("\"")) {
+            return Ok(None);
+        }
+        let start = ahead.at;
+        let end = start + ahead.take_while(|c| !matches!(c, '"' | '\n')).len();
+        if !self.text[end..].starts_with('"') {
+            return Err(Fault::syntax(start - 1, "this quotation is never closed"));
+        }
+        self.at = end + 1;
+        Ok(Some(Self::within(self.text, start..end)))
     }
 
     /// A register's name, with the `%` that a symbolic one has: `X0`, `%x0` or `W%x0`.

@@ -7,7 +7,8 @@ use super::cursor::{Cursor, is_blank};
 use super::error::{Error, ErrorKind, Fault, Parsed};
 use super::initial::{self, Name};
 use super::symbols::Column;
-use super::{Test, limit, print};
+use super::{Test, aarch64, colours, labels, limit, print};
+use crate::program::aarch64::tags;
 use crate::program::{LocationId, Program, Value};
 use crate::text::{NOT_UTF8, UNDECODED};
 
@@ -172,7 +173,7 @@ fn log_entry<'a>(
     let mut states = Vec::new();
     for (start, line) in lines.filter(|(_, line)| !line.is_empty()) {
         let verdict = match first_word(line).to_lowercase().as_str() {
-            _ if line.contains('=') => {
+            _ if line.contains('=') || line.ends_with(");") => {
                 states.push((start, start + line.len()));
                 continue;
             }
@@ -223,7 +224,12 @@ fn kinds_entries(text: &str) -> Parsed<Vec<(&str, Entry)>> {
 fn read_state(cursor: &mut Cursor, test: &Test) -> Parsed<Vec<Value>> {
     let (program, start) = (&test.program, cursor.position());
     let mut values = vec![None; test.columns.len()];
+    let mut faults = vec![Value::Int(0); test.faults.observed().count()];
     while !cursor.rest().is_empty() {
+        if test.faults.read_into(cursor, &mut faults, |cursor| read_value(cursor, program))? {
+            cursor.expect(";")?;
+            continue;
+        }
         let at = cursor.position();
         let name = initial::name(cursor)?;
         let index = test.columns.iter().position(|column| names(test, &name, *column));
@@ -238,6 +244,7 @@ fn read_state(cursor: &mut Cursor, test: &Test) -> Parsed<Vec<Value>> {
             || misfit(start, test, &format!("also shows {}", print::name(program, *column)));
         state.extend(own.ok_or_else(missing)?);
     }
+    state.extend(faults);
     Ok(state)
 }
 
@@ -265,6 +272,9 @@ fn names(test: &Test, name: &Name, column: Column) -> bool {
         (Name::Location { name, index }, Column::Element(location, element)) => {
             name.text == called(location) && *index == Some(element)
         }
+        (Name::Tag { name, granule }, _) => {
+            print::tagged_location(&test.program, column) == Some((name.text, *granule))
+        }
         _ => false,
     }
 }
@@ -289,10 +299,26 @@ fn read_values(cursor: &mut Cursor, program: &Program, column: Column) -> Parsed
 
 fn read_value(cursor: &mut Cursor, program: &Program) -> Parsed<Value> {
     let named = |name: &str| program.locations.iter().position(|location| location.name == name);
-    let Some(location) = cursor.peek_word().and_then(|word| named(word.text)) else {
-        return cursor.number().map(Value::Int);
-    };
-    cursor.word();
-    let offset = if cursor.eat("+") || cursor.sees("-") { cursor.number()? } else { 0 };
-    Ok(Value::Address { location: LocationId(location), offset })
+    let address = |location, offset| Value::Address { location: LocationId(location), offset };
+    if let Some((thread, label)) = labels::read(cursor)? {
+        let location = named(&format!("P{thread}:{}", label.text));
+        let unknown = || Fault::syntax(label.at, "the test does not have this label as a value");
+        return location.map(|location| address(location, 0)).ok_or_else(unknown);
+    }
+    if let Some(location) = cursor.peek_word().and_then(|word| named(word.text)) {
+        cursor.word();
+        let tag = colours::read(cursor, &mut program.colours.clone())?.unwrap_or(0);
+        let bytes = if cursor.eat("+") || cursor.sees("-") { cursor.number()? } else { 0 };
+        return Ok(address(location, tags::join(tag, bytes)));
+    }
+    if cursor.sees(":") {
+        return colours::value(cursor, &mut program.colours.clone());
+    }
+    if let Some(instruction) = aarch64::instruction_value(cursor, &mut aarch64::Words::default())? {
+        return Ok(instruction);
+    }
+    // A place in the code that has no label is shown as a number.
+    let number = cursor.number()?;
+    let place = named(&number.to_string());
+    Ok(place.map_or(Value::Int(number), |location| address(location, 0)))
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::cursor::{Cursor, is_blank};
+use super::cursor::{Cursor, Word, is_blank};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
 use crate::text::{NOT_UTF8, UNDECODED};
@@ -89,4 +89,15 @@ fn line(cursor: &mut Cursor) -> Option<(String, String)> {
     }
     let value = cursor.take_while(|c| c != '\n').trim_matches(is_blank);
     (!key.is_empty()).then(|| (key.to_owned(), value.to_owned()))
+}
+
+/// The words of the header's `Variant=` lines, with their places in `text`.
+pub fn variants<'a>(metadata: &'a [(String, String)], text: &str) -> Vec<Word<'a>> {
+    let lines = metadata.iter().filter(|(key, _)| key.eq_ignore_ascii_case("variant"));
+    let words = lines.flat_map(|(key, value)| {
+        let line = text.find(key.as_str()).unwrap_or(0);
+        let at = move |word| line + text[line..].find(word).unwrap_or(0);
+        value.split([',', ' ', '\t']).map(move |word| Word { text: word, at: at(word) })
+    });
+    words.collect()
 }

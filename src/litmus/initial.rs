@@ -5,16 +5,28 @@ use rustc_hash::FxHashSet;
 use super::cursor::{Cursor, Word};
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
-use super::limit;
 use super::registers::vector;
 use super::symbols::{Declaration, Symbols};
 use super::types::{self, Type};
+use super::{aarch64, colours, labels, limit};
+use crate::program::aarch64::tags;
 use crate::program::{IntType, LocationId, Value, Width};
 
 /// The left side of an `=`.
 pub enum Name<'a> {
-    Register { thread: Option<usize>, name: Word<'a> },
-    Location { name: Word<'a>, index: Option<usize> },
+    Register {
+        thread: Option<usize>,
+        name: Word<'a>,
+    },
+    Location {
+        name: Word<'a>,
+        index: Option<usize>,
+    },
+    /// `tag(x+16)`.
+    Tag {
+        name: Word<'a>,
+        granule: usize,
+    },
 }
 
 /// Reads `{ ... }`.
@@ -48,6 +60,13 @@ fn item(
     let ty = ty.map(Type::storage);
     let (name, length) = match name(cursor)? {
         Name::Location { name, index } => (name, index),
+        Name::Tag { name, granule } => {
+            let tags = colours::location(symbols, name, granule)?;
+            cursor.expect("=")?;
+            let tag = colours::value(cursor, &mut symbols.colours)?;
+            symbols.location_mut(tags).initial[granule] = tag;
+            return Ok(());
+        }
         Name::Register { thread, name } => {
             let value = cursor.eat("=").then(|| value(cursor, symbols)).transpose()?;
             return symbols.declare(thread, name, Declaration { ty, value, at });
@@ -81,24 +100,29 @@ pub fn sees_register(cursor: &mut Cursor) -> bool {
     cursor.sees("%") || thread_prefix(&mut { *cursor }).is_some()
 }
 
-fn thread_prefix(cursor: &mut Cursor) -> Option<usize> {
+pub fn thread_prefix(cursor: &mut Cursor) -> Option<usize> {
     let _ = cursor.eat("P") || cursor.eat("p");
     let thread = cursor.take_while(|c| c.is_ascii_digit()).parse().ok()?;
     cursor.eat(":").then_some(thread)
 }
 
-/// Reads `0:r1`, `P0:r1`, `%r`, `x`, `[x]` or `x[1]`.
+/// Reads `0:r1`, `P0:r1`, `%r`, `x`, `[x]`, `x[1]` or `[tag(x)]`.
 pub fn name<'a>(cursor: &mut Cursor<'a>) -> Parsed<Name<'a>> {
     if sees_register(cursor) {
         return Ok(Name::Register { thread: thread_prefix(cursor), name: register_name(cursor)? });
     }
     let bracketed = cursor.eat("[");
-    let name = location_name(cursor, "a location or a register such as `0:r1`")?;
-    let index = index(cursor)?;
+    let name = match colours::read_granule(cursor)? {
+        Some((name, granule)) => Name::Tag { name, granule },
+        None => {
+            let name = location_name(cursor, "a location or a register such as `0:r1`")?;
+            Name::Location { name, index: index(cursor)? }
+        }
+    };
     if bracketed {
         cursor.expect("]")?;
     }
-    Ok(Name::Location { name, index })
+    Ok(name)
 }
 
 /// A register, or a vector with its arrangement: `V0.4S`.
@@ -114,11 +138,9 @@ fn location_name<'a>(cursor: &mut Cursor<'a>, wanted: &str) -> Parsed<Word<'a>> 
     let feature = match name.lowercase().as_str() {
         "pte" | "ttd" | "pa" if cursor.sees("(") => "page tables",
         "fault" if cursor.sees("(") => "faults",
-        "tag" if cursor.sees("(") => "memory tags",
         "pac" if cursor.sees("(") => "pointer authentication",
         "nop" => "instructions as values",
         "instr" | "label" if cursor.sees(":") => "code as a value",
-        _ if cursor.sees(":") => "tagged addresses and code labels as values",
         _ => return Ok(name),
     };
     Err(Fault::needs(name.at, feature))
@@ -137,8 +159,17 @@ fn index(cursor: &mut Cursor) -> Parsed<Option<usize>> {
     Ok(Some(index as usize))
 }
 
-/// Reads a number, or an address: `x`, `&x`, `x+4` or `x[1]`.
+/// Reads a number, or an address: `x`, `&x`, `x+4` or `x[1]`. AArch64 also has `x:red`, labels and
+/// instructions.
 pub fn value(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Value> {
+    if symbols.dialect == Dialect::AArch64 {
+        if let Some(label) = labels::value(cursor, symbols)? {
+            return Ok(label);
+        }
+        if let Some(instruction) = aarch64::instruction_value(cursor, &mut symbols.words)? {
+            return Ok(instruction);
+        }
+    }
     let wrapped = cursor.eat_keyword("ATOMIC_INIT") || cursor.eat_keyword("ATOMIC_VAR_INIT");
     if wrapped {
         cursor.expect("(")?;
@@ -167,6 +198,10 @@ fn address(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Value> {
         _ => {}
     }
     let location = symbols.location(name)?;
+    let tag = colours::read(cursor, &mut symbols.colours)?;
+    if tag.is_some() {
+        colours::use_tags(symbols, name.at)?;
+    }
     let target = &symbols.locations()[location.0];
     let (size, end) = (target.ty.width.bytes() as i64, target.bytes() as i64);
     let offset = match index(cursor)? {
@@ -178,7 +213,7 @@ fn address(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Value> {
         let message = format!("this address lies outside `{}` as declared so far", name.text);
         return Err(Fault::syntax(name.at, message));
     }
-    Ok(Value::Address { location, offset })
+    Ok(Value::Address { location, offset: tags::join(tag.unwrap_or(0), offset) })
 }
 
 /// Reads `{1,2,3}`.

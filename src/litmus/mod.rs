@@ -2,6 +2,7 @@
 
 mod aarch64;
 mod c;
+mod colours;
 mod condition;
 #[cfg(test)]
 pub mod corpus;
@@ -11,9 +12,11 @@ mod disassembly;
 mod discover;
 mod error;
 mod expectations;
+mod faults;
 mod hash;
 mod header;
 mod initial;
+mod labels;
 mod layout;
 mod needs;
 mod power;
@@ -44,6 +47,7 @@ pub use write::write_c;
 use crate::program::Program;
 use cursor::Cursor;
 use error::{Fault, Parsed};
+use faults::Faults;
 use symbols::{Column, Symbols};
 
 /// Past any of these a file is refused. docs/litmus-format.md lists them.
@@ -58,6 +62,7 @@ mod limit {
     pub const ELEMENTS: usize = 65_536;
     pub const COMPARISONS: usize = 10_000;
     pub const OBSERVED: usize = 1024;
+    pub const LABELS_AS_VALUES: usize = 64;
 }
 
 /// A `.litmus` file that has been read.
@@ -75,6 +80,8 @@ pub struct Test {
     pub caveats: Vec<c::Caveat>,
     /// How `program.observed` is grouped and named in print.
     columns: Vec<Column>,
+    /// What `program.observed` holds after the columns.
+    faults: Faults,
 }
 
 /// Reads a `.litmus` file.
@@ -94,30 +101,40 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
     }
     let cursor = &mut Cursor::new(text);
     let header::Header { dialect, name, metadata } = header::parse(cursor, origin)?;
-    let mut symbols = Symbols::new(dialect);
+    let (mut symbols, mut faults) = (Symbols::new(dialect), Faults::default());
     if dialect == Dialect::AArch64 {
-        needs::check_variants(&metadata, text)?;
-        symbols.vectors = aarch64::scalable::Vectors::of_header(&metadata, text)?;
+        let variants = header::variants(&metadata, text);
+        needs::check_variants(&variants)?;
+        faults = Faults::of_variants(&variants, &mut symbols)?;
+        symbols.vectors = aarch64::scalable::Vectors::of_variants(&variants)?;
     }
     initial::parse(cursor, &mut symbols)?;
-    let mut caveats = Vec::new();
-    let bodies = match dialect {
+    let (mut caveats, mut source) = (Vec::new(), None);
+    let mut bodies = match dialect {
         Dialect::C => c::parse(cursor, &mut symbols, &mut caveats)?,
         Dialect::X86 | Dialect::X86_64 => table::parse::<x86::X86>(cursor, &mut symbols)?,
-        Dialect::AArch64 => table::parse::<aarch64::Source>(cursor, &mut symbols)?,
+        Dialect::AArch64 => {
+            source = Some(aarch64::Source::read(text, cursor, &mut symbols)?);
+            Vec::new()
+        }
         Dialect::Ppc => table::parse::<power::Source>(cursor, &mut symbols)?,
         Dialect::RiscV => table::parse::<riscv::RiscV>(cursor, &mut symbols)?,
     };
-    symbols.vectors.check(&bodies)?;
     symbols.check_declared_threads()?;
     let ending = condition::parse(cursor, &mut symbols)?;
+    if let Some(source) = source {
+        ending.tell(&mut faults);
+        bodies = source.into_bodies(&mut symbols, &mut faults)?;
+        colours::cover_all(&mut symbols, cursor.position())?;
+    }
     let columns = symbols.in_print_order(ending.columns());
-    let (locations, threads) = symbols.finish(bodies);
-    let mut program = Program { name, locations, threads, ..Program::default() };
-    program.observed = columns.iter().flat_map(|column| column.observables(&program)).collect();
-    program.filter = ending.filter.as_ref().map(|filter| filter.lower(&program));
+    let tag_checks = faults.tag_checks(&symbols);
+    let mut program = Program { name, tag_checks, ..symbols.finish(bodies) };
+    let in_columns = columns.iter().flat_map(|column| column.observables(&program));
+    program.observed = in_columns.chain(faults.observed()).collect();
+    program.filter = ending.filter.as_ref().map(|filter| filter.lower(&program, &faults));
     program.condition.quantifier = ending.quantifier;
-    program.condition.proposition = ending.claim.lower(&program);
-    let condition = print::condition(&program, &ending.claim);
-    Ok(Test { program, dialect, metadata, source: text.to_owned(), condition, caveats, columns })
+    program.condition.proposition = ending.claim.lower(&program, &faults);
+    let (condition, source) = (print::condition(&program, &ending.claim), text.to_owned());
+    Ok(Test { program, dialect, metadata, source, condition, caveats, columns, faults })
 }

@@ -9,17 +9,13 @@ pub const CACHE_CONTROL: &str = "cache maintenance that a process cannot ask for
 pub const MORELLO: &str = "Morello's capabilities";
 const EXCEPTIONS: &str = "an exception handler";
 const PAGE_TABLES: &str = "control of the page tables";
-const SELF_MODIFICATION: &str = "self-modifying code";
-const MTE: &str = "memory tags";
 const PAC: &str = "pointer authentication";
 
 /// Each need, the `Variant=` values that state it, and the mnemonics that have it.
-const NEEDS: [(&str, &str, &str); 7] = [
+const NEEDS: [(&str, &str, &str); 5] = [
     (SYSTEM_REGISTERS, "nv2", ""),
-    (EXCEPTIONS, "", "svc hvc smc eret udf brk hlt"),
+    (EXCEPTIONS, "", "hvc smc eret brk hlt"),
     (PAGE_TABLES, "vmsa kvm", "tlbi at"),
-    (SELF_MODIFICATION, "self ifetch", "ic"),
-    (MTE, "memtag tagmem mte", "ldg stg st2g stzg stz2g irg addg subg"),
     (
         PAC,
         "pac fpac const-pac-field",
@@ -46,15 +42,14 @@ pub fn of_mnemonic(mnemonic: Word) -> Option<Fault> {
     Some(fault(need, mnemonic))
 }
 
-/// Skips a test whose header, which is in `text`, asks for such a variant.
-pub fn check_variants(metadata: &[(String, String)], text: &str) -> Parsed<()> {
-    for (key, value) in metadata.iter().filter(|(key, _)| key.eq_ignore_ascii_case("variant")) {
-        for variant in value.split([',', ' ', '\t']) {
-            if let Some((need, ..)) = NEEDS.iter().find(|(_, variants, _)| lists(variants, variant))
-            {
-                let at = text.find(key.as_str()).unwrap_or(0);
-                return Err(Fault::needs(at, format!("{need} (`{key}={variant:.30}`)")));
-            }
+/// Skips a test whose header asks for such a variant.
+pub fn check_variants(variants: &[Word]) -> Parsed<()> {
+    for variant in variants {
+        if let Some((need, ..)) = NEEDS.iter().find(|(_, names, _)| lists(names, variant.text)) {
+            return Err(Fault::needs(
+                variant.at,
+                format!("{need} (`Variant={:.30}`)", variant.text),
+            ));
         }
     }
     Ok(())

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use super::Test;
 use super::condition::Claim;
 use super::symbols::Column;
 use super::types::Type;
-use crate::program::{IntType, Program, Quantifier, Value};
+use super::{Test, colours, labels};
+use crate::program::aarch64::tags;
+use crate::program::{IntType, LocationId, Program, Purpose, Quantifier, Value};
 
 impl Test {
     /// A final state, such as `0:rax=0; [x]=1;`. `state` follows `program.observed`.
@@ -18,7 +19,8 @@ impl Test {
             state = rest;
             binding(&self.program, *column, self.program.type_of(parts[0]), own) + ";"
         });
-        bindings.collect::<Vec<_>>().join(" ")
+        let bindings = bindings.collect::<Vec<_>>().join(" ");
+        bindings + &self.faults.print(&self.program, state)
     }
 
     /// The last word of a log's `Test` line.
@@ -98,6 +100,7 @@ pub fn proposition(program: &Program, claim: &Claim) -> String {
         // herd7 repeats a constant as it was written, whatever it is compared with.
         Claim::Is(column, values) => binding(program, *column, Type::LONG.storage(), values),
         Claim::Same(left, right) => format!("{}={}", name(program, *left), name(program, *right)),
+        Claim::Fault(pattern) => pattern.print("fault", program),
         Claim::Not(inner) => format!("not ({})", part(inner)),
         Claim::All(parts) if parts.is_empty() => "true".to_owned(),
         Claim::Any(parts) if parts.is_empty() => "false".to_owned(),
@@ -116,10 +119,25 @@ fn binding(program: &Program, column: Column, ty: IntType, values: &[Value]) -> 
         let lanes = contents(program, ty, &vector.split(ty, values));
         return format!("{vector}={{{}}}", lanes.trim_matches(['{', '}']));
     }
-    format!("{}={}", name(program, column), contents(program, ty, values))
+    match (tagged_location(program, column), values) {
+        (Some(_), [Value::Int(tag)]) => {
+            format!("{}=:{}", name(program, column), colours::name(&program.colours, *tag))
+        }
+        _ => format!("{}={}", name(program, column), contents(program, ty, values)),
+    }
+}
+
+/// The location and granule of a column that is a tag.
+pub fn tagged_location(program: &Program, column: Column) -> Option<(&str, usize)> {
+    let Column::Element(location, granule) = column else { return None };
+    let Purpose::Tags(data) = program.locations[location.0].purpose else { return None };
+    Some((&program.locations[data.0].name, granule))
 }
 
 pub fn name(program: &Program, column: Column) -> String {
+    if let Some((location, granule)) = tagged_location(program, column) {
+        return format!("[{}]", colours::granule_name(location, granule));
+    }
     match column {
         Column::Register { thread, register } => {
             format!("{thread}:{}", program.threads[thread].registers[register.0].name)
@@ -138,15 +156,32 @@ pub fn name(program: &Program, column: Column) -> String {
 /// One value, or an array's values in braces.
 pub fn contents(program: &Program, ty: IntType, values: &[Value]) -> String {
     let value = |value: &Value| match value.wrapped(ty) {
+        Value::Int(bits) if let Some(instruction) = instruction(program, bits) => instruction,
         Value::Int(bits) if ty.signed => bits.to_string(),
         Value::Int(bits) => (bits as u64).to_string(),
-        Value::Address { location, offset: 0 } => program.locations[location.0].name.clone(),
-        Value::Address { location, offset } => {
-            format!("{}{offset:+}", program.locations[location.0].name)
-        }
+        Value::Address { location, offset } => address(program, location, offset),
     };
     match values {
         [only] => value(only),
         _ => format!("{{{}}}", values.iter().map(value).collect::<Vec<_>>().join(",")),
     }
+}
+
+/// The instruction that `bits` encode, with or without a sign, if the test has it as a value.
+fn instruction(program: &Program, bits: i64) -> Option<String> {
+    let word = u32::try_from(bits).or(i32::try_from(bits).map(i32::cast_unsigned)).ok()?;
+    let text = program.spellings.get(&word)?;
+    Some(if text == "NOP" { text.clone() } else { format!("instr:\"{text}\"") })
+}
+
+fn address(program: &Program, location: LocationId, offset: i64) -> String {
+    let location = &program.locations[location.0];
+    let (name, bytes) = match (location.purpose, tags::split(offset)) {
+        (Purpose::Instruction | Purpose::Patchable { .. }, _) => (labels::print(location), offset),
+        (_, (tag, bytes)) if program.tag_checks.is_some() => {
+            (format!("{}:{}", location.name, colours::name(&program.colours, tag)), bytes)
+        }
+        _ => (location.name.clone(), offset),
+    };
+    if bytes == 0 { name } else { format!("{name}{bytes:+}") }
 }

@@ -2,16 +2,18 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::aarch64::Words;
 use super::aarch64::scalable::Vectors;
 use super::cursor::Word;
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
+use super::labels::Labels;
 use super::registers::vector::{self, VectorColumn};
 use super::{limit, registers};
 use crate::program::neon::Vector;
 use crate::program::{
-    Body, IntType, Location, LocationId, Observable, Program, Register, RegisterId, Sharing,
-    Thread, Value, Width,
+    Body, IntType, Location, LocationId, Observable, Program, Purpose, Register, RegisterId,
+    Sharing, Thread, Value, Width,
 };
 
 /// One `name=value;` of a printed state.
@@ -60,8 +62,13 @@ struct Registers {
 pub struct Symbols {
     pub dialect: Dialect,
     pub vectors: Vectors,
-    /// Registers, by thread, that stand for a label and so have no value to show.
+    /// POWER's registers, by thread, that stand for a return address and so have no value to show.
     pub code_addresses: FxHashSet<(usize, RegisterId)>,
+    pub labels: Labels,
+    pub words: Words,
+    /// Whether anything has spoken of memory tags.
+    pub has_tags: bool,
+    pub colours: Vec<String>,
     locations: Vec<Location>,
     location_ids: FxHashMap<String, LocationId>,
     /// In all arrays.
@@ -79,6 +86,10 @@ impl Symbols {
             dialect,
             vectors: Vectors::default(),
             code_addresses: FxHashSet::default(),
+            labels: Labels::default(),
+            words: Words::default(),
+            has_tags: false,
+            colours: Vec::new(),
             locations: Vec::new(),
             location_ids: FxHashMap::default(),
             elements: 0,
@@ -103,9 +114,18 @@ impl Symbols {
         self.location_ids.get(name).copied()
     }
 
-    /// Whether this names no location, but one in another letter case or a thread's register.
-    /// herd7 would take it for a new location that always holds 0.
-    pub fn is_likely_slip(&self, name: Word) -> bool {
+    /// A location that a condition names. It may be new, unless it differs only in letter case from
+    /// another or is a thread's register: herd7 would take those for ones that always hold 0.
+    pub fn known_location(&mut self, name: Word) -> Parsed<LocationId> {
+        if self.is_likely_slip(name) {
+            let message = format!("no location is called `{:.30}`", name.text);
+            let hint = "; check its letter case, and write a register as `0:r1`";
+            return Err(Fault::syntax(name.at, message + hint));
+        }
+        self.location(name)
+    }
+
+    fn is_likely_slip(&self, name: Word) -> bool {
         let is_register = |(_, register): (usize, String)| {
             self.threads.iter().any(|thread| thread.ids.contains_key(&register))
         };
@@ -124,18 +144,31 @@ impl Symbols {
         }
         let id = LocationId(self.locations.len());
         self.location_ids.insert(name.text.to_owned(), id);
-        self.locations.push(Location {
-            name: name.text.to_owned(),
-            ty: IntType::I32,
-            initial: vec![Value::Int(0)],
-            sharing: Sharing::Shared,
-            padded_to: 0,
-        });
+        self.locations.push(Location::zeroed(name.text, IntType::I32, Sharing::Shared));
         Ok(id)
     }
 
     pub fn locations(&self) -> &[Location] {
         &self.locations
+    }
+
+    pub fn location_mut(&mut self, location: LocationId) -> &mut Location {
+        &mut self.locations[location.0]
+    }
+
+    /// Makes every initial value that points to `old` point to `new`.
+    pub fn redirect(&mut self, old: LocationId, new: LocationId) {
+        let declared = self.declarations.values_mut().filter_map(|it| it.value.as_mut());
+        let registers =
+            self.threads.iter_mut().flat_map(|it| &mut it.list).map(|it| &mut it.initial);
+        let memory = self.locations.iter_mut().flat_map(|it| &mut it.initial);
+        for value in declared.chain(registers).chain(memory) {
+            if let Value::Address { location, .. } = value
+                && *location == old
+            {
+                *location = new;
+            }
+        }
     }
 
     pub fn set_initial(
@@ -283,11 +316,15 @@ impl Symbols {
         Ok(Some(VectorColumn { thread, number, vector, lanes }))
     }
 
+    pub fn registers(&self, thread: usize) -> &[Register] {
+        &self.threads[thread].list
+    }
+
     pub fn register_mut(&mut self, thread: usize, register: RegisterId) -> &mut Register {
         &mut self.threads[thread].list[register.0]
     }
 
-    /// Registers by thread, then variables by name, then elements of arrays; each once.
+    /// Registers by thread, then variables by name, then elements of arrays, then tags; each once.
     pub fn in_print_order(&self, mut columns: Vec<Column>) -> Vec<Column> {
         columns.sort_by_key(|column| match *column {
             Column::Register { thread, register: RegisterId(id) } => {
@@ -300,17 +337,24 @@ impl Symbols {
                 (0, vector.thread, registers.ranks[id], &registers.list[id].name, vector.rank())
             }
             Column::Whole(location) => (1, 0, 0, &self.locations[location.0].name, 0),
-            Column::Element(location, index) => (2, 0, 0, &self.locations[location.0].name, index),
+            Column::Element(location, index) => {
+                let Location { name, purpose, .. } = &self.locations[location.0];
+                (2 + u8::from(matches!(purpose, Purpose::Tags(_))), 0, 0, name, index)
+            }
         });
         columns.dedup();
         columns
     }
 
-    pub fn finish(mut self, bodies: Vec<Body>) -> (Vec<Location>, Vec<Thread>) {
+    /// The program of `bodies`, with no name and nothing observed.
+    pub fn finish(mut self, bodies: Vec<Body>) -> Program {
         for Location { ty, initial, .. } in &mut self.locations {
             initial.iter_mut().for_each(|value| *value = value.wrapped(*ty));
         }
         let threads = self.threads.into_iter().zip(bodies);
-        (self.locations, threads.map(|(own, body)| Thread { registers: own.list, body }).collect())
+        let threads = threads.map(|(own, body)| Thread { registers: own.list, body }).collect();
+        let (spellings, patches) = (self.words.spellings, self.words.patches);
+        let (locations, colours) = (self.locations, self.colours);
+        Program { locations, threads, colours, spellings, patches, ..Program::default() }
     }
 }

@@ -72,8 +72,8 @@ impl Cell<'_, '_> {
         if self.labels.are_offsets {
             return Ok(Label(self.cursor.number_in(0, i32::MAX.into())? as usize));
         }
-        let name = self.cursor.expect_word("a label")?;
-        if name.text == "." {
+        let name = self.cursor.expect_label()?;
+        if name.text == "." || name.text.starts_with(".-") {
             return Err(Fault::unsupported(name.at, "branching by an offset; use a label"));
         }
         Ok(self.labels.mention(name))
@@ -112,10 +112,37 @@ pub fn unknown_instruction(mnemonic: Word) -> Fault {
     Fault::unsupported(mnemonic.at, format!("the instruction `{:.30}`", mnemonic.text))
 }
 
+/// One thread's instructions, and the name of each of its labels.
+pub struct Column<I> {
+    pub code: Vec<I>,
+    pub labels: Vec<String>,
+}
+
+/// Reads the operands that follow a mnemonic.
+type Operands<T> = fn(&mut Cell, Word) -> Parsed<T>;
+
 pub fn parse<A: Assembly>(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Vec<Body>> {
+    let columns = read(cursor, symbols, A::instructions, A::label)?.into_iter().enumerate();
+    let body = |(thread, Column { mut code, .. })| {
+        A::settle(&mut code, symbols, thread)?;
+        Ok(A::body(code))
+    };
+    columns.map(body).collect()
+}
+
+pub fn read<I>(
+    cursor: &mut Cursor,
+    symbols: &mut Symbols,
+    instructions: Operands<Vec<I>>,
+    label: fn(Label) -> I,
+) -> Parsed<Vec<Column<I>>> {
     let mut columns = Vec::new();
     loop {
-        symbols.add_thread(cursor.expect_word(&format!("`P{}`", columns.len()))?)?;
+        let heading = cursor.expect_word(&format!("`P{}`", columns.len()))?;
+        if heading.lowercase().ends_with(".f") {
+            return Err(Fault::needs(heading.at, "a fault handler, which runs at EL1"));
+        }
+        symbols.add_thread(heading)?;
         columns.push((Vec::new(), Labels::default()));
         if cursor.sees(".") || cursor.eat(":") && !cursor.sees("|") && !cursor.sees(";") {
             return Err(Fault::unsupported(cursor.position(), "thread annotations"));
@@ -128,34 +155,51 @@ pub fn parse<A: Assembly>(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<
     while !condition::starts_here(cursor) {
         let last = columns.len() - 1;
         for (thread, (code, labels)) in columns.iter_mut().enumerate() {
-            read_cell::<A>(&mut Cell { cursor, symbols, thread, labels }, code)?;
+            read_cell(&mut Cell { cursor, symbols, thread, labels }, code, instructions, label)?;
             end_cell(cursor, thread == last, last + 1)?;
         }
     }
-    let columns = columns.into_iter().enumerate();
-    columns.map(|(thread, (code, labels))| finish::<A>(code, &labels, symbols, thread)).collect()
+    columns.into_iter().map(|(code, labels)| finish(code, &labels, label)).collect()
 }
 
-/// Reads a disassembler's line, all of it, as an instruction of the first thread.
+/// Reads all that `cursor` has as one instruction of the first thread.
+pub fn alone<I>(cursor: &mut Cursor, symbols: &mut Symbols, operands: Operands<I>) -> Parsed<I> {
+    whole(&mut Cell { cursor, symbols, thread: 0, labels: &mut Labels::default() }, operands)
+}
+
+/// The same for a disassembler's line.
 pub fn disassembled<A: Assembly>(text: &str, symbols: &mut Symbols) -> Option<A::Instruction> {
     let cursor = &mut Cursor::new(text);
     let labels = &mut Labels { are_offsets: true, ..Labels::default() };
-    let mnemonic = cursor.word()?;
-    let instruction = A::instruction(&mut Cell { cursor, symbols, thread: 0, labels }, mnemonic);
-    instruction.ok().filter(|_| cursor.rest().is_empty())
+    whole(&mut Cell { cursor, symbols, thread: 0, labels }, A::instruction).ok()
 }
 
-fn read_cell<A: Assembly>(cell: &mut Cell, code: &mut Vec<A::Instruction>) -> Parsed<()> {
+fn whole<I>(cell: &mut Cell, operands: Operands<I>) -> Parsed<I> {
+    let mnemonic = cell.cursor.expect_word("an instruction")?;
+    let instruction = operands(cell, mnemonic)?;
+    match cell.cursor.rest() {
+        "" => Ok(instruction),
+        _ => Err(cell.cursor.expected("the end of the instruction")),
+    }
+}
+
+fn read_cell<I>(
+    cell: &mut Cell,
+    code: &mut Vec<I>,
+    instructions: Operands<Vec<I>>,
+    label: fn(Label) -> I,
+) -> Parsed<()> {
     while !cell.is_finished() {
-        let word = cell.cursor.expect_word("an instruction or a label")?;
         if code.len() >= limit::INSTRUCTIONS {
-            return Err(Fault::limit(word.at, limit::INSTRUCTIONS, "instructions in a thread"));
+            let at = cell.cursor.position();
+            return Err(Fault::limit(at, limit::INSTRUCTIONS, "instructions in a thread"));
         }
-        if !cell.cursor.eat(":") {
-            code.extend(A::instructions(cell, word)?);
+        let Some(name) = cell.cursor.placed_label() else {
+            let mnemonic = cell.cursor.expect_word("an instruction or a label")?;
+            code.extend(instructions(cell, mnemonic)?);
             break;
-        }
-        code.push(A::label(cell.labels.place(word)?));
+        };
+        code.push(label(cell.labels.place(name)?));
     }
     Ok(())
 }
@@ -169,16 +213,11 @@ fn end_cell(cursor: &mut Cursor, is_last: bool, threads: usize) -> Parsed<()> {
     cursor.expect(wanted)
 }
 
-fn finish<A: Assembly>(
-    mut code: Vec<A::Instruction>,
-    labels: &Labels,
-    symbols: &mut Symbols,
-    thread: usize,
-) -> Parsed<Body> {
+fn finish<I>(mut code: Vec<I>, labels: &Labels, label: fn(Label) -> I) -> Parsed<Column<I>> {
     if let Some((name, _)) = labels.mentions.iter().find(|(_, placed)| !placed) {
         return Err(Fault::syntax(name.at, format!("this thread has no label `{}`", name.text)));
     }
-    code.extend(labels.ids.get(END).copied().map(A::label));
-    A::settle(&mut code, symbols, thread)?;
-    Ok(A::body(code))
+    code.extend(labels.ids.get(END).copied().map(label));
+    let labels = labels.mentions.iter().map(|(name, _)| name.text.to_owned()).collect();
+    Ok(Column { code, labels })
 }

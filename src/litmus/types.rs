@@ -84,7 +84,7 @@ pub fn specifiers(cursor: &mut Cursor) -> Parsed<Option<Type>> {
             _ => match named(&name) {
                 Some(named) => ty = Some(named),
                 None => match unsupported(&name) {
-                    Some(feature) if ["ins_t", "pteval_t", "parel1_t"].contains(&name.as_str()) => {
+                    Some(feature) if ["pteval_t", "parel1_t"].contains(&name.as_str()) => {
                         return Err(Fault::needs(word.at, format!("{feature} (`{name}`)")));
                     }
                     Some(feature) => {
@@ -117,6 +117,7 @@ fn sees_srcu(mut cursor: Cursor) -> bool {
 fn named(name: &str) -> Option<Type> {
     match name {
         "atomic_t" | "spinlock_t" => Some(Type::INT),
+        "ins_t" => Some(Type::of(IntType::unsigned(Width::W32))),
         "atomic64_t" | "atomic_long_t" => Some(Type::LONG),
         _ => match name.strip_prefix("atomic_") {
             Some(name) => integer(name).map(|ty| ty.atomic_if(true)),
@@ -145,7 +146,6 @@ fn integer(name: &str) -> Option<Type> {
 fn unsupported(name: &str) -> Option<&'static str> {
     match name {
         "pteval_t" | "parel1_t" => Some("page tables"),
-        "ins_t" => Some("instructions as values"),
         "mtx_t" | "atomic_flag" => Some("C11's locks"),
         "float" | "double" => Some("floating point"),
         "struct" | "union" => Some("structures"),

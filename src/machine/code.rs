@@ -43,6 +43,10 @@ impl Code {
         Ok(Self { pages, starts })
     }
 
+    pub fn addresses(&self) -> std::ops::Range<usize> {
+        self.pages.addresses()
+    }
+
     /// The first instruction of the `index`th kernel, valid until `self` is dropped.
     pub fn entry(&self, index: usize) -> *const u8 {
         self.pages.as_ptr().wrapping_add(self.starts[index])

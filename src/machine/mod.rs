@@ -9,6 +9,7 @@ mod code;
 mod cpus;
 mod emulator;
 mod eviction;
+pub mod faults;
 mod harts;
 mod identity;
 mod isa;
@@ -18,6 +19,7 @@ mod probe;
 mod process;
 mod quota;
 mod sysfs;
+mod tags;
 mod topology;
 mod vector_length;
 
@@ -30,14 +32,15 @@ pub use emulator::emulator;
 pub use eviction::check_flush;
 pub use identity::{cpu_name, host_name, virtualised};
 pub use isa::{
-    Feature, Features, LINE, finish_accesses, flush, line_size, reservation_granule, spin,
-    synchronise_instructions,
+    Feature, Features, LINE, finish_accesses, flush, line_size, publish_code, reservation_granule,
+    spin, synchronise_instructions,
 };
-pub use pages::{Pages, page_size};
+pub use pages::{Pages, Protection, page_size};
 pub use probe::{Attendance, Exchange, attendance, exchange, try_pins};
 #[cfg(unix)]
 pub use process::ignores_hangup;
 pub use process::thread_cpu_time;
 pub use quota::cpu_quota;
+pub use tags::{set_tag, tag};
 pub use topology::{Cpu, Topology};
 pub use vector_length::{offered_vector_length, set_vector_length};

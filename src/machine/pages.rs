@@ -1,6 +1,9 @@
 //! Anonymous memory, straight from the operating system.
 
+use std::ops::Range;
 use std::{io, ptr};
+
+use super::{Feature, Features};
 
 /// Zeroed, page-aligned memory that is unmapped when dropped.
 #[derive(Debug)]
@@ -14,6 +17,15 @@ unsafe impl Send for Pages {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Pages {}
 
+/// What pages have beside being readable and writable.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Protection {
+    Plain,
+    Executable,
+    /// Allocation tags, which only AArch64 Linux has.
+    Tagged,
+}
+
 /// 4, 16 or 64 KiB on the supported systems.
 pub fn page_size() -> usize {
     // SAFETY: sysconf takes no pointer, and every system knows this key.
@@ -23,7 +35,22 @@ pub fn page_size() -> usize {
 impl Pages {
     /// At least `bytes`, readable and writable.
     pub fn zeroed(bytes: usize) -> io::Result<Self> {
-        Self::map(bytes, libc::PROT_READ | libc::PROT_WRITE, 0)
+        Self::protected(bytes, Protection::Plain)
+    }
+
+    pub fn protected(bytes: usize, protection: Protection) -> io::Result<Self> {
+        const PROT_MTE: i32 = 0x20;
+        let more = match protection {
+            Protection::Plain => 0,
+            Protection::Executable => libc::PROT_EXEC,
+            Protection::Tagged if Features::of_host().has(Feature::Mte) => PROT_MTE,
+            Protection::Tagged => return Err(io::ErrorKind::Unsupported.into()),
+        };
+        Self::map(bytes, libc::PROT_READ | libc::PROT_WRITE | more, 0)
+    }
+
+    pub fn addresses(&self) -> Range<usize> {
+        self.start.addr()..self.start.addr() + self.len
     }
 
     pub(super) fn map(bytes: usize, protection: i32, flags: i32) -> io::Result<Self> {

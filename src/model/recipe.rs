@@ -58,13 +58,7 @@ impl Recipe {
 
     /// The program of `threads`, with `x` and the lines of a prefix of `length` accesses.
     pub(super) fn around(&self, threads: Vec<Thread>, length: usize) -> Program {
-        let location = |name, sharing| Location {
-            name,
-            ty: TY,
-            initial: vec![Value::Int(0)],
-            sharing,
-            padded_to: 0,
-        };
+        let location = |name: String, sharing| Location::zeroed(name, TY, sharing);
         let private = (0..length).map(|index| location(format!("p{index}"), Sharing::Private));
         let x = Observable::Memory { location: X, element: 0 };
         let x_is = |value| Proposition::Is(x, Value::Int(value));
@@ -77,8 +71,8 @@ impl Recipe {
             locations: [location("x".into(), Sharing::Shared)].into_iter().chain(private).collect(),
             threads,
             observed: vec![x],
-            filter: None,
             condition: Condition { quantifier: Quantifier::Exists, proposition: lost },
+            ..Program::default()
         }
     }
 

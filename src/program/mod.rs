@@ -13,7 +13,9 @@ pub use op::{Address, Barrier, BinaryOp, LinuxOrdering, Op, Operand, Ordering, R
 pub use renaming::{Rename, Renaming};
 pub use value::{IntType, Value, Width};
 
-use crate::vocabulary::Arch;
+use std::collections::BTreeMap;
+
+use crate::vocabulary::{Arch, TagChecks};
 
 /// An index into [`Program::locations`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,6 +40,14 @@ pub struct Program {
     /// Executions that fail this are not counted. It may name what `observed` does not.
     pub filter: Option<Proposition>,
     pub condition: Condition,
+    /// How accesses are checked, in a test whose memory has allocation tags.
+    pub tag_checks: Option<TagChecks>,
+    /// The name of each tag from 1 on.
+    pub colours: Vec<String>,
+    /// The encoding of each instruction that the test uses as a value, and how it is printed.
+    pub spellings: BTreeMap<u32, String>,
+    /// The encodings that may be stored to a patchable location.
+    pub patches: Vec<u32>,
 }
 
 impl Program {
@@ -50,6 +60,15 @@ impl Program {
             Body::Power(_) => Some(Arch::Power),
             Body::RiscV(_) => Some(Arch::RiscV),
         })
+    }
+
+    /// Whether a thread can fault, or runs code from a location.
+    pub fn takes_exceptions(&self) -> bool {
+        self.tag_checks.is_some()
+            || self.threads.iter().any(|thread| match &thread.body {
+                Body::AArch64(code) => code.iter().any(aarch64::Instruction::takes_exceptions),
+                _ => false,
+            })
     }
 
     /// How a final state reads this part of itself.
@@ -96,9 +115,34 @@ pub struct Location {
     pub sharing: Sharing,
     /// Zeros follow the elements up to this many bytes. No state shows them.
     pub padded_to: usize,
+    pub purpose: Purpose,
+}
+
+/// What a location holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Data,
+    /// The allocation tag of each granule of another location.
+    Tags(LocationId),
+    /// A copy of the instruction at a label, which the test does not overwrite.
+    Instruction,
+    /// An instruction that runs from here. It leads at most `margin` bytes either way.
+    Patchable {
+        margin: usize,
+    },
 }
 
 impl Location {
+    /// A variable that starts at 0.
+    pub fn zeroed(name: impl Into<String>, ty: IntType, sharing: Sharing) -> Self {
+        let (name, initial) = (name.into(), vec![Value::Int(0)]);
+        Self { name, ty, initial, sharing, padded_to: 0, purpose: Purpose::Data }
+    }
+
+    pub fn is_patchable(&self) -> bool {
+        matches!(self.purpose, Purpose::Patchable { .. })
+    }
+
     pub fn bytes(&self) -> usize {
         (self.initial.len() * self.ty.width.bytes()).max(self.padded_to)
     }

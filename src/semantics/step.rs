@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::order::{Pairs, Role};
+use crate::program::aarch64::tags::GRANULE;
 use crate::program::{BinaryOp, IntType, Label, LocationId, Operand, RegisterId, Value, Width};
 
 /// A register, the flags, or a value on its way between two steps.
@@ -206,6 +207,8 @@ pub enum Alignment {
     Natural,
     /// Multiples of the size of all elements, which is a power of two.
     Whole,
+    /// Multiples of the bytes that share a memory tag.
+    Granule,
 }
 
 impl Footprint {
@@ -230,6 +233,7 @@ impl Footprint {
         match self.alignment {
             Alignment::Any => 0,
             Alignment::Natural => self.width as u8,
+            Alignment::Granule => GRANULE.ilog2() as u8,
             Alignment::Whole => self.bytes().trailing_zeros() as u8,
         }
     }

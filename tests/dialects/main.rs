@@ -3,6 +3,7 @@
 mod aarch64_and_riscv;
 #[path = "../common/mod.rs"]
 mod common;
+mod exceptions;
 mod x86_and_power;
 
 use common::Finished;

@@ -3,7 +3,7 @@
 use super::architectures::{NEVER, SOMETIMES, outcomes};
 use super::{states, test};
 use crate::allowed::memory::{Map, Placement};
-use crate::allowed::{Found, Query, can_hang, final_states, operational};
+use crate::allowed::{Found, Query, Refusal, can_hang, final_states, operational};
 use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
 
@@ -69,6 +69,37 @@ fn calls_return_to_their_callers() {
     );
     gives("", "MOV W0,#1; RET; MOV W0,#2", "0:X0=1;");
     gives("0:X1=3", "ADD W0,W0,#2; L: SUBS W1,W1,#1; B.NE .-8; B .+8; MOV W0,#9", "0:X0=6;");
+}
+
+#[test]
+fn labels_are_values() {
+    gives("p=P0:F; 0:X1=p", "LDR X30,[X1]; BLR X30; B E; F: MOV W0,#1; RET; E:", "0:X0=1;");
+    let nested = "BL F; B E; F: STR X30,[SP]; BL G; LDR X30,[SP]; G: ADD W0,W0,#1; RET; E:";
+    gives("int64_t s; 0:SP=s", nested, "0:X0=2;");
+    gives("", "$a/b-c: ADR X0,$a/b-c// no part of it\n; B . 4", "0:X0=label:\"P0:$a/b-c\";");
+    gives("", "L: EOR W1,W1,W2; ADR X0,L; LDR W1,[X0]", "0:X1=instr:\"EOR W1,W1,W2\";");
+    let stray = states("AArch64 t\n{ 0:X0=x }\nP0; BR X0;", MemoryModel::Sc);
+    assert_eq!(stray, Err(Refusal::Stray { thread: 0 }));
+}
+
+#[test]
+fn a_thread_may_call_into_another_and_needs_no_loop_for_it() {
+    let text = "AArch64 t\n{ 0:X1=P1:F; 0:X0=4; 1:X0=6; }\nP0 | P1;
+        BLR X1 | BL F; ADD W0,W0,#100 | B E; | F: LSL W0,W0,#1; | RET; | E:;\nlocations [0:X0; 1:X0]";
+    assert_eq!(states(text, MemoryModel::Wo).unwrap(), ["0:X0=108; 1:X0=12;"]);
+    assert!(!Lowered::of(&test(text).program).codes.iter().any(|code| code.has_loop()));
+}
+
+#[test]
+fn a_branch_to_a_loaded_label_is_a_control_dependency() {
+    let passes = |fence| {
+        outcomes(&format!(
+            "AArch64 t\n{{ p=P1:E; 0:X2=x; 0:X4=p; 0:X3=P1:L; 1:X2=x; 1:X4=p; 0:X1=1; }}\nP0 | P1;
+             STR W1,[X2] | LDR X3,[X4]; STLR X3,[X4] | BR X3; | L: {fence}; | LDR W1,[X2]; | E:;
+             exists 1:X3=label:\"P1:L\" /\\ 1:X1=0"
+        ))
+    };
+    assert_eq!([passes("NOP"), passes("ISB")], [SOMETIMES, NEVER]);
 }
 
 /// Two threads of one line each, on a pair of doublewords that starts as `{0,0}`.

@@ -11,12 +11,17 @@ use crate::program::{IntType, Width};
 /// Register 31, which is the stack pointer where it is a base.
 pub const ZERO: Reg = Reg(31);
 
+pub const ADR: u32 = 0x1000_0000;
+pub const BL: u32 = 0x9400_0000;
+pub const BLR: u32 = 0xD63F_0000;
+pub const BR: u32 = 0xD61F_0000;
 pub const CLREX: u32 = 0xD503_3F5F;
 /// Of `d0`, in place.
 pub const FSQRT: u32 = 0x1E61_C000;
 pub const ISB: u32 = 0xD503_3FDF;
 pub const NOP: u32 = 0xD503_201F;
 pub const RET: u32 = 0xD65F_03C0;
+pub const SVC: u32 = 0xD400_0001;
 
 /// The `op` and `S` bits of an addition or a subtraction.
 #[derive(Debug, Clone, Copy)]

@@ -3,15 +3,21 @@
 //! It never names `x18`, which belongs to the platform, nor the frame pointer or link register.
 
 mod encode;
+mod exception;
+mod indirect;
 mod lift;
 mod native;
 mod neon;
 mod portable;
 mod scalable;
 mod scalable_text;
+mod tags;
 mod vectors;
+mod word;
 
+pub use indirect::MARGIN_WORD;
 pub use scalable_text::scalable_text;
+pub use word::aarch64_word;
 
 use super::backend::{Backend, Bounds, Source};
 use super::code::{Code, Mark};
@@ -19,7 +25,7 @@ use super::plan::{Job, Plan, Pool, Reg, VectorPlan};
 use super::{CompileError, Frame, Gap, Target};
 use crate::program::Width::{W32, W64};
 use crate::program::aarch64::{Condition, Extend, Indexing, Instruction, Size};
-use crate::program::{IntType, Op, Ordering, RegisterId, Width};
+use crate::program::{Op, Ordering, RegisterId, Width};
 use crate::semantics::Footprint;
 use encode::{Encoder, Mode, Sum, Summand, Transfer, ZERO};
 
@@ -94,6 +100,9 @@ impl Encoder<'_> {
         if let Some(index) = index {
             self.sum(Sum::Add, Size::X, ADDRESS, ADDRESS, index);
         }
+        if plan.job.program.tag_checks.is_some() {
+            self.strip_tag(ADDRESS, ADDRESS);
+        }
         if let Some(top_bit) = access.aligned_bits().checked_sub(1) {
             self.bitfield(false, Size::X, VALUE, ADDRESS, 0, top_bit);
             self.branch_on_zero(false, Size::X, VALUE, strayed);
@@ -120,17 +129,11 @@ impl Encoder<'_> {
 
 fn index_of(plan: &Plan, access: &Footprint) -> Option<Summand> {
     let index = access.index?;
-    Some(Summand::Extended(plan.holder(index.operand)?, extension(index.ty), index.shift))
+    Some(Summand::Extended(plan.holder(index.operand)?, Extend::to(index.ty), index.shift))
 }
 
 fn is_scalable(offset: i32, width: Width) -> bool {
     offset % width.bytes() as i32 == 0 && (0..4096).contains(&(offset >> width as u32))
-}
-
-/// The extension that cuts a register to `ty`.
-fn extension(ty: IntType) -> Extend {
-    use Extend::*;
-    [[Uxtb, Uxth, Uxtw, Uxtx], [Sxtb, Sxth, Sxtw, Sxtx]][usize::from(ty.signed)][ty.width as usize]
 }
 
 /// The saved registers two by two, which keeps the stack aligned to 16 bytes.
@@ -146,10 +149,15 @@ impl Backend for AArch64 {
             shared: SHARED,
             caller_saved: match source {
                 Source::Portable(_) => &[4, 5, 6, 7, 8, 9, 10, 11, 12],
-                Source::Native(code) if native::has_casp(code) => {
-                    &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13]
+                Source::Native(code) => {
+                    // `CASP` has x14 and x15 to itself, and the signal handler x12 and x13.
+                    match (native::has_casp(code), code.iter().any(Instruction::takes_exceptions)) {
+                        (false, false) => &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15],
+                        (true, false) => &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13],
+                        (false, true) => &[4, 5, 6, 7, 8, 9, 10, 11, 14, 15],
+                        (true, true) => &[4, 5, 6, 7, 8, 9, 10, 11],
+                    }
                 }
-                Source::Native(_) => &[4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15],
             },
             callee_saved: &[19, 20, 21, 22, 23, 24, 25, 26, 27, 28],
             pinned: None,
@@ -264,6 +272,15 @@ impl Backend for AArch64 {
         strayed: Mark,
     ) {
         Encoder(code).guard_lanes(plan, *instruction, first, allowed, strayed);
+    }
+
+    fn branch_if_among(code: &mut Code, value: Reg, words: &[u32], target: Mark) {
+        let mut a64 = Encoder(code);
+        for word in words {
+            a64.constant(VALUE, (*word).into());
+            a64.sum(Sum::Sub, Size::W, VALUE, VALUE, value.into());
+            a64.branch_on_zero(true, Size::W, VALUE, target);
+        }
     }
 
     fn gap(code: &mut Code, at: i32) {

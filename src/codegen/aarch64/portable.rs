@@ -4,11 +4,12 @@
 //! and seq-cst stores are `STLR`. A read-modify-write is one LSE instruction or an exclusive pair.
 
 use super::encode::{CLREX, Encoder, Sum, Summand, Transfer, ZERO};
-use super::{ADDRESS, VALUE, extension};
+use super::{ADDRESS, VALUE};
 use crate::codegen::plan::{Plan, Reg};
 use crate::machine::Feature;
 use crate::program::aarch64::{
-    Accesses, AtomicOp, Condition, Domain, LogicOp, Order, OrderedLoad, SelectOp, Shift, Size,
+    Accesses, AtomicOp, Condition, Domain, Extend, LogicOp, Order, OrderedLoad, SelectOp, Shift,
+    Size,
 };
 use crate::program::{
     Address, Barrier, BinaryOp, IntType, LinuxOrdering, Op, Operand, Ordering, RegisterId, RmwOp,
@@ -252,7 +253,7 @@ impl Lowering<'_> {
     /// `left` is already extended, if `ty` is narrower than a word.
     fn compare(&mut self, left: Reg, right: Reg, ty: IntType) {
         let narrow = ty.width < Width::W32;
-        let right = if narrow { Summand::Extended(right, extension(ty), 0) } else { right.into() };
+        let right = if narrow { Summand::Extended(right, Extend::to(ty), 0) } else { right.into() };
         self.a64.sum(Sum::Subs, size(ty), ZERO, left, right);
     }
 

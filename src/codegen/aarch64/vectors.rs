@@ -79,6 +79,10 @@ pub fn plan(job: Job, code: &[Instruction]) -> Result<VectorPlan, CompileError> 
         lengths.iter().filter_map(|(it, length)| Some((*it, (*length)?))).collect();
     lengths.iter().try_for_each(|(feature, _)| job.target.require(*feature))?;
 
+    if !lengths.is_empty() && job.program.takes_exceptions() {
+        return Err(CompileError::Malformed("SVE or SME in a test that takes exceptions".into()));
+    }
+
     let vectors = place_vectors(job, code)?;
     let is_taken = |pair: &[u8; 2]| vectors.iter().any(|(_, Reg(number))| pair.contains(number));
     // Entering or leaving streaming mode clears every vector.

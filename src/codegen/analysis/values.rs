@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::codegen::CompileError;
+use crate::program::aarch64::tags;
 use crate::program::{BinaryOp, IntType, Label, LocationId, Program, RegisterId, Value, Width};
 use crate::semantics::{Action, Code, Flow, Footprint, Function, Input, Slot, Step, arithmetic};
 
@@ -66,6 +67,8 @@ impl Known {
     fn judge(self, access: &Footprint, program: &Program) -> Verdict {
         match self {
             Self::Address(id, Some(offset)) => {
+                let offset =
+                    if program.tag_checks.is_some() { tags::split(offset).1 } else { offset };
                 let size = program.locations[id.0].bytes() as i64;
                 let inside = (0..=size - access.bytes()).contains(&offset);
                 let aligned = offset % (1 << access.aligned_bits()) == 0;

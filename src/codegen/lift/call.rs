@@ -29,13 +29,7 @@ impl Call {
         let mut add = |name: &str, width, mut initial: Vec<Value>| {
             initial.resize(initial.len().max(1), ZERO);
             let ty = IntType { width, signed: false };
-            locations.push(Location {
-                name: name.into(),
-                ty,
-                initial,
-                sharing: Sharing::Private,
-                padded_to: 0,
-            });
+            locations.push(Location { initial, ..Location::zeroed(name, ty, Sharing::Private) });
             LocationId(locations.len() - 1)
         };
         let start = |location| Value::Address { location, offset: 0 };

@@ -128,14 +128,7 @@ pub(super) fn read_back(
     kernels: &[Kernel],
     stride: u32,
 ) -> Result<Lowered, LiftError> {
-    let mut lifted = Program {
-        name: program.name.clone(),
-        locations: program.locations.clone(),
-        threads: Vec::new(),
-        observed: program.observed.clone(),
-        filter: program.filter.clone(),
-        condition: program.condition.clone(),
-    };
+    let mut lifted = Program { threads: Vec::new(), ..program.clone() };
     if kernels.iter().any(|kernel| kernel.arch == Arch::RiscV) {
         lifted.locations.iter_mut().for_each(pad_to_words);
     }

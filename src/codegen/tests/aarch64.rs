@@ -85,3 +85,31 @@ fn a_wide_atomic_that_would_trap_is_not_run() {
         assert!(!listing.contains(&mnemonic(access).to_lowercase()), "{listing}");
     }
 }
+
+#[test]
+fn an_instruction_as_a_value_reads_back_as_written() {
+    for (written, listed) in [
+        ("B .-8", "b 0xfffffffffffffff8"),
+        ("B.LT .+16", "b.lt 0x10"),
+        ("TBNZ X7,#40,.+8", "tbnz x7, #0x28, 0x8"),
+        ("BL .+12", "bl 0xc"),
+        ("ADR X29,.+4", "adr x29, 0x4"),
+        ("BLR X3", "blr x3"),
+        ("BR X30", "br x30"),
+        ("RET X2", "ret x2"),
+        ("SVC #0", "svc #0x0"),
+        ("UDF #9", "udf #0x9"),
+        ("IC IVAU,X4", "ic ivau, x4"),
+        ("STR W1,[X2,#4]", "str w1, [x2, #0x4]"),
+        ("STG X1,[X2,#-32]!", "stg x1, [x2, #-0x20]!"),
+        ("STZG X1,[X2],#16", "stzg x1, [x2], #0x10"),
+        ("ST2G X1,[X2]", "st2g x1, [x2]"),
+        ("STZ2G X1,[X2,#4080]", "stz2g x1, [x2, #0xff0]"),
+        ("LDG XZR,[X2]", "ldg xzr, [x2]"),
+        ("LDG XZR,[X2,#16]", "ldg xzr, [x2, #0x10]"),
+    ] {
+        let program = parsed(&format!("AArch64 t\n{{ x=instr:\"{written}\" }}\nP0; NOP;"));
+        let Value::Int(word) = program.locations[0].initial[0] else { panic!() };
+        assert_eq!(listing::disassemble(Arch::AArch64, &(word as u32).to_le_bytes())[0].1, listed);
+    }
+}

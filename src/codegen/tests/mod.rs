@@ -37,13 +37,7 @@ const R1: RegisterId = RegisterId(1);
 
 /// One thread with `registers` registers, and two shared locations, all of type `ty`.
 fn program(ty: IntType, registers: usize, body: Body) -> Program {
-    let location = |name: &str| Location {
-        name: name.into(),
-        ty,
-        initial: vec![Value::Int(0)],
-        sharing: Sharing::Shared,
-        padded_to: 0,
-    };
+    let location = |name: &str| Location::zeroed(name, ty, Sharing::Shared);
     let register = |index| Register {
         name: format!("v{index}"),
         ty,

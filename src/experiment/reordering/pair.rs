@@ -65,13 +65,7 @@ impl Pair {
             access(opposite(self.earlier), X),
         ];
 
-        let location = |name, sharing| Location {
-            name,
-            ty: TY,
-            initial: vec![Value::Int(0)],
-            sharing,
-            padded_to: 0,
-        };
+        let location = |name: String, sharing| Location::zeroed(name, TY, sharing);
         let shared = ["x", "y"].map(|name| location(name.into(), Sharing::Shared));
         let private = (0..PADDING_LINES).map(|line| location(format!("p{line}"), Sharing::Private));
         let observed = [(X, self.earlier), (Y, self.later)].map(|(at, of_p0)| {
@@ -84,8 +78,8 @@ impl Pair {
             locations: shared.into_iter().chain(private).collect(),
             threads: vec![thread(tested), thread(fenced)],
             observed: observed.to_vec(),
-            filter: None,
             condition: Condition { quantifier: Quantifier::Exists, proposition },
+            ..Program::default()
         }
     }
 }

@@ -160,6 +160,7 @@ impl Suite<'_> {
             SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsVectorLength { .. })) => {
                 refuse(skipped(error))
             }
+            error @ SetupError::CannotCatch(_) => refuse(skipped(error)),
             error => refuse((LitmusStatus::Invalid, format!("{}: {error}", described.origin))),
         };
         // Whether a test is sound does not depend on how many CPUs there are.

@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicU32;
 
-use crate::codegen::Layout;
+use crate::codegen::{Layout, MARGIN_WORD};
 use crate::harness::SetupError;
-use crate::machine::{LINE, Pages};
-use crate::program::{Location, LocationId, Program, Sharing, Value, Width};
+use crate::machine::{self, LINE, Pages, Protection};
+use crate::program::aarch64::tags::{self, GRANULE};
+use crate::program::{Location, LocationId, Program, Purpose, Sharing, Value, Width};
 use crate::vocabulary::named_enum;
 
 /// The most trials in a chunk, which is what runs between two rounds of counting.
@@ -45,12 +46,22 @@ pub struct Shape {
     /// Bytes that one trial needs, apart and together.
     spans: [usize; 2],
     private_bytes: usize,
+    protection: Protection,
 }
 
 /// Locations start on the boundary that the back ends assume when they prove an access aligned.
 /// An array starts a cache line, so an offset in a test says where its access crosses one.
 fn alignment(location: &Location) -> usize {
     location.bytes().next_power_of_two().min(LINE)
+}
+
+/// The bytes on each side of a location that belong to it.
+fn margin(location: &Location) -> usize {
+    if let Purpose::Patchable { margin } = location.purpose { margin } else { 0 }
+}
+
+fn room(location: &Location) -> usize {
+    location.bytes() + 2 * margin(location)
 }
 
 impl Shape {
@@ -69,6 +80,11 @@ impl Shape {
         let region = (REACH / 2 / shared.len().next_power_of_two())
             .min(MAX_REGION + SKEW)
             .saturating_sub(SKEW);
+        let protection = match program.tag_checks {
+            Some(_) => Protection::Tagged,
+            None if program.locations.iter().any(Location::is_patchable) => Protection::Executable,
+            None => Protection::Plain,
+        };
         let (mut apart, mut together) = (Vec::new(), Vec::new());
         let (mut shared_bytes, mut packed, mut private_bytes) = (0, 0_usize, 0);
         for (_, location) in numbered() {
@@ -77,17 +93,17 @@ impl Shape {
                 [private_bytes - location.bytes().next_multiple_of(LINE); 2]
             } else {
                 let own = shared_bytes;
-                shared_bytes += region.max(location.bytes().next_multiple_of(LINE)) + SKEW;
+                shared_bytes += region.max(room(location).next_multiple_of(LINE)) + SKEW;
                 let start = packed.next_multiple_of(alignment(location));
                 // A gap, so that a pointer just past one location is not the address of the next.
-                packed = start + location.bytes() + alignment(location);
-                [own, start]
+                packed = start + room(location) + alignment(location);
+                [own, start].map(|start| start + margin(location))
             };
             apart.push(offsets[0] as u32);
             together.push(offsets[1] as u32);
         }
         let align = shared.iter().map(|(_, location)| alignment(location)).max().unwrap_or(1);
-        let widest = shared.iter().map(|(_, location)| location.bytes()).max().unwrap_or(1);
+        let widest = shared.iter().map(|(_, location)| room(location)).max().unwrap_or(1);
         let spans = [widest, packed.max(1)].map(|span| span.next_multiple_of(align));
         if shared_bytes.max(private_bytes) > REACH {
             return Err(SetupError::TooLarge(REACH));
@@ -101,6 +117,7 @@ impl Shape {
             together,
             spans,
             private_bytes,
+            protection,
         })
     }
 
@@ -148,7 +165,7 @@ pub struct Arena<'a> {
 
 impl<'a> Arena<'a> {
     pub fn new(shape: &'a Shape) -> Result<Self, SetupError> {
-        let pages = Pages::zeroed(shape.shared_bytes.max(shape.region))?;
+        let pages = Pages::protected(shape.shared_bytes.max(shape.region), shape.protection)?;
         Ok(Self { shape, pages })
     }
 
@@ -198,6 +215,10 @@ impl View<'_> {
     #[inline(always)]
     pub unsafe fn reset(&self, (id, location): &(LocationId, Location), rows: Range<usize>) {
         assert!(rows.end <= self.rows);
+        if let Purpose::Tags(data) = location.purpose {
+            // SAFETY: as the caller promises.
+            return unsafe { self.reset_tags(data, &location.initial, rows) };
+        }
         let width = location.ty.width;
         let padded = location.initial.iter().chain(std::iter::repeat(&Value::Int(0)));
         for (element, initial) in padded.take(location.bytes() / width.bytes()).enumerate() {
@@ -212,6 +233,48 @@ impl View<'_> {
             // SAFETY: the rows fit in the location's region, and the caller has them to itself.
             unsafe { for_width!(width, scatter(first, self.stride, rows.len(), bits, step)) };
         }
+        if location.is_patchable() {
+            // SAFETY: as the caller promises.
+            unsafe { self.reset_margins(*id, location, rows) };
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::reset`].
+    #[cold]
+    unsafe fn reset_tags(&self, data: LocationId, tags: &[Value], rows: Range<usize>) {
+        for (granule, tag) in tags.iter().enumerate() {
+            let Value::Int(tag) = *tag else { continue };
+            for row in rows.clone() {
+                // SAFETY: a program with tags has a tagged arena, and `data` has this granule in it.
+                unsafe { machine::set_tag(self.address(data, granule * GRANULE, row), tag as u64) };
+            }
+        }
+    }
+
+    /// Fills the margins of an instruction, and brings it and them to every core's instruction fetch.
+    ///
+    /// # Safety
+    /// As for [`Self::reset`].
+    #[cold]
+    unsafe fn reset_margins(&self, id: LocationId, location: &Location, rows: Range<usize>) {
+        const WORD: usize = size_of::<u32>();
+        for row in rows {
+            let start = self.address(id, 0, row).wrapping_sub(margin(location));
+            // SAFETY: the location's room is aligned and in the arena, and the caller has it to itself.
+            let words =
+                unsafe { std::slice::from_raw_parts_mut(start.cast(), room(location) / WORD) };
+            let (before, rest) = words.split_at_mut(margin(location) / WORD);
+            before.fill(MARGIN_WORD);
+            rest[1..].fill(MARGIN_WORD);
+            // SAFETY: as above.
+            let bytes = unsafe { std::slice::from_raw_parts(start, room(location)) };
+            machine::publish_code(bytes).expect("AArch64 needs no system call for this");
+        }
+    }
+
+    pub fn addresses(&self) -> Range<usize> {
+        self.arena.pages.addresses()
     }
 
     /// Copies one element's bits from each row, starting at `first_row`.
@@ -227,6 +290,13 @@ impl View<'_> {
         into: &mut [u64],
     ) {
         assert!(first_row + into.len() <= self.rows && element < location.initial.len());
+        if let Purpose::Tags(data) = location.purpose {
+            for (bits, row) in into.iter_mut().zip(first_row..) {
+                // SAFETY: as in `reset_tags`.
+                *bits = unsafe { machine::tag(self.address(data, element * GRANULE, row)) };
+            }
+            return;
+        }
         let first = self.address(*id, element * location.ty.width.bytes(), first_row);
         // SAFETY: the rows fit in the location's region, and nobody writes them.
         unsafe { for_width!(location.ty.width, gather(first, self.stride, into)) };
@@ -250,6 +320,10 @@ impl View<'_> {
     /// The nearest location of trial `row`, when `bits` points into the arena.
     pub fn pointee(&self, bits: u64, row: usize) -> Option<Value> {
         let distance = bits.wrapping_sub(self.base(row) as u64) as i64;
+        let (tag, distance) = match self.arena.shape.protection {
+            Protection::Tagged => tags::split(distance),
+            Protection::Plain | Protection::Executable => (0, distance),
+        };
         if !(-(SKEW as i64)..self.arena.pages.len() as i64).contains(&distance) {
             return None;
         }
@@ -257,7 +331,10 @@ impl View<'_> {
             let offset = distance - i64::from(self.offsets[id.0]);
             (offset.abs_diff(offset.clamp(0, location.bytes() as i64)), *id, offset)
         });
-        candidates.min().map(|(_, location, offset)| Value::Address { location, offset })
+        candidates.min().map(|(_, location, offset)| Value::Address {
+            location,
+            offset: tags::join(tag, offset),
+        })
     }
 }
 

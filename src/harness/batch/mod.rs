@@ -37,6 +37,7 @@ use super::lines::Lines;
 use super::team::{self, Abandoned, Ending};
 use super::{Budget, Monitor, SetupError, host_target};
 use crate::codegen;
+use crate::machine::faults::Catching;
 use crate::machine::{CpuId, LINE};
 use crate::program::{Program, Value};
 use crate::results::TuningTally;
@@ -53,6 +54,7 @@ pub struct Test {
     kernels: Vec<Kernels>,
     /// Whether it stands for others, which then have no code with gaps.
     is_many: bool,
+    takes_exceptions: bool,
 }
 
 /// What a team counted.
@@ -122,7 +124,15 @@ impl Test {
         let shape = Shape::of(&program)?;
         let all = || std::iter::once(program.clone()).chain(others.clone());
         let (kernels, is_many) = (compile(&shape, false, all)?, others.clone().next().is_some());
-        Ok(Self { programs: vec![program], foldings: Vec::new(), shape, kernels, is_many })
+        let takes_exceptions = check_exceptions(&program)?;
+        Ok(Self {
+            programs: vec![program],
+            foldings: Vec::new(),
+            shape,
+            kernels,
+            is_many,
+            takes_exceptions,
+        })
     }
 
     /// There is at least one folding, and all have the same locations and as many threads.
@@ -130,7 +140,8 @@ impl Test {
         let (foldings, programs): (_, Vec<_>) = foldings.into_iter().unzip();
         let shape = Shape::of(&programs[0])?;
         let kernels = compile(&shape, false, || programs.iter())?;
-        Ok(Self { programs, foldings, shape, kernels, is_many: false })
+        let takes_exceptions = check_exceptions(&programs[0])?;
+        Ok(Self { programs, foldings, shape, kernels, is_many: false, takes_exceptions })
     }
 
     /// Each thread's code, as it runs with the locations apart and no gaps.
@@ -199,6 +210,14 @@ impl Test {
         }
         Ok(counts)
     }
+}
+
+/// Whether `program` takes exceptions, which this system must then be able to catch.
+fn check_exceptions(program: &Program) -> Result<bool, SetupError> {
+    if program.takes_exceptions() {
+        Catching::begin([0..0, 0..0], program.tag_checks).map_err(SetupError::CannotCatch)?;
+    }
+    Ok(program.takes_exceptions())
 }
 
 /// The kernels of `programs` for each arrangement that differs.

@@ -19,6 +19,7 @@ use super::tally::{MAX_STATES, Tally};
 use super::tuning::{Home, LineState, MAX_STRESS, Tuning};
 use crate::codegen::{Frame, Gap};
 use crate::harness::team::{Abandoned, Fault, Member};
+use crate::machine::faults::Catching;
 use crate::machine::{self, LINE};
 use crate::program::Value;
 
@@ -137,6 +138,15 @@ impl<'a, 'team> Worker<'a, 'team> {
             stop: self.member.stop_loops(),
             gaps: [Gap::NONE; Frame::GAP_COUNT],
         };
+        let _catching = (harness.test.takes_exceptions)
+            .then(|| {
+                Catching::begin(
+                    [entry.addresses(), view.addresses()],
+                    harness.test.programs[0].tag_checks,
+                )
+            })
+            .transpose()
+            .map_err(|error| self.member.abandon(Fault::NotStarted(error.to_string())))?;
         for (turn, row) in (0..rows).step_by(tuning.batch as usize).enumerate() {
             frame.trials = (rows - row).min(tuning.batch as usize) as u64;
             frame.shared = view.base(row);

@@ -48,6 +48,13 @@ fn system(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
             }
             name => data::copy(Size::X, thread_pointer(cell, name)?, operand::next(cell, Size::X)?),
         },
+        "ic" => {
+            let operation = cell.cursor.expect_word("an operation, such as `IVAU`")?;
+            if operation.lowercase() != "ivau" {
+                return Err(needs::fault(needs::CACHE_CONTROL, operation));
+            }
+            Instruction::CleanCache { op: CacheOp::Ivau, base: cell.then(operand::pointer)? }
+        }
         "dc" => {
             let operation = cell.cursor.expect_word("an operation, such as `CIVAC`")?;
             let op = match operation.lowercase().as_str() {

@@ -3,15 +3,16 @@
 mod bits;
 mod control;
 mod data;
-mod flow;
 mod memory;
 mod neon;
 mod operand;
 mod pair;
 pub mod scalable;
+mod source;
+mod tags;
 
 use super::needs;
-pub use flow::Source;
+pub use source::{Source, Words, instruction_value};
 
 use super::cursor::Word;
 use super::error::Parsed;
@@ -35,6 +36,7 @@ impl Assembly for AArch64 {
             neon::FAMILIES,
             memory::FAMILIES,
             pair::FAMILIES,
+            tags::FAMILIES,
             data::FAMILIES,
             bits::FAMILIES,
             control::FAMILIES,

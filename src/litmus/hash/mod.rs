@@ -47,6 +47,13 @@ pub fn compute(source: &str) -> Option<String> {
     Some(format!("{:x}", whole.finalize()))
 }
 
+/// How herd7 prints an AArch64 instruction that is a value. Its label, if it has one, is `bytes` away.
+pub fn spell_aarch64(text: &str, bytes: Option<i64>) -> String {
+    let reprinted = table::alone(text, bytes, aarch64::reprint);
+    // Only a hash has this slip.
+    reprinted.map_or_else(|| text.trim().to_owned(), |it| it.replace("ADDR ", "ADR "))
+}
+
 fn digested_metadata(mut metadata: Vec<(String, String)>) -> Option<String> {
     metadata.sort();
     let lines = metadata.iter().rev().map(|(key, value)| (key.to_ascii_lowercase(), value));

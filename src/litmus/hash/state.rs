@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::token;
 use crate::litmus::cursor::Cursor;
 use crate::litmus::initial::sees_register;
+use crate::litmus::{colours, faults, labels};
 
 /// The variants are in herd7's order.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -12,6 +13,7 @@ enum Place<'a> {
     Register(usize, &'a str),
     SymbolicRegister(&'a str),
     Location(&'a str),
+    Tag(&'a str, usize),
     Element(&'a str, i64),
 }
 
@@ -26,11 +28,14 @@ impl<'a> Place<'a> {
             return Some(Self::Register(thread, token(cursor)?.trim_start_matches('%')));
         }
         let is_bracketed = cursor.eat("[");
-        let name = cursor.word()?.text;
-        let place = if cursor.eat("[") {
-            Self::Element(name, cursor.number().ok().filter(|_| cursor.eat("]"))?)
+        let place = if let Some((name, granule)) = colours::read_granule(cursor).ok()? {
+            Self::Tag(name.text, granule)
         } else {
-            Self::Location(name)
+            let name = cursor.word()?.text;
+            match cursor.eat("[") {
+                true => Self::Element(name, cursor.number().ok().filter(|_| cursor.eat("]"))?),
+                false => Self::Location(name),
+            }
         };
         (!is_bracketed || cursor.eat("]")).then_some(place)
     }
@@ -39,6 +44,7 @@ impl<'a> Place<'a> {
         match self {
             Self::Register(thread, name) => format!("{thread}:{name}"),
             Self::SymbolicRegister(name) | Self::Location(name) => (*name).to_owned(),
+            Self::Tag(name, granule) => colours::granule_name(name, *granule),
             Self::Element(name, index) => format!("{name}[{index}]"),
         }
     }
@@ -55,6 +61,8 @@ pub fn initial(cursor: &mut Cursor) -> Option<String> {
         let ty = declared_type(cursor);
         let place = Place::read(cursor)?;
         let value = if cursor.eat("=") { value(cursor)? } else { "0".to_owned() };
+        let is_instruction = value == "NOP" || value.starts_with("instr:");
+        let ty = if is_instruction { "ins_t ".to_owned() } else { ty };
         let declared = ty + &place.print();
         let (place, item) = match place {
             // An array's values do not count.
@@ -98,6 +106,18 @@ fn value(cursor: &mut Cursor) -> Option<String> {
         while token(cursor)? != "}" {}
         return Some(String::new());
     }
+    if let Some(mut inside) = cursor.quoted_after("instr").ok()? {
+        return Some(format!("instr:\"{}\"", inside.take_while(|_| true)));
+    }
+    if cursor.eat_keyword("nop") {
+        return Some("NOP".to_owned());
+    }
+    if let Some((thread, label)) = labels::read(cursor).ok()? {
+        return Some(format!("{thread}:{}", label.text));
+    }
+    if cursor.eat(":") {
+        return Some(format!(":{}", token(cursor)?));
+    }
     let is_wrapped = cursor.eat_keyword("ATOMIC_INIT") && cursor.eat("(");
     cursor.eat("&");
     let value = if cursor.sees_number() {
@@ -106,6 +126,7 @@ fn value(cursor: &mut Cursor) -> Option<String> {
         match Place::read(cursor)? {
             Place::Element(name, 0) => name.to_owned(),
             Place::Element(name, index) => format!("{name}+{index}"),
+            place if cursor.eat(":") => format!("{}:{}", place.print(), token(cursor)?),
             place => place.print(),
         }
     };
@@ -122,6 +143,8 @@ pub fn observed(cursor: &mut Cursor) -> Option<String> {
             in_filter = true;
         } else if ["exists", "forall", "final"].iter().any(|word| cursor.eat_keyword(word)) {
             in_filter = false;
+        } else if let Some(location) = fault(cursor) {
+            places.extend(location.filter(|_| !in_filter));
         } else if !eat_connective(cursor) {
             places.extend(compared(cursor)?.into_iter().filter(|_| !in_filter));
         }
@@ -134,11 +157,19 @@ fn eat_connective(cursor: &mut Cursor) -> bool {
         || ["not", "true", "false"].iter().any(|word| cursor.eat_keyword(word))
 }
 
+/// Reads a fault, if one comes next, and gives the location that it names, if any.
+fn fault<'a>(cursor: &mut Cursor<'a>) -> Option<Option<Place<'a>>> {
+    let address = faults::spelt(cursor).ok()??.address;
+    Some(address.and_then(|mut address| address.word()).map(|name| Place::Location(name.text)))
+}
+
 fn listed<'a>(cursor: &mut Cursor<'a>) -> Option<Vec<Place<'a>>> {
     let mut places = Vec::new();
     cursor.expect("[").ok()?;
     while !cursor.eat("]") {
-        places.push(Place::read(cursor)?);
+        if fault(cursor).is_none() {
+            places.push(Place::read(cursor)?);
+        }
         // A type may follow.
         while !(cursor.eat(";") || cursor.sees("]")) {
             token(cursor)?;

@@ -39,16 +39,28 @@ pub fn columns_sparing(
         Line::Label(name) => Some(format!("{}:", labels[name])),
         Line::Instruction { is_locked, mnemonic, operands } => {
             let mut operands: Vec<Operand> = operands.clone();
-            if let Some([target]) = operands.last_mut().map(Vec::as_mut_slice)
-                && mnemonic != spared
+            if let Some(target) = operands.last_mut().filter(|_| mnemonic != spared)
+                && let Some(renamed) = labels.get(&*target.concat())
             {
-                *target = labels.get(*target).map_or(*target, String::as_str);
+                *target = vec![renamed];
             }
             let prefix = if *is_locked { reprint("lock", &[])? + "; " } else { String::new() };
             Some(prefix + &reprint(mnemonic, &operands)?)
         }
     };
     threads.iter().map(|lines| lines.iter().map(print).collect()).collect()
+}
+
+/// One instruction, with an offset of `bytes` in place of its last operand.
+pub fn alone(text: &str, bytes: Option<i64>, reprint: Reprint) -> Option<String> {
+    let (text, offset) = (format!("{text}\n;"), bytes.unwrap_or(0).to_string());
+    let Line::Instruction { mnemonic, mut operands, .. } = line(&mut Cursor::new(&text))? else {
+        return None;
+    };
+    if bytes.is_some() {
+        *operands.last_mut()? = vec![".", &offset];
+    }
+    reprint(&mnemonic, &operands)
 }
 
 fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Vec<Vec<Line<'a>>>> {
@@ -70,10 +82,10 @@ fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Vec<Vec<Line<'a>>>> {
 }
 
 fn line<'a>(cursor: &mut Cursor<'a>) -> Option<Line<'a>> {
-    let mut word = cursor.word()?;
-    if cursor.eat(":") {
-        return Some(Line::Label(word.text));
+    if let Some(label) = cursor.placed_label() {
+        return Some(Line::Label(label.text));
     }
+    let mut word = cursor.word()?;
     let is_locked = word.lowercase() == "lock";
     if is_locked {
         cursor.eat(";");

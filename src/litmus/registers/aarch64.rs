@@ -20,6 +20,7 @@ pub fn whole_register(word: Word) -> Parsed<Option<(usize, String)>> {
         ("sp" | "wsp", Err(_)) => return Ok(Some((31, "SP".to_owned()))),
         ("wzr" | "xzr", Err(_)) => return Ok(Some((32, "XZR".to_owned()))),
         ("c", Ok(_)) => return Err(needs::fault(needs::MORELLO, word)),
+        ("tfsr_elx", _) => return Ok(Some((40, crate::litmus::faults::DEFERRED_FLAG.to_owned()))),
         _ if name.contains("_el") => return Err(needs::fault(needs::SYSTEM_REGISTERS, word)),
         ("nzcv", _) => "the flags as part of a state; read them with `MRS`",
         ("b" | "h" | "s" | "d" | "q" | "v" | "z", Ok(_)) => "a vector register in this place",

@@ -84,20 +84,28 @@ fn aarch64_beyond_a_user_process_is_skipped() {
     for (instruction, need) in [
         ("MRS X0,@ESR_EL1", "system registers"),
         ("@TLBI VMALLE1", "page tables"),
-        ("@IC IVAU,X0", "self-modifying"),
+        ("IC @IALLU", "cache maintenance"),
         ("DC @IVAC,X0", "cache maintenance"),
-        ("@STG X0,[X1]", "memory tags"),
         ("@PACIA X0,X1", "pointer authentication"),
         ("ADD @C0,C1,#1", "Morello"),
-        ("L: ADR X0,L; @LDR W1,[X0]", "addresses as data"),
-        ("@LDR X0,[X1]; BR X0", "addresses as data"),
-        ("BL L; L: MOV X0,X30; @ADD X0,X0,#4", "addresses as data"),
+        ("L: LDR @W1,L", "addresses as data"),
+        ("ADR X0,L; STR WZR,[X0]; L: @LDR W1,[X0]", "more than arithmetic"),
+        ("ADR X0,L; STR WZR,[X0]; L: @B L", "branches to itself"),
+        ("ADR X0,L; STR WZR,[X0]; L: @MOV W16,#1", "names X16"),
+        ("ADR X0,L; STR WZR,[X0]; L: @NOP; STG X0,[X0]", "in memory with tags"),
+        ("UDF #0; @PTRUE P0.S", "SVE or SME beside faults"),
     ] {
         refused(&code("AArch64", instruction), NeedsMore, need);
     }
-    refused(&(code("AArch64", "BL L; L:") + "exists 0:@X30=0"), NeedsMore, "addresses as data");
+    refused("AArch64 t\n{}\nP0 | @P0.F;", NeedsMore, "a fault handler");
+    refused("AArch64 t\nVariant=mte,@asym\n{}", NeedsMore, "asymmetric");
     refused(
-        "AArch64 t\n@Variant=mixed,VMSA\n{ pteval_t x; }",
+        "AArch64 t\nVariant=async\n{ 0:X0=x:red }\nP0; @LDR W1,[X0]; LDR W2,[X0];\nexists fault(P0)",
+        NeedsMore,
+        "the place of an asynchronous",
+    );
+    refused(
+        "AArch64 t\nVariant=mixed,@VMSA\n{ pteval_t x; }",
         NeedsMore,
         "page tables (`Variant=VMSA`)",
     );
@@ -115,19 +123,47 @@ fn aarch64_operands_without_an_encoding_are_refused() {
         ("ADD W0,W1,@W2,ROR #1", "cannot rotate"),
         ("@B .+8", "out of the thread"),
         ("B @.+2", "multiple of 4"),
+        ("STG @X0,[X1,#8]", "multiple of 16"),
+        ("LDG @X0,[X1],#16", "write its base back"),
+        ("ADR X0,L; @LDR W1,[X0]; L:", "no instruction follows `P0:L`"),
     ] {
         refused(&code("AArch64", instruction), Syntax, words);
     }
     let calls = |count| code("AArch64", &("BL F;".repeat(count) + "@BL F; F: NOP"));
     assert!(parse(&calls(63).replace('@', ""), "t").is_ok());
-    refused(&calls(64), Limit, "64 calls");
+    refused(&calls(64), Limit, "64 return points");
+}
+
+#[test]
+fn aarch64_values_must_mean_something() {
+    let test = |initial: &str, end: &str| format!("AArch64 t\n{{ {initial} }}\nP0; L: NOP;\n{end}");
+    for (initial, end, words) in [
+        ("0:X0=P0:@M", "", "P0 has no label `M`"),
+        ("0:X0=P3:@L", "", "P3 has no label `L`"),
+        ("0:X0=@instr:\"B L\"", "", "not a label"),
+        ("0:X0=instr:@\"NOP", "", "never closed"),
+        ("0:X0=instr:\"NOP @NOP\"", "", "the end of the instruction"),
+        ("tag(@x+16)=:red", "", "outside `x`"),
+        ("tag(@x+4)=:red", "", "multiple of 16"),
+        ("tag(x)=@1", "", "a colour"),
+        ("", "exists fault(P0:@M)", "P0 has no label `M`"),
+        ("", "exists @fault(P1)", "no thread P1"),
+        ("", "exists fault(P0,x,@Tag)", "choose from TagCheck"),
+    ] {
+        refused(&test(initial, end), Syntax, words);
+    }
+    refused(&test("0:X0=@instr:\"MOV X0,#0x10001\"", ""), Unsupported, "one encoding");
+    refused("PPC t\n{ 0:r1=@x:red }", Syntax, "only AArch64 has memory tags");
+    let colours = |count| (0..count).map(|n| format!("p{n}=x:c{n};")).collect::<String>();
+    assert!(parse(&test(&colours(15), ""), "t").is_ok());
+    refused(&test(&(colours(15) + "q=x:@more"), ""), Limit, "16 colours");
 }
 
 #[test]
 fn features_beyond_user_level_are_named() {
     refused("AArch64 t\n{ [@PTE(x)]=(valid:0); }", NeedsMore, "page tables");
-    refused("AArch64 t\n{}\nP0;\nexists @fault(P0,x)", NeedsMore, "faults");
-    refused(&code("AArch64", "@SVC #0"), NeedsMore, "`SVC`");
+    refused("AArch64 t\n{}\nP0;\nexists fault(P0,x,@MMU:Translation)", NeedsMore, "page tables");
+    refused(&code("AArch64", "@ERET"), NeedsMore, "`ERET`");
     refused(&code("X86_64", "@syscall"), Unsupported, "`syscall`");
     refused(&c("@kfree(x);"), Unsupported, "function or macro `kfree`");
     refused(&c("@__int128 r;"), Unsupported, "128-bit");

@@ -5,6 +5,7 @@ mod errors;
 mod files;
 mod frame;
 mod properties;
+mod values;
 
 use super::{Test, parse};
 

@@ -68,17 +68,18 @@ fn cache_type_bytes(shift: u32) -> usize {
     4 << (register >> shift & 0xF)
 }
 
-/// Makes page-aligned `code` visible to the instruction fetch of every core.
+/// Makes `code` visible to the instruction fetch of every core.
 #[cfg(not(target_os = "macos"))]
 pub fn publish_code(code: &[u8]) -> io::Result<()> {
-    for line in code.chunks(cache_type_bytes(16)) {
+    let lines = |bytes: usize| code.iter().step_by(bytes).chain(code.last());
+    for line in lines(cache_type_bytes(16)) {
         // SAFETY: the line is mapped and readable, and keeps its value.
-        unsafe { asm!("dc cvau, {}", in(reg) line.as_ptr(), options(nostack, preserves_flags)) };
+        unsafe { asm!("dc cvau, {}", in(reg) line, options(nostack, preserves_flags)) };
     }
     finish_accesses();
-    for line in code.chunks(cache_type_bytes(0)) {
+    for line in lines(cache_type_bytes(0)) {
         // SAFETY: as above.
-        unsafe { asm!("ic ivau, {}", in(reg) line.as_ptr(), options(nostack, preserves_flags)) };
+        unsafe { asm!("ic ivau, {}", in(reg) line, options(nostack, preserves_flags)) };
     }
     finish_accesses();
     Ok(())

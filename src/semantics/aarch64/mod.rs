@@ -4,10 +4,13 @@
 //! domain orders nothing between cores.
 
 mod bits;
+mod exception;
+mod indirect;
 mod neon;
 mod pair;
 mod sme;
 mod sve;
+mod tags;
 mod vectors;
 
 pub use vectors::lower_thread;
@@ -36,11 +39,15 @@ impl From<Reg> for Input {
 }
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {
-    if let Instruction::Neon(instruction) = instruction {
-        return neon::lower(code, instruction);
-    }
-    if instruction.vector_length().is_some() {
-        return code.outside_model("SVE or SME in code that was read back");
+    match instruction {
+        Instruction::Neon(instruction) => return neon::lower(code, instruction),
+        Instruction::Sve(..) | Instruction::Sme(..) => {
+            return code.outside_model("SVE or SME in code that was read back");
+        }
+        Instruction::Tag(instruction) => return tags::lower(code, instruction),
+        Instruction::Indirect(instruction) => return indirect::lower(code, instruction),
+        Instruction::Exception(instruction) => return exception::lower(code, instruction),
+        _ => {}
     }
     memory(code, instruction);
     pair::lower(code, instruction);

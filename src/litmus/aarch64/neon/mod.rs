@@ -23,6 +23,5 @@ fn instruction(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     };
     let Some(instruction) = instruction else { return Ok(None) };
     instruction.check().map_err(|reason| Fault::syntax(at, reason))?;
-    cell.symbols.vectors.note(cell.thread, at);
     Ok(Some(Instruction::Neon(instruction)))
 }

@@ -6,10 +6,10 @@ mod memory;
 mod register;
 
 use super::Family;
+use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
-use crate::program::Body;
-use crate::program::aarch64::{Condition, Illegal, Instruction, VectorUse};
+use crate::program::aarch64::{Condition, Instruction};
 use crate::program::sve::Length;
 
 pub const FAMILIES: &[Family] = &[instruction];
@@ -21,27 +21,24 @@ const MOST_BITS: usize = 1 << 17;
 pub struct Vectors {
     length: Length,
     scalable: usize,
-    /// The thread and the place of each.
-    places: Vec<(usize, usize)>,
 }
 
 impl Default for Vectors {
     fn default() -> Self {
-        Self { length: Length::SHORTEST, scalable: 0, places: Vec::new() }
+        Self { length: Length::SHORTEST, scalable: 0 }
     }
 }
 
 impl Vectors {
-    /// Takes the length from `Variant=sve:256` or `sme:256` in a header, which is in `text`.
-    pub fn of_header(metadata: &[(String, String)], text: &str) -> Parsed<Self> {
-        let lines = metadata.iter().filter(|(key, _)| key.eq_ignore_ascii_case("variant"));
+    /// Takes the length from `sve:256` or `sme:256` among a header's variants.
+    pub fn of_variants(variants: &[Word]) -> Parsed<Self> {
         let mut named = None;
-        for variant in lines.flat_map(|(_, value)| value.split([',', ' ', '\t'])) {
-            let Some((name, bits)) = variant.split_once(':') else { continue };
+        for variant in variants {
+            let Some((name, bits)) = variant.text.split_once(':') else { continue };
             if !["sve", "sme"].iter().any(|known| known.eq_ignore_ascii_case(name)) {
                 continue;
             }
-            let slip = |message| Fault::syntax(text.find(variant).unwrap_or(0), message);
+            let slip = |message| Fault::syntax(variant.at, message);
             let length = (bits.parse().ok().and_then(Length::of_bits))
                 .ok_or_else(|| slip("a vector length is a multiple of 128 bits, up to 2048"))?;
             if named.replace(length).is_some_and(|other| other != length) {
@@ -49,27 +46,6 @@ impl Vectors {
             }
         }
         Ok(Self { length: named.unwrap_or(Length::SHORTEST), ..Self::default() })
-    }
-
-    pub(super) fn note(&mut self, thread: usize, at: usize) {
-        self.places.push((thread, at));
-    }
-
-    /// Refuses an instruction that would trap where it stands.
-    pub fn check(&self, bodies: &[Body]) -> Parsed<()> {
-        for (thread, body) in bodies.iter().enumerate() {
-            if let Body::AArch64(code) = body
-                && let Err(Illegal { index, reason }) = VectorUse::of(code)
-            {
-                let is_vector = |it: &&Instruction| {
-                    matches!(it, Instruction::Neon(_)) || it.vector_length().is_some()
-                };
-                let mut places = self.places.iter().filter(|(own, _)| *own == thread);
-                let place = places.nth(code[..index].iter().filter(is_vector).count());
-                return Err(Fault::syntax(place.map_or(0, |(_, at)| *at), reason));
-            }
-        }
-        Ok(())
     }
 }
 
@@ -88,7 +64,6 @@ fn instruction(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {
     };
     checked.map_err(|reason| Fault::syntax(at, reason))?;
     let (vectors, most) = (&mut cell.symbols.vectors, MOST_BITS / length.bits());
-    vectors.note(cell.thread, at);
     vectors.scalable += 1;
     if vectors.scalable > most {
         let things = format!("SVE and SME instructions in a test, at {} bits", length.bits());

@@ -1,13 +1,18 @@
 //! AArch64 instructions.
 
+pub mod exception;
+pub mod indirect;
 pub mod neon;
 mod operand;
 pub mod sme;
 pub mod sve;
+pub mod tags;
 mod vector_use;
+mod written;
 
 pub use operand::*;
-pub use vector_use::{Illegal, VectorUse};
+pub use vector_use::VectorUse;
+pub use written::{INSTRUCTION_BYTES, Written};
 
 use super::Ranged;
 use crate::program::{Label, RegisterId, Rename, Renaming, Width};
@@ -234,6 +239,9 @@ pub enum Instruction {
     Neon(neon::Instruction),
     Sve(sve::Length, sve::Instruction),
     Sme(sve::Length, sme::Instruction),
+    Tag(tags::Instruction),
+    Indirect(indirect::Instruction),
+    Exception(exception::Instruction),
     Dmb(Domain, Accesses),
     Dsb(Domain, Accesses),
     Isb,
@@ -257,6 +265,24 @@ pub enum Instruction {
         bit: Ranged<0, 63>,
         target: Label,
     },
+}
+
+impl Instruction {
+    /// The label that it places or may go to.
+    pub fn label(mut self) -> Option<Label> {
+        let named = std::cell::Cell::new(None);
+        let label = &|label| {
+            named.set(Some(label));
+            label
+        };
+        self.rename(&Renaming { register: &|register| register, label });
+        named.get()
+    }
+
+    /// Whether it needs the harness's signal handler, or the registers that the handler uses.
+    pub fn takes_exceptions(&self) -> bool {
+        matches!(self, Self::Exception(_) | Self::Indirect(indirect::Instruction::Fetch(_)))
+    }
 }
 
 impl Rename for Instruction {
@@ -304,6 +330,9 @@ impl Rename for Instruction {
             Self::Neon(instruction) => instruction.rename(to),
             Self::Sve(_, instruction) => instruction.rename(to),
             Self::Sme(_, instruction) => instruction.rename(to),
+            Self::Tag(instruction) => instruction.rename(to),
+            Self::Indirect(instruction) => instruction.rename(to),
+            Self::Exception(instruction) => instruction.rename(to),
             Self::Label(target) | Self::Branch { target, .. } => target.rename(to),
             Self::BranchOnZero { test, target, .. } | Self::BranchOnBit { test, target, .. } => {
                 to.apply([test, target])

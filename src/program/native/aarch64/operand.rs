@@ -1,6 +1,6 @@
 //! The operands and options of AArch64 instructions.
 
-use crate::program::{Ranged, RegisterId, Rename, Renaming, Width};
+use crate::program::{IntType, Ranged, RegisterId, Rename, Renaming, Width};
 
 /// A register where number 31 means `WZR` or `XZR`. Elsewhere a plain [`RegisterId`] stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -40,6 +40,15 @@ pub enum Extend {
     Sxth = 5,
     Sxtw = 6,
     Sxtx = 7,
+}
+
+impl Extend {
+    /// The extension that cuts a register to `ty`.
+    pub fn to(ty: IntType) -> Self {
+        use self::Extend::*;
+        [[Uxtb, Uxth, Uxtw, Uxtx], [Sxtb, Sxth, Sxtw, Sxtx]][usize::from(ty.signed)]
+            [ty.width as usize]
+    }
 }
 
 /// The discriminant is the `shift` field.
@@ -162,6 +171,8 @@ pub enum Comparand {
 /// The `DC` operations that keep data and need no privilege. The discriminant is `CRm`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum CacheOp {
+    /// `IC IVAU`.
+    Ivau = 5,
     Cvac = 10,
     Cvau = 11,
     Civac = 14,

@@ -1,12 +1,10 @@
 //! Whether a thread's vector instructions are legal where they stand, and what they need.
 
-use std::cell::Cell;
-
 use rustc_hash::FxHashMap;
 
 use super::sve::{self, Length, Predicated};
 use super::{Instruction, sme};
-use crate::program::{Label, Rename, Renaming};
+use crate::program::Label;
 
 /// The extensions that a thread uses, each with its vector length.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -67,16 +65,6 @@ impl Modes {
     }
 }
 
-fn label_named(mut instruction: Instruction) -> Option<Label> {
-    let named = Cell::new(None);
-    let label = &|label| {
-        named.set(Some(label));
-        label
-    };
-    instruction.rename(&Renaming { register: &|register| register, label });
-    named.get()
-}
-
 /// The modes in which each instruction may be reached.
 fn modes(code: &[Instruction]) -> Vec<Modes> {
     let mut at_labels: FxHashMap<Label, Modes> = FxHashMap::default();
@@ -85,7 +73,7 @@ fn modes(code: &[Instruction]) -> Vec<Modes> {
         all.clear();
         let mut current = Modes::START;
         for &instruction in code {
-            if let Some(label) = label_named(instruction) {
+            if let Some(label) = instruction.label() {
                 let known = at_labels.entry(label).or_default();
                 unsettled |= *known != known.join(current);
                 *known = known.join(current);
