@@ -8,6 +8,10 @@
 //! one exception is RISC-V's atomic update of a byte or a halfword, which writes the rest of its
 //! aligned word back unchanged.
 //!
+//! A program that takes exceptions is called only under [`crate::machine::faults::Catching`]. With
+//! memory tags its locations are in tagged pages. A patchable location is in executable ones, between
+//! margins of [`MARGIN_WORD`](super::MARGIN_WORD).
+//!
 //! The caller aligns each location, in every trial, to its size rounded up to a power of two, or to
 //! 64 bytes if that is less.
 

@@ -45,8 +45,7 @@ pub enum Fault {
     #[error("thread {0} was still in a loop after 2 seconds")]
     Looping(usize),
     #[error(
-        "thread {0} reached for memory outside the test's locations, made an unaligned atomic \
-         access, branched to no label, or stored to code what is no instruction of the test"
+        "thread {0} reached for memory outside the test's locations, or made an unaligned atomic access"
     )]
     Strayed(usize),
     #[error("thread {0} could not set the test's vector length")]

@@ -16,6 +16,7 @@ use crate::harness::batch::{self, Counts, Fixed, Hunt, LineState};
 use crate::harness::{Budget, Fault, Monitor, SetupError, host_target};
 use crate::litmus::{self, Test};
 use crate::machine::{Assignment, check_flush};
+use crate::program::{Location, Purpose};
 use crate::results::{LitmusResult, LitmusStatus, LitmusVerdict, Seating};
 
 /// What is kept of a test for as long as it may be visited again. It holds no code.
@@ -241,7 +242,8 @@ impl Suite<'_> {
 
         let counts = &entry.counts;
         let fault = counts.ending.fault.as_ref().filter(|fault| **fault != Fault::Interrupted);
-        let reason = fault.map(Fault::to_string).or(failure.map(|error| error.to_string()));
+        let reason =
+            fault.map(|fault| why_stopped(fault, test)).or(failure.map(|error| error.to_string()));
         let assigned = |assignment| Seating {
             folded: foldings.is_some(),
             ..seating(assignment, &counts.ending)
@@ -317,6 +319,18 @@ fn study(
     };
     let foldings = cores.map(fold).transpose()?;
     Ok(Arc::new(Subject { test, target, foldings }))
+}
+
+fn why_stopped(fault: &Fault, test: &Test) -> String {
+    let is_label = |it: &Location| it.purpose == Purpose::Instruction || it.is_patchable();
+    match fault {
+        Fault::Strayed(_) if test.program.locations.iter().any(is_label) => {
+            format!(
+                "{fault}, branched to no label, or stored to code what the test has no instruction for"
+            )
+        }
+        _ => fault.to_string(),
+    }
 }
 
 fn skipped(reason: impl ToString) -> Refusal {
