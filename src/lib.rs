@@ -27,6 +27,7 @@ mod folding;
 mod generate;
 #[allow(unsafe_code)]
 mod harness;
+mod lift;
 mod litmus;
 #[allow(unsafe_code)]
 mod machine;

@@ -12,7 +12,7 @@ use super::target::TargetFlags;
 use super::{Status, terminal};
 use crate::allowed::{Query, State, final_states, under_architecture};
 use crate::codegen::Target;
-use crate::codegen::machine_code;
+use crate::lift::machine_code;
 use crate::litmus::{self, Source, Test};
 use crate::machine::Features;
 use crate::program::Program;

@@ -61,22 +61,22 @@ pub struct Gap {
 
 impl Gap {
     pub const NONE: Self = Self { idle: 0, roots: 0, radicand: RADICAND };
-    pub(super) const IDLE: i32 = 0;
-    pub(super) const ROOTS: i32 = 8;
-    pub(super) const RADICAND: i32 = 16;
+    pub const IDLE: i32 = 0;
+    pub const ROOTS: i32 = 8;
+    pub const RADICAND: i32 = 16;
 }
 
 /// Where each field is, for the back ends.
 impl Frame {
     pub const GAP_COUNT: usize = 8;
-    pub(super) const TRIALS: i32 = 0;
-    pub(super) const SHARED: i32 = 8;
-    pub(super) const TRIAL_STRIDE: i32 = 16;
-    pub(super) const PRIVATE: i32 = 24;
-    pub(super) const OUTPUT: i32 = 32;
-    pub(super) const PAUSE: i32 = 40;
-    pub(super) const STOP: i32 = 48;
-    pub(super) const GAPS: i32 = 56;
+    pub const TRIALS: i32 = 0;
+    pub const SHARED: i32 = 8;
+    pub const TRIAL_STRIDE: i32 = 16;
+    pub const PRIVATE: i32 = 24;
+    pub const OUTPUT: i32 = 32;
+    pub const PAUSE: i32 = 40;
+    pub const STOP: i32 = 48;
+    pub const GAPS: i32 = 56;
 }
 
 // A 32-bit host lists the code of 64-bit targets and never runs it.

@@ -1,14 +1,13 @@
 //! IR to machine code. Every back end builds on every host.
 //!
 //! A thread is analysed ([`analysis`]), given registers ([`plan`]) and written out inside its
-//! trial loop ([`backend`]), by the folder of its architecture. [`lift`] reads the bytes back.
+//! trial loop ([`backend`]), by the folder of its architecture.
 
 mod aarch64;
 mod analysis;
 mod backend;
 mod code;
 mod frame;
-mod lift;
 mod listing;
 mod plan;
 mod power;
@@ -20,10 +19,7 @@ mod tests;
 
 pub use aarch64::{MARGIN_WORD, aarch64_word};
 pub use frame::{Frame, Gap, Halt, Layout};
-#[cfg(test)]
-pub use lift::lift;
-pub use lift::{LiftError, machine_code};
-pub use listing::listing;
+pub use listing::{disassemble, listing};
 pub use x86::check_host;
 
 use crate::machine::{Feature, Features};
@@ -66,6 +62,10 @@ pub struct Kernel {
 }
 
 impl Kernel {
+    pub fn arch(&self) -> Arch {
+        self.arch
+    }
+
     /// The code, whose entry point is its first byte.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes

@@ -10,7 +10,8 @@ use super::schedule::{Piece, Schedule};
 use super::switches::Outline;
 use super::{Folded, NoFolding};
 use crate::allowed::{Query, Refusal, State, can_hang, under_architecture};
-use crate::codegen::{Layout, LiftError, Target, compile, machine_code};
+use crate::codegen::{Layout, Target, compile};
+use crate::lift::{LiftError, machine_code};
 use crate::program::Program;
 
 /// These bound the work where there is no deadline.

@@ -5,7 +5,6 @@
 mod encode;
 mod exception;
 mod indirect;
-mod lift;
 mod native;
 mod neon;
 mod portable;

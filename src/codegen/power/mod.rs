@@ -5,7 +5,6 @@
 //! The count register counts trials.
 
 mod encode;
-mod lift;
 mod native;
 mod portable;
 

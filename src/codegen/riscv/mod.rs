@@ -4,7 +4,6 @@
 //! stack pointer, so a kernel that saves registers moves it first.
 
 mod encode;
-mod lift;
 mod native;
 mod portable;
 

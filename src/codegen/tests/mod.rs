@@ -16,6 +16,7 @@ use std::collections::BTreeSet;
 
 use super::*;
 use crate::allowed::{self, Query, Refusal, State};
+use crate::lift::{self, LiftError, lift};
 use crate::litmus::Test;
 use crate::litmus::corpus::{load, root as corpus_root, tests as corpus};
 use crate::program::{

@@ -2,7 +2,6 @@
 
 mod encode;
 mod host;
-mod lift;
 mod native;
 mod portable;
 

@@ -6,7 +6,8 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use crate::allowed::{Found, Query, Refusal, State, under_architecture, under_paper};
-use crate::codegen::{LiftError, Target, machine_code};
+use crate::codegen::Target;
+use crate::lift::{LiftError, machine_code};
 use crate::program::Program;
 use crate::results::Authority;
 use crate::vocabulary::MemoryModel;

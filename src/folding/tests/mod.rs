@@ -8,7 +8,7 @@ use super::schedule::Schedule;
 use super::switches::Outline;
 use super::*;
 use crate::allowed::under_architecture;
-use crate::codegen::machine_code;
+use crate::lift::machine_code;
 use crate::litmus::{Test, corpus};
 use crate::machine::Features;
 use crate::vocabulary::Arch;

@@ -1,10 +1,11 @@
 //! The instructions of a POWER kernel that no test can write.
 
-use super::Power;
-use crate::codegen::lift::{Lift, Lifter, split};
+use super::{Lift, Lifter, split};
 use crate::program::power::Instruction;
 use crate::semantics::power::FIELD_ZERO;
 use crate::semantics::{self, Builder};
+
+pub struct Power;
 
 impl Lift for Power {
     type Native = Instruction;

@@ -1,9 +1,10 @@
 //! The instructions of a RISC-V kernel that no test can write.
 
-use super::RiscV;
-use crate::codegen::lift::{Lift, Lifter, split};
+use super::{Lift, Lifter, split};
 use crate::program::riscv::Instruction;
 use crate::semantics::{self, Builder};
+
+pub struct RiscV;
 
 impl Lift for RiscV {
     type Native = Instruction;

@@ -1,9 +1,10 @@
 //! The instructions of an AArch64 kernel that no test can write.
 
-use super::AArch64;
-use crate::codegen::lift::{Lift, Lifter};
+use super::{Lift, Lifter};
 use crate::program::aarch64::Instruction;
 use crate::semantics::{self, Builder};
+
+pub struct AArch64;
 
 impl Lift for AArch64 {
     type Native = Instruction;

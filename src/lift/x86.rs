@@ -1,7 +1,6 @@
 //! The instructions of an x86-64 kernel that no test can write.
 
-use super::X86;
-use crate::codegen::lift::{Lift, Lifter, split};
+use super::{Lift, Lifter, split};
 use crate::litmus::parse_integer;
 use crate::program::x86::Instruction;
 use crate::program::{IntType, Width};
@@ -11,6 +10,8 @@ use crate::semantics::{self, Builder, Flags, unsigned};
 const CARRY: i64 = 1 << 8;
 const ZERO: i64 = 1 << 14;
 const SIGN: i64 = 1 << 15;
+
+pub struct X86;
 
 impl Lift for X86 {
     type Native = Instruction;

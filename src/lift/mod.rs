@@ -1,21 +1,24 @@
 //! Kernels read back from their bytes into steps, so that a memory model can judge what runs.
 //!
 //! A disassembler's text goes through the `.litmus` readers and then [`crate::semantics`]. Only
-//! what no test can write has steps of its own, in each architecture's `lift.rs`.
+//! what no test can write has steps of its own, in each architecture's file here.
 
+mod aarch64;
 mod call;
+mod power;
+mod riscv;
+mod x86;
 
-use super::aarch64::AArch64;
-use super::listing::disassemble;
-use super::power::Power;
-use super::riscv::RiscV;
-use super::x86::X86;
-use super::{CompileError, Kernel, Layout, Target, compile};
+use crate::codegen::{CompileError, Kernel, Layout, Target, compile, disassemble};
 use crate::litmus::{Reader, Spelt, parse_integer};
 use crate::program::{Body, Label, Location, Program, RegisterId, Thread, Value, Width};
 use crate::semantics::{Builder, Code, Input, Lowered, Order, ZERO};
 use crate::vocabulary::Arch;
+use aarch64::AArch64;
 use call::Call;
+use power::Power;
+use riscv::RiscV;
+use x86::X86;
 
 /// Past every offset, which is what the other labels are.
 const RETURNED: Label = Label(usize::MAX);
@@ -122,20 +125,20 @@ pub fn lift(program: &Program, target: Target) -> Result<Lowered, LiftError> {
 
 /// One call of each kernel, for `layout.output_rows` trials that lie `stride` bytes apart.
 /// `layout.outputs` names the register of `program` that shows each word of a thread's output.
-pub(super) fn read_back(
+pub fn read_back(
     program: &Program,
     layout: &Layout,
     kernels: &[Kernel],
     stride: u32,
 ) -> Result<Lowered, LiftError> {
     let mut lifted = Program { threads: Vec::new(), ..program.clone() };
-    if kernels.iter().any(|kernel| kernel.arch == Arch::RiscV) {
+    if kernels.iter().any(|kernel| kernel.arch() == Arch::RiscV) {
         lifted.locations.iter_mut().for_each(pad_to_words);
     }
     let call = Call::add_to(&mut lifted.locations, layout, stride);
     let mut codes = Vec::new();
     for (index, kernel) in kernels.iter().enumerate() {
-        let read = match kernel.arch {
+        let read = match kernel.arch() {
             Arch::X86_64 => thread::<X86>,
             Arch::AArch64 => thread::<AArch64>,
             Arch::Power => thread::<Power>,
@@ -172,7 +175,7 @@ fn thread<L: Lift>(
     let mut named = |name: &str| lifter.reader.register(name).ok_or_else(|| name.to_owned());
     let (argument, result, stack) = (named(L::ARGUMENT)?, named(L::RESULT)?, named(L::STACK)?);
     let mut at = 0;
-    for (length, text) in disassemble(kernel.arch, &kernel.bytes) {
+    for (length, text) in disassemble(kernel.arch(), kernel.bytes()) {
         lifter.add(move |code| code.label(Label(at)));
         L::lift(&mut lifter, &text).ok_or(text)?;
         at += length;
