@@ -5,7 +5,7 @@
 use maud::{Markup, html};
 
 use super::marks::{Mark, describe, describe_row};
-use super::sections::{self, checks, litmus, rates, reordering};
+use super::sections::{self, checks, litmus, reordering, verdict};
 use super::{Report, block, escape};
 use crate::figures::{self, estimate, interval, rate};
 use crate::results::{
@@ -156,7 +156,7 @@ fn run_suite(run: &Run) -> Suite {
 }
 
 fn row_case(record: &Record, row: &Row) -> Case {
-    let verdict = rates::verdict(record, row);
+    let verdict = verdict::verdict(record, row);
     let disturbed = row.control.is_some_and(|it| it.outcome == ControlOutcome::Disturbed);
     let unscaled = !row.ordering.is_correct() && record.missed_fit(row);
     let unjudged = (disturbed || unscaled || row.is_unjudged_offer() || row.trials == 0)

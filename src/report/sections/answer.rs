@@ -1,7 +1,7 @@
 //! What a run found, in three sentences: what the machine reorders, what it loses when those
 //! swaps are on offer, and what ordinary code loses. A part that was not measured is left out.
 
-use super::{offered, rates, reordering};
+use super::{offered, rates, reordering, verdict};
 use crate::figures::{counted, rate};
 use crate::report::marks::{Mark, Sweep, describe, marked};
 use crate::results::{OfferOutcome, Record, Row, Run, Setting, Verdict};
@@ -132,7 +132,7 @@ fn ordinary_code(run: &Run, lead: Option<&Row>) -> Option<String> {
         return Some(format!("{subject} cannot be compared with SC, because the fit missed."));
     }
     let sc = offered::predicted(record, row, MemoryModel::Sc)?;
-    let verdict = rates::verdict(record, row);
+    let verdict = verdict::verdict(record, row);
     let judgement = match row.comparison.as_ref().map(|it| (it.verdict, &it.agrees_with)) {
         Some((Verdict::Agrees, models)) if models.contains(&MemoryModel::Sc) => {
             format!(": to within noise, it loses no more than SC says ({sc})")

@@ -1,6 +1,6 @@
 //! The short table of a run that left the choice of schedules to racemeter.
 
-use super::{answer, offered, rates};
+use super::{answer, offered, rates, verdict};
 use crate::figures::rate;
 use crate::report::block::Block;
 use crate::report::grid::{Grid, left, right};
@@ -41,7 +41,7 @@ fn calibrated(run: &Run) -> Vec<Block> {
             marked(&sweep.title(&row.setting), &Mark::of_row(record, row)),
             row.ordering.to_string(),
             rate(row.rate),
-            rates::verdict(record, row),
+            verdict::verdict(record, row),
         ]);
     }
     vec![Block::heading("Calibrated schedule, with offsets fitted to fenced"), Block::Table(grid)]

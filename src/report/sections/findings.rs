@@ -1,6 +1,6 @@
 //! What a run of increments found, and which checks were made, in a few sentences.
 
-use super::{answer, checks, litmus, rates};
+use super::{answer, checks, litmus, rates, verdict};
 use crate::figures::{and_list, counted, percent, rounded};
 use crate::report::Report;
 use crate::report::marks::{Mark, marked};
@@ -62,7 +62,7 @@ fn against_models(record: &Record, row: &Row) -> String {
         let ratio = rounded(comparison.area_ratio.value);
         format!(" Its window had {ratio} times the area of fully fenced code's.")
     });
-    format!("{models}.{window} Against the models: {}.", rates::verdict(record, row))
+    format!("{models}.{window} Against the models: {}.", verdict::verdict(record, row))
 }
 
 fn other_verdicts(rows: &[(&Record, &Row)]) -> String {

@@ -12,12 +12,13 @@ pub mod relaxations;
 pub mod reordering;
 mod sketch;
 pub mod survey;
+pub mod verdict;
 pub mod window;
 
 use super::block::Block;
 use super::marks::{Mark, Sweep};
-use crate::figures::{and_list, counted};
-use crate::results::{Record, Run, Seating, Setting};
+use crate::figures::{and_list, counted, rounded};
+use crate::results::{Record, Row, Run, Seating, Setting};
 
 pub fn title(run: &Run) -> String {
     format!("racemeter {} on {}", run.command(), run.name)
@@ -104,6 +105,15 @@ impl Place<'_> {
         }
         blocks.extend(marks_alert(&point_marks(self.record, self.point, Some(self.seating))));
         blocks
+    }
+
+    fn conditions(&self, rows: &[&Row]) -> String {
+        let programs = rows.iter().map(|row| row.programs).min().unwrap_or(0);
+        let mut parts = vec![self.cpus(), counted(programs, "program")];
+        parts.extend(rows[0].step_ns.map(|step| format!("a step of {} ns", rounded(step))));
+        let latency = rows.iter().find_map(|row| row.offer).map(|offer| offer.latency_ns);
+        parts.extend(latency.map(|latency| format!("a latency of {} ns", rounded(latency))));
+        parts.join(", ")
     }
 
     fn cpus(&self) -> String {

@@ -1,6 +1,7 @@
 //! Offered rows: whether the hardware, given a model's swaps to take, loses as that model does.
 
-use super::{Place, rates};
+use super::Place;
+use super::verdict::{target, verdict};
 use crate::figures::{self, compact, count, interval, rate, rounded};
 use crate::report::block::Block;
 use crate::report::grid::{Grid, left, right};
@@ -35,23 +36,6 @@ pub fn predicted(record: &Record, row: &Row, model: MemoryModel) -> Option<Strin
         true => figures::predicted_safe(prediction),
         false => figures::predicted(prediction),
     })
-}
-
-/// The model whose value a row is judged against.
-pub fn target(row: &Row) -> Option<MemoryModel> {
-    if row.is_held() { Some(MemoryModel::Sc) } else { row.model }
-}
-
-pub fn verdict(record: &Record, row: &Row, offer: &Offer) -> String {
-    let model = target(row).map_or("the model".into(), MemoryModel::label);
-    match offer.outcome {
-        OfferOutcome::Reproduced => format!("reproduces {model}"),
-        OfferOutcome::Differs => format!("differs from {model}"),
-        OfferOutcome::TooNoisy => "too noisy to tell".into(),
-        OfferOutcome::ChainTooLong => "no verdict: chain too long".into(),
-        OfferOutcome::ReferenceMissed => "no verdict: the reference missed".into(),
-        OfferOutcome::Withheld => rates::withheld(record).into(),
-    }
 }
 
 /// Short enough for four to a line.
@@ -121,7 +105,7 @@ pub fn details(record: &Record, rows: &[&Row]) -> Vec<Block> {
         let figures =
             if row.trials > 0 { [rate(value), interval(ci95)] } else { Default::default() };
         let expected = row.offer.and(target(row)).and_then(|model| predicted(record, row, model));
-        let judgement = [expected.unwrap_or_default(), rates::verdict(record, row)];
+        let judgement = [expected.unwrap_or_default(), verdict(record, row)];
         rates.push(names.iter().cloned().chain(figures).chain(judgement));
         counts.push(names.into_iter().chain([
             compact(row.trials as f64),
@@ -150,7 +134,7 @@ pub fn summary(run: &Run) -> Vec<Block> {
         let reach = reaches.flat_map(|row| row.ci95.map(|end| (end - row.rate).abs()));
         let intervals = (reach.reduce(f64::max))
             .map_or(String::new(), |reach| format!(" The 95% intervals reach ±{}.", rate(reach)));
-        let conditions = rates::conditions(&place, &rows);
+        let conditions = place.conditions(&rows);
         blocks.push(Block::Text(format!("Ran with {}, {conditions}.{intervals}", sweep.shared())));
     }
     blocks.extend(explanations(&rows.iter().map(|(_, row)| *row).collect::<Vec<_>>()));

@@ -1,7 +1,7 @@
 //! The table that a report opens with: a machine to a row.
 
 use super::litmus::{self, Kind};
-use super::{answer, checks, findings, offered, rates, reordering};
+use super::{answer, checks, findings, offered, reordering, verdict};
 use crate::figures::{and_list, count, counted, rate, rounded};
 use crate::report::Report;
 use crate::report::grid::{Grid, left};
@@ -207,7 +207,7 @@ fn losses(run: &Run) -> Vec<Statement> {
 
 fn loss(record: &Record, row: &Row) -> Statement {
     let model = match row.schedule {
-        Schedule::Offered | Schedule::Paced => offered::target(row),
+        Schedule::Offered | Schedule::Paced => verdict::target(row),
         Schedule::Calibrated => (!record.missed_fit(row)).then_some(MemoryModel::Sc),
         Schedule::Free => None,
     };
@@ -223,7 +223,7 @@ fn loss(record: &Record, row: &Row) -> Statement {
     };
     let verdict = match row.schedule {
         Schedule::Free => "not comparable with the models".into(),
-        _ => rates::verdict(record, row),
+        _ => verdict::verdict(record, row),
     };
     let predicted = predicted.unwrap_or_default();
     let text = format!("{} {code}: {predicted}{measured}, {verdict}", row.schedule);

@@ -1,14 +1,12 @@
 //! Lost increments: the experiments, their control, the free rates, and the points left out.
 
+use super::verdict::verdict;
 use super::{Place, offered, reordering};
-use crate::figures::{self, and_list, compact, count, interval, rate, rounded, signed};
+use crate::figures::{self, and_list, compact, interval, rate, rounded, signed};
 use crate::report::block::Block;
 use crate::report::grid::{Grid, left, right};
 use crate::report::marks::{Mark, Sweep, marked};
-use crate::results::{
-    Comparison, ControlOutcome, PredictedContrast, Prediction, Record, Row, Run, SkippedPoint,
-    Verdict, groups,
-};
+use crate::results::{Comparison, Prediction, Record, Row, Run, SkippedPoint, groups};
 use crate::vocabulary::{Schedule, Variant};
 
 pub const WHAT_IS_MEASURED: &str = "Threads each add 1 to a shared x, by a load and then a store. \
@@ -99,7 +97,7 @@ fn schedule_section(run: &Run, rows: &[(&Record, &Row)], stated: &mut String) ->
             Schedule::Free => vec![free(&rows, &predictions)],
         });
         let settings = if points.len() > 1 { String::new() } else { format!("{shared}, ") };
-        blocks.push(Block::Text(format!("Ran with {settings}{}.", conditions(&place, &rows))));
+        blocks.push(Block::Text(format!("Ran with {settings}{}.", place.conditions(&rows))));
     }
     blocks
 }
@@ -124,15 +122,6 @@ pub fn findings_of_calibrated<'a>(run: &Run<'a>) -> Vec<(&'a Record, &'a Row)> {
     rows.sort_by_key(|(_, row)| (row.point, row.ordering));
     rows.dedup_by_key(|(_, row)| row.point);
     rows
-}
-
-pub(super) fn conditions(place: &Place, rows: &[&Row]) -> String {
-    let programs = rows.iter().map(|row| row.programs).min().unwrap_or(0);
-    let mut parts = vec![place.cpus(), figures::counted(programs, "program")];
-    parts.extend(rows[0].step_ns.map(|step| format!("a step of {} ns", rounded(step))));
-    let latency = rows.iter().find_map(|row| row.offer).map(|offer| offer.latency_ns);
-    parts.extend(latency.map(|latency| format!("a latency of {} ns", rounded(latency))));
-    parts.join(", ")
 }
 
 fn measured(name: String, row: &Row) -> Vec<String> {
@@ -202,65 +191,6 @@ pub fn verdicts_by_machine(runs: &[Run]) -> Option<Grid> {
         ]);
     }
     (!grid.rows.is_empty()).then(|| grid.without_empty_columns())
-}
-
-/// What a row says, in plain words.
-pub fn verdict(record: &Record, row: &Row) -> String {
-    if let Some(control) = row.control {
-        return control_outcome(control.outcome).into();
-    }
-    match &row.comparison {
-        _ if row.failure().is_some() => format!("FAILED: lost {}", count(row.lost)),
-        _ if row.trials == 0 => "nothing was measured".into(),
-        _ if row.ordering.is_correct() => "lost nothing, as it must".into(),
-        _ if row.fitted => "the offsets are fitted to it, so no finding".into(),
-        None => match &row.offer {
-            Some(offer) => offered::verdict(record, row, offer),
-            None if record.missed_fit(row) => "the fit missed, so no finding".into(),
-            None => "not compared with the models".into(),
-        },
-        Some(comparison) => match comparison.verdict {
-            Verdict::Agrees => {
-                let models = comparison.agrees_with.iter().map(|model| model.label());
-                format!("agrees with {}", and_list(models))
-            }
-            Verdict::NoModel => format!("agrees with no model{}", disagreement(comparison)),
-            Verdict::TooNoisy => "too noisy to tell the models apart".into(),
-            Verdict::Withheld => withheld(record).into(),
-        },
-    }
-}
-
-pub fn withheld(record: &Record) -> &'static str {
-    if record.machine.emulated {
-        "no verdict under emulation"
-    } else {
-        "no verdict; a warning says why"
-    }
-}
-
-fn disagreement(comparison: &Comparison) -> &'static str {
-    let Comparison { area_ratio, difference, predicted, .. } = comparison;
-    let all = |holds: &dyn Fn(&PredictedContrast) -> bool| predicted.iter().all(holds);
-    if all(&|model| area_ratio.ci95[1] < model.area_ratio) {
-        " (window too narrow)"
-    } else if all(&|model| area_ratio.ci95[0] > model.area_ratio) {
-        " (window too wide)"
-    } else if all(&|model| difference.ci95[1] < model.difference) {
-        " (loses too little)"
-    } else if all(&|model| difference.ci95[0] > model.difference) {
-        " (loses too much)"
-    } else {
-        ""
-    }
-}
-
-fn control_outcome(outcome: ControlOutcome) -> &'static str {
-    match outcome {
-        ControlOutcome::Passed => "passed",
-        ControlOutcome::Failed => "FAILED",
-        ControlOutcome::Disturbed => "machine too disturbed to judge",
-    }
 }
 
 fn control(record: &Record, rows: &[&Row]) -> Block {
