@@ -96,22 +96,6 @@ impl Ending {
     }
 }
 
-/// Whether the code ends here.
-pub fn starts_here(cursor: &mut Cursor) -> bool {
-    const WORDS: [&str; 8] =
-        ["exists", "forall", "not", "final", "locations", "filter", "scopes", "regions"];
-    cursor.rest().is_empty()
-        || cursor.sees("~")
-        || cursor.sees("<<")
-        || cursor.peek_word().is_some_and(|word| {
-            let word = word.lowercase();
-            // `not` is also an x86 instruction.
-            let mut next = *cursor;
-            next.word();
-            WORDS.contains(&word.as_str()) && (word != "not" || next.eat_keyword("exists"))
-        })
-}
-
 pub fn parse(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Ending> {
     let at = cursor.position();
     if cursor.eat_keyword("scopes") || cursor.eat_keyword("regions") {

@@ -196,6 +196,13 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Takes `0:` or `P0:`. If neither comes next, the cursor is of no more use.
+    pub fn thread_prefix(&mut self) -> Option<usize> {
+        let _ = self.eat("P") || self.eat("p");
+        let thread = self.take_while(|c| c.is_ascii_digit()).parse().ok()?;
+        self.eat(":").then_some(thread)
+    }
+
     pub fn sees_number(&mut self) -> bool {
         let rest = self.rest();
         rest.strip_prefix('-').unwrap_or(rest).starts_with(|c: char| c.is_ascii_digit())

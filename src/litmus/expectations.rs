@@ -6,7 +6,7 @@ use std::path::Path;
 use super::cursor::{Cursor, is_blank};
 use super::error::{Error, ErrorKind, Fault, Parsed};
 use super::initial::{self, Name};
-use super::symbols::Column;
+use super::symbols::{Column, Words};
 use super::{Test, aarch64, colours, labels, limit, print};
 use crate::program::aarch64::tags;
 use crate::program::{LocationId, Program, Value};
@@ -314,7 +314,7 @@ fn read_value(cursor: &mut Cursor, program: &Program) -> Parsed<Value> {
     if cursor.sees(":") {
         return colours::value(cursor, &mut program.colours.clone());
     }
-    if let Some(instruction) = aarch64::instruction_value(cursor, &mut aarch64::Words::default())? {
+    if let Some(instruction) = aarch64::instruction_value(cursor, &mut Words::default())? {
         return Ok(instruction);
     }
     // A place in the code that has no label is shown as a number.

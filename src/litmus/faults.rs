@@ -5,7 +5,7 @@
 
 use super::cursor::{Cursor, Word};
 use super::error::{Fault, Parsed};
-use super::print;
+use super::print::value::contents;
 use super::symbols::Symbols;
 use crate::program::{IntType, LocationId, Observable, Program, Proposition, RegisterId, Value};
 use crate::vocabulary::TagChecks;
@@ -250,8 +250,7 @@ impl Faults {
         absent.sort_by_key(|it| (it.thread, &it.label, name(it.location), it.kind));
         absent.dedup();
         let taken = taken.iter().map(|(origin, value)| {
-            let address =
-                origin.location.map(|_| print::contents(program, IntType::U64, &[**value]));
+            let address = origin.location.map(|_| contents(program, IntType::U64, &[**value]));
             text("Fault", origin.thread, &origin.labels, address, Some(origin.kind)) + ";"
         });
         let absent =

@@ -97,19 +97,13 @@ fn item(
 
 /// Whether `0:`, `P0:` or `%` comes next.
 pub fn sees_register(cursor: &mut Cursor) -> bool {
-    cursor.sees("%") || thread_prefix(&mut { *cursor }).is_some()
-}
-
-pub fn thread_prefix(cursor: &mut Cursor) -> Option<usize> {
-    let _ = cursor.eat("P") || cursor.eat("p");
-    let thread = cursor.take_while(|c| c.is_ascii_digit()).parse().ok()?;
-    cursor.eat(":").then_some(thread)
+    cursor.sees("%") || { *cursor }.thread_prefix().is_some()
 }
 
 /// Reads `0:r1`, `P0:r1`, `%r`, `x`, `[x]`, `x[1]` or `[tag(x)]`.
 pub fn name<'a>(cursor: &mut Cursor<'a>) -> Parsed<Name<'a>> {
     if sees_register(cursor) {
-        return Ok(Name::Register { thread: thread_prefix(cursor), name: register_name(cursor)? });
+        return Ok(Name::Register { thread: cursor.thread_prefix(), name: register_name(cursor)? });
     }
     let bracketed = cursor.eat("[");
     let name = match colours::read_granule(cursor)? {

@@ -1,72 +1,14 @@
 //! Labels as values. Each place in the code whose address is taken has a location.
 
-use std::collections::BTreeMap;
-
 use super::cursor::{Cursor, Word};
 use super::error::{Fault, Parsed};
-use super::symbols::Symbols;
-use super::{initial, limit};
+use super::limit;
+use super::symbols::{Place, Symbols};
 use crate::program::aarch64::INSTRUCTION_BYTES;
-use crate::program::{IntType, Location, LocationId, Purpose, Value, Width};
+use crate::program::{IntType, LocationId, Purpose, Value, Width};
 
 /// How far apart herd7 has the threads' code. It prints a place without a label as such a number.
 const THREAD_SPACING: usize = 10_000;
-
-/// An instruction of a thread, or its end.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Place {
-    pub thread: usize,
-    pub index: usize,
-}
-
-impl Place {
-    /// Before a thread's start it wraps round, and so lies past the end.
-    pub fn after(self, instructions: i64) -> Self {
-        Self { index: self.index.wrapping_add_signed(instructions as isize), ..self }
-    }
-}
-
-#[derive(Default)]
-pub struct Labels {
-    /// `None` until the code has been read. The names of one place are sorted.
-    names: Option<Vec<(Place, String)>>,
-    /// The thread, name and location of each that was named before then, and where.
-    early: Vec<(usize, String, LocationId, usize)>,
-    locations: BTreeMap<Place, LocationId>,
-    places: BTreeMap<LocationId, Place>,
-}
-
-impl Labels {
-    pub fn is_unused(&self) -> bool {
-        self.locations.is_empty()
-    }
-
-    pub fn locations(&self) -> Vec<(Place, LocationId)> {
-        self.locations.clone().into_iter().collect()
-    }
-
-    pub fn location_at(&self, place: Place) -> Option<LocationId> {
-        self.locations.get(&place).copied()
-    }
-
-    pub fn place_of(&self, location: LocationId) -> Option<Place> {
-        self.places.get(&location).copied()
-    }
-
-    pub fn names(&self, place: Place) -> Vec<String> {
-        let all = self.names.as_deref().unwrap_or_default();
-        let from_here = all[all.partition_point(|(it, _)| *it < place)..].iter();
-        from_here.take_while(|(it, _)| *it == place).map(|(_, name)| name.clone()).collect()
-    }
-
-    pub fn find(&self, thread: usize, name: Word) -> Parsed<Place> {
-        let mut all = self.names.iter().flatten();
-        let found = all.find(|(place, known)| place.thread == thread && known == name.text);
-        let missing =
-            || Fault::syntax(name.at, format!("P{thread} has no label `{:.30}`", name.text));
-        found.map(|(place, _)| *place).ok_or_else(missing)
-    }
-}
 
 /// Reads `P0:L0`, `0:L0` or `label:"P0:L0"`, if one comes next, as a thread and a name.
 pub fn read<'a>(cursor: &mut Cursor<'a>) -> Parsed<Option<(usize, Word<'a>)>> {
@@ -74,7 +16,7 @@ pub fn read<'a>(cursor: &mut Cursor<'a>) -> Parsed<Option<(usize, Word<'a>)>> {
     let is_quoted = quoted.is_some();
     let cursor = quoted.as_mut().unwrap_or(cursor);
     let mut ahead = *cursor;
-    let thread = match initial::thread_prefix(&mut ahead) {
+    let thread = match ahead.thread_prefix() {
         Some(thread) => thread,
         None if is_quoted => return Err(cursor.expected("a thread and a label, as in `P0:L0`")),
         None => return Ok(None),
@@ -117,7 +59,8 @@ pub fn location(symbols: &mut Symbols, place: Place, at: usize) -> Parsed<Locati
     if let Some(location) = symbols.labels.location_at(place) {
         return Ok(location);
     }
-    let in_thread = symbols.labels.locations.keys().filter(|it| it.thread == place.thread);
+    let in_thread =
+        symbols.labels.locations().into_iter().filter(|(it, _)| it.thread == place.thread);
     if in_thread.count() == limit::LABELS_AS_VALUES {
         let things = "return points and labels used as values in a thread";
         return Err(Fault::limit(at, limit::LABELS_AS_VALUES, things));
@@ -138,15 +81,6 @@ pub fn location(symbols: &mut Symbols, place: Place, at: usize) -> Parsed<Locati
     let location = symbols.location(Word { text, at })?;
     symbols.offer_type(location, IntType::unsigned(Width::W32));
     symbols.location_mut(location).purpose = Purpose::Instruction;
-    symbols.labels.locations.insert(place, location);
-    symbols.labels.places.insert(location, place);
+    symbols.labels.add(place, location);
     Ok(location)
-}
-
-/// How a state shows the address of a label's location.
-pub fn print(location: &Location) -> String {
-    match &location.name {
-        name if name.contains(':') => format!("label:\"{name}\""),
-        number => number.clone(),
-    }
 }

@@ -48,7 +48,7 @@ use crate::program::Program;
 use cursor::Cursor;
 use error::{Fault, Parsed};
 use faults::Faults;
-use symbols::{Column, Symbols};
+use symbols::{Column, Symbols, Vectors};
 
 /// Past any of these a file is refused. docs/litmus-format.md lists them.
 mod limit {
@@ -106,7 +106,7 @@ fn parse_sections(text: &str, origin: &str) -> Parsed<Test> {
         let variants = header::variants(&metadata, text);
         needs::check_variants(&variants)?;
         faults = Faults::of_variants(&variants, &mut symbols)?;
-        symbols.vectors = aarch64::scalable::Vectors::of_variants(&variants)?;
+        symbols.vectors = Vectors::of_variants(&variants)?;
     }
     initial::parse(cursor, &mut symbols)?;
     let (mut caveats, mut source) = (Vec::new(), None);

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::cursor::{Cursor, Word};
 use super::error::{Fault, Parsed};
+use super::limit;
 use super::symbols::Symbols;
-use super::{condition, limit};
 use crate::program::{Body, Label, RegisterId, Value, Width};
 
 /// What a table needs to know of a dialect.
@@ -112,6 +112,22 @@ pub fn unknown_instruction(mnemonic: Word) -> Fault {
     Fault::unsupported(mnemonic.at, format!("the instruction `{:.30}`", mnemonic.text))
 }
 
+/// Whether the code ends here.
+pub fn ends_here(cursor: &mut Cursor) -> bool {
+    const WORDS: [&str; 8] =
+        ["exists", "forall", "not", "final", "locations", "filter", "scopes", "regions"];
+    cursor.rest().is_empty()
+        || cursor.sees("~")
+        || cursor.sees("<<")
+        || cursor.peek_word().is_some_and(|word| {
+            let word = word.lowercase();
+            // `not` is also an x86 instruction.
+            let mut next = *cursor;
+            next.word();
+            WORDS.contains(&word.as_str()) && (word != "not" || next.eat_keyword("exists"))
+        })
+}
+
 /// One thread's instructions, and the name of each of its labels.
 pub struct Column<I> {
     pub code: Vec<I>,
@@ -152,7 +168,7 @@ pub fn read<I>(
         }
     }
     cursor.expect(";")?;
-    while !condition::starts_here(cursor) {
+    while !ends_here(cursor) {
         let last = columns.len() - 1;
         for (thread, (code, labels)) in columns.iter_mut().enumerate() {
             read_cell(&mut Cell { cursor, symbols, thread, labels }, code, instructions, label)?;

@@ -18,7 +18,7 @@ pub fn write_c(program: &Program) -> String {
     let threads = (0..program.threads.len()).map(|thread| Writer { program, thread });
     let shared = program.locations.iter().filter(|location| location.sharing == Sharing::Shared);
     let initial = shared.map(|Location { name, ty, initial, .. }| {
-        format!(" [{name}] = {};", print::contents(program, *ty, initial))
+        format!(" [{name}] = {};", print::value::contents(program, *ty, initial))
     });
     format!(
         "C {}\n\n{{{} }}\n\n{}{}\n",
@@ -62,7 +62,7 @@ impl Writer<'_> {
         }
         let mut text = format!("P{} ({}) {{\n", self.thread, parameters.join(", "));
         for register in &thread.registers {
-            let initial = print::contents(self.program, register.ty, &[register.initial]);
+            let initial = print::value::contents(self.program, register.ty, &[register.initial]);
             text += &format!("  int {} = {initial};\n", register.name);
         }
         let mut depth = 1;

@@ -12,7 +12,7 @@ mod source;
 mod tags;
 
 use super::needs;
-pub use source::{Source, Words, instruction_value};
+pub use source::{Source, instruction_value};
 
 use super::cursor::Word;
 use super::error::Parsed;

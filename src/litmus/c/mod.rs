@@ -14,10 +14,10 @@ use rustc_hash::FxHashMap;
 
 pub use caveat::Caveat;
 
-use super::condition;
 use super::cursor::{Cursor, Word};
 use super::error::{Fault, Parsed};
 use super::symbols::Symbols;
+use super::table::ends_here;
 use super::types::{self, Type};
 use crate::program::{Address, Body, Label, Op, Operand, RegisterId};
 use prelude::Prelude;
@@ -70,7 +70,7 @@ pub fn parse(
     caveats: &mut Vec<Caveat>,
 ) -> Parsed<Vec<Body>> {
     let (mut bodies, mut prelude) = (Vec::new(), Prelude::default());
-    while bodies.is_empty() || !condition::starts_here(cursor) {
+    while bodies.is_empty() || !ends_here(cursor) {
         if prelude.read(cursor)? {
             continue;
         }

@@ -1,8 +1,8 @@
 //! C functions. Only the parameters are printed afresh; a body counts byte for byte.
 
 use super::{is_among, token};
-use crate::litmus::condition;
 use crate::litmus::cursor::Cursor;
+use crate::litmus::table::ends_here;
 use crate::text::UNDECODED;
 
 const BASE_TYPES: &str = "void char int long int8_t uint8_t int16_t uint16_t int32_t uint32_t \
@@ -12,7 +12,7 @@ const BASE_TYPES: &str = "void char int long int8_t uint8_t int16_t uint16_t int
 /// A column of one cell for each function and each prelude block.
 pub fn functions(cursor: &mut Cursor) -> Option<Vec<Vec<String>>> {
     let mut columns = Vec::new();
-    while !condition::starts_here(cursor) {
+    while !ends_here(cursor) {
         let is_prelude = cursor.sees("{");
         let text =
             if is_prelude { format!("{{{}}}\n\n", body(cursor)?) } else { function(cursor)? };

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::token;
-use crate::litmus::condition;
 use crate::litmus::cursor::{Cursor, parse_integer};
+use crate::litmus::table::ends_here;
 
 /// The tokens between two commas that no bracket encloses.
 pub type Operand<'a> = Vec<&'a str>;
@@ -71,7 +71,7 @@ fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Vec<Vec<Line<'a>>>> {
         cursor.eat("|");
         threads.push(Vec::new());
     }
-    while !condition::starts_here(cursor) {
+    while !ends_here(cursor) {
         for lines in &mut threads {
             while !(cursor.eat("|") || cursor.eat(";")) {
                 lines.push(line(cursor)?);

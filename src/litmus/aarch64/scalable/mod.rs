@@ -6,48 +6,14 @@ mod memory;
 mod register;
 
 use super::Family;
-use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::table::Cell;
 use crate::program::aarch64::{Condition, Instruction};
-use crate::program::sve::Length;
 
 pub const FAMILIES: &[Family] = &[instruction];
 
 /// A test's SVE and SME instructions times their vector length, which bounds the models' steps.
 const MOST_BITS: usize = 1 << 17;
-
-/// What the reader knows of a test's vector instructions.
-pub struct Vectors {
-    length: Length,
-    scalable: usize,
-}
-
-impl Default for Vectors {
-    fn default() -> Self {
-        Self { length: Length::SHORTEST, scalable: 0 }
-    }
-}
-
-impl Vectors {
-    /// Takes the length from `sve:256` or `sme:256` among a header's variants.
-    pub fn of_variants(variants: &[Word]) -> Parsed<Self> {
-        let mut named = None;
-        for variant in variants {
-            let Some((name, bits)) = variant.text.split_once(':') else { continue };
-            if !["sve", "sme"].iter().any(|known| known.eq_ignore_ascii_case(name)) {
-                continue;
-            }
-            let slip = |message| Fault::syntax(variant.at, message);
-            let length = (bits.parse().ok().and_then(Length::of_bits))
-                .ok_or_else(|| slip("a vector length is a multiple of 128 bits, up to 2048"))?;
-            if named.replace(length).is_some_and(|other| other != length) {
-                return Err(slip("a test has one vector length, for SVE and SME alike"));
-            }
-        }
-        Ok(Self { length: named.unwrap_or(Length::SHORTEST), ..Self::default() })
-    }
-}
 
 /// Reads the operands if the mnemonic is one of SVE's or SME's, and they are such.
 fn instruction(cell: &mut Cell, name: &str) -> Parsed<Option<Instruction>> {

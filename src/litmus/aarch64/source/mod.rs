@@ -9,16 +9,15 @@ mod line;
 mod points_to;
 mod words;
 
-pub use words::{Words, instruction_value};
+pub use words::instruction_value;
 
 use self::line::{Line, Target};
 use self::points_to::PointsTo;
 use crate::litmus::cursor::{Cursor, Word};
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::faults::Faults;
-use crate::litmus::labels::{self, Place};
-use crate::litmus::symbols::Symbols;
-use crate::litmus::table;
+use crate::litmus::symbols::{Place, Symbols};
+use crate::litmus::{labels, table};
 use crate::program::aarch64::{Instruction, VectorUse, Written};
 use crate::program::{Bank, Body, Label, Register, RegisterId};
 

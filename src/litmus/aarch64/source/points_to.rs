@@ -8,11 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::line::Line;
-use super::{Source, own_register, words};
+use super::{Source, own_register};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
-use crate::litmus::labels::Place;
-use crate::litmus::symbols::Symbols;
+use crate::litmus::symbols::{Place, Symbols, Words};
 use crate::program::aarch64::{Instruction, Written};
 use crate::program::{BinaryOp, Body, LocationId, RegisterId, Thread, Value, Width};
 use crate::semantics::{self, Action, Code, Effect, Footprint, Function, Input, Slot, Step};
@@ -92,7 +91,7 @@ impl PointsTo {
             analysis.pass(&codes, &mut budget)?;
         }
         if analysis.stores_a_number {
-            analysis.found.patches.insert(words::UNDEFINED);
+            analysis.found.patches.insert(Words::UNDEFINED);
         }
         Ok(Self { codes, ..analysis.found })
     }
@@ -225,7 +224,7 @@ impl Analysis<'_> {
         candidates.iter().for_each(|written| self.follow(visit, *written));
         self.reach(visit, visit.place.after(1));
         let (mut registers, mut all) = (Vec::new(), Items::new());
-        for number in words::operands(&candidates) {
+        for number in Written::operands(&candidates) {
             let name = Word { text: &format!("X{number}"), at: visit.at };
             let register = self.symbols.register(visit.thread, name)?;
             all.extend(&*self.held(visit.thread, register));

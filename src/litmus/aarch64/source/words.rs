@@ -1,64 +1,25 @@
 //! Instructions as values, which are their encodings.
 
-use std::collections::BTreeMap;
-
 use super::line::{self, Target};
 use super::{PointsTo, Source};
-use crate::codegen::aarch64_word;
-use crate::litmus::cursor::{Cursor, Word};
+use crate::litmus::cursor::Cursor;
 use crate::litmus::dialect::Dialect;
 use crate::litmus::error::{Fault, Parsed};
-use crate::litmus::labels::Place;
-use crate::litmus::symbols::Symbols;
-use crate::litmus::{hash, limit, registers, table};
+use crate::litmus::symbols::{Place, Symbols, Words};
+use crate::litmus::{hash, limit, table};
 use crate::program::aarch64::indirect::{MOST_OPERANDS, NOT_OPERANDS};
 use crate::program::aarch64::{INSTRUCTION_BYTES, Instruction, Written, exception};
-use crate::program::{Purpose, Register, RegisterId, Value};
+use crate::program::{Purpose, Value};
 
-/// The encoding of `UDF #0`.
-pub const UNDEFINED: u32 = 0;
 /// How many instructions away a patchable branch may lead.
 const FARTHEST_PATCHED_BRANCH: u64 = 255;
 const ONE_WORD: &str = "an instruction as a value, unless it has one encoding and named registers";
 
-/// The instructions that a test has as values. A register's id is its number in the encoding.
-#[derive(Default)]
-pub struct Words {
-    known: BTreeMap<u32, Written>,
-    /// Those that a state can show.
-    pub spellings: BTreeMap<u32, String>,
-    pub patches: Vec<u32>,
-}
-
-impl Words {
-    pub fn is_known(&self, word: u32) -> bool {
-        self.known.contains_key(&word)
-    }
-
-    pub fn written(&self, word: u32) -> Written {
-        let undefined = Instruction::Exception(exception::Instruction::Undefined(0));
-        self.known.get(&word).copied().unwrap_or(Written::Plain(undefined))
-    }
-
-    /// `names` are the registers that `written` has as ids.
-    fn add(&mut self, written: Written, names: &[Register]) -> Option<u32> {
-        let number = |RegisterId(id)| {
-            let name = Word { text: &names[id].name, at: 0 };
-            let (rank, _) = registers::whole(Dialect::AArch64, name).or(Err(()))?;
-            if rank <= 30 { Ok(RegisterId(rank)) } else { Err(()) }
-        };
-        let written = written.with_registers(number).ok()?;
-        let word = aarch64_word(written)?;
-        self.known.entry(word).or_insert(written);
-        Some(word)
-    }
-
-    fn spell(&mut self, word: u32, text: &str) {
-        let distance = self.written(word).distance().map(|it| it * INSTRUCTION_BYTES);
-        // A 0 is more likely to be a number.
-        if word != UNDEFINED {
-            self.spellings.entry(word).or_insert_with(|| hash::spell_aarch64(text, distance));
-        }
+fn spell(words: &mut Words, word: u32, text: &str) {
+    let distance = words.written(word).distance().map(|it| it * INSTRUCTION_BYTES);
+    // A 0 is more likely to be a number.
+    if word != Words::UNDEFINED {
+        words.spellings.entry(word).or_insert_with(|| hash::spell_aarch64(text, distance));
     }
 }
 
@@ -84,7 +45,7 @@ pub fn instruction_value(cursor: &mut Cursor, words: &mut Words) -> Parsed<Optio
     })?;
     let word = words.add(written, &symbols.into_registers(0));
     let word = word.ok_or_else(|| Fault::unsupported(at, ONE_WORD))?;
-    words.spell(word, text);
+    spell(words, word, text);
     Ok(Some(Value::Int(word.into())))
 }
 
@@ -96,7 +57,7 @@ fn word_at(source: &Source, symbols: &mut Symbols, place: Place) -> Option<u32> 
 /// Gives the location of each label the instruction that stands there.
 pub fn fill_labels(source: &Source, symbols: &mut Symbols) {
     for (place, location) in symbols.labels.locations() {
-        let word = word_at(source, symbols, place).unwrap_or(UNDEFINED);
+        let word = word_at(source, symbols, place).unwrap_or(Words::UNDEFINED);
         symbols.location_mut(location).initial = vec![Value::Int(word.into())];
     }
 }
@@ -111,7 +72,7 @@ pub fn settle(source: &Source, symbols: &mut Symbols, found: &PointsTo) -> Parse
         };
         let word = word_at(source, symbols, place);
         let word = word.ok_or_else(|| Fault::unsupported(line.at, ONE_WORD))?;
-        symbols.words.spell(word, &source.text[line.at..line.end]);
+        spell(&mut symbols.words, word, &source.text[line.at..line.end]);
     }
     symbols.words.patches = found.patches.iter().copied().collect();
     for (place, location) in symbols.labels.locations() {
@@ -131,15 +92,6 @@ pub fn settle(source: &Source, symbols: &mut Symbols, found: &PointsTo) -> Parse
         symbols.location_mut(location).purpose = Purpose::Patchable { margin };
     }
     Ok(())
-}
-
-/// The numbers of the registers that `candidates` name, each once.
-pub fn operands(candidates: &[Written]) -> Vec<u8> {
-    let named = candidates.iter().flat_map(|written| written.registers());
-    let mut numbers: Vec<_> = named.map(|RegisterId(number)| number as u8).collect();
-    numbers.sort_unstable();
-    numbers.dedup();
-    numbers
 }
 
 /// Whichever of `candidates` the processor fetches must touch no memory, and soon come back.
@@ -179,7 +131,7 @@ fn check_patchable(candidates: &[Written]) -> Result<(), String> {
             }
         }
     }
-    let operands = operands(candidates);
+    let operands = Written::operands(candidates);
     match operands.iter().find(|number| NOT_OPERANDS.contains(number)) {
         Some(number) => Err(format!("names X{number}")),
         None if operands.len() > MOST_OPERANDS => {

@@ -1,5 +1,7 @@
 //! An instruction as a file has it, before calls and code addresses are turned into what runs.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::Instruction;
 use crate::program::{RegisterId, Rename, Renaming};
 
@@ -54,7 +56,7 @@ impl Written {
     }
 
     /// The registers that it names, perhaps more than once.
-    pub fn registers(mut self) -> Vec<RegisterId> {
+    fn registers(mut self) -> Vec<RegisterId> {
         let named = std::cell::RefCell::new(Vec::new());
         let note = |register| {
             named.borrow_mut().push(register);
@@ -64,13 +66,19 @@ impl Written {
         named.into_inner()
     }
 
+    /// The registers that any of `all` names, each once, where an id is a register's number.
+    pub fn operands(all: &[Self]) -> Vec<u8> {
+        let named = all.iter().flat_map(|written| written.registers());
+        named.map(|RegisterId(number)| number as u8).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
     /// The same with the registers that `new` gives, if it has one for each.
     pub fn with_registers<E>(
         mut self,
         mut new: impl FnMut(RegisterId) -> Result<RegisterId, E>,
     ) -> Result<Self, E> {
         let pairs = self.registers().into_iter().map(|old| Ok((old, new(old)?)));
-        let pairs = pairs.collect::<Result<std::collections::BTreeMap<_, _>, E>>()?;
+        let pairs = pairs.collect::<Result<BTreeMap<_, _>, E>>()?;
         self.rename(&Renaming { register: &|old| pairs[&old], label: &|label| label });
         Ok(self)
     }

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::{END, Expansion};
-use crate::litmus::aarch64::source::words;
 use crate::litmus::error::Parsed;
 use crate::litmus::faults::Kind;
 use crate::program::aarch64::indirect::{self, Fetch};
@@ -53,7 +52,7 @@ impl Expansion<'_> {
         let distance = self.register("%patched distance")?;
         let uses_flags = candidates.iter().any(uses_flags);
         let mut fetch = Fetch { site, operands: Default::default(), uses_flags, distance };
-        for (operand, number) in fetch.operands.iter_mut().zip(words::operands(&candidates)) {
+        for (operand, number) in fetch.operands.iter_mut().zip(Written::operands(&candidates)) {
             *operand = Some((number, self.register(&format!("X{number}"))?));
         }
         self.push(Instruction::Indirect(indirect::Instruction::Fetch(fetch)));

@@ -12,9 +12,8 @@ use super::{PointsTo, Source, Spelt, own_register};
 use crate::litmus::cursor::Word;
 use crate::litmus::error::{Fault, Parsed};
 use crate::litmus::faults::Faults;
-use crate::litmus::labels::Place;
 use crate::litmus::limit;
-use crate::litmus::symbols::Symbols;
+use crate::litmus::symbols::{Place, Symbols};
 use crate::program::aarch64::{Addend, Extend, Instruction, Reg, Size, Written};
 use crate::program::{Label, LocationId, Ranged, RegisterId};
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::litmus::aarch64::source::Source;
-use crate::litmus::labels::Place;
+use crate::litmus::symbols::Place;
 use crate::program::aarch64::Written;
 
 /// The file's order, with the thread's own code first. In a thread that branches to a register, a place

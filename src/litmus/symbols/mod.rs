@@ -1,13 +1,18 @@
-//! The locations and registers that a test has named so far.
+//! The locations, registers and labels that a test has named so far.
+
+mod labels;
+mod vectors;
+mod words;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::aarch64::Words;
-use super::aarch64::scalable::Vectors;
+pub use labels::{Labels, Place};
+pub use vectors::Vectors;
+pub use words::Words;
+
 use super::cursor::Word;
 use super::dialect::Dialect;
 use super::error::{Fault, Parsed};
-use super::labels::Labels;
 use super::registers::vector::{self, VectorColumn};
 use super::{limit, registers};
 use crate::program::neon::Vector;

@@ -1,0 +1,46 @@
+//! The instructions that a test has as values, by their encodings.
+
+use std::collections::BTreeMap;
+
+use crate::codegen::aarch64_word;
+use crate::litmus::cursor::Word;
+use crate::litmus::dialect::Dialect;
+use crate::litmus::registers;
+use crate::program::aarch64::{Instruction, Written, exception};
+use crate::program::{Register, RegisterId};
+
+/// A register's id is its number in the encoding.
+#[derive(Default)]
+pub struct Words {
+    known: BTreeMap<u32, Written>,
+    /// Those that a state can show.
+    pub spellings: BTreeMap<u32, String>,
+    pub patches: Vec<u32>,
+}
+
+impl Words {
+    /// The encoding of `UDF #0`.
+    pub const UNDEFINED: u32 = 0;
+
+    pub fn is_known(&self, word: u32) -> bool {
+        self.known.contains_key(&word)
+    }
+
+    pub fn written(&self, word: u32) -> Written {
+        let undefined = Instruction::Exception(exception::Instruction::Undefined(0));
+        self.known.get(&word).copied().unwrap_or(Written::Plain(undefined))
+    }
+
+    /// `names` are the registers that `written` has as ids.
+    pub fn add(&mut self, written: Written, names: &[Register]) -> Option<u32> {
+        let number = |RegisterId(id)| {
+            let name = Word { text: &names[id].name, at: 0 };
+            let (rank, _) = registers::whole(Dialect::AArch64, name).or(Err(()))?;
+            if rank <= 30 { Ok(RegisterId(rank)) } else { Err(()) }
+        };
+        let written = written.with_registers(number).ok()?;
+        let word = aarch64_word(written)?;
+        self.known.entry(word).or_insert(written);
+        Some(word)
+    }
+}
