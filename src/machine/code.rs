@@ -25,7 +25,11 @@ impl Code {
         }
         let pages = map_executable(size, |memory| {
             for (kernel, start) in kernels.iter().zip(&starts) {
-                memory[*start..][..kernel.len()].copy_from_slice(kernel);
+                // `memcpy` may use SVE stores, after which QEMU 7.2 runs what the page held before.
+                for (place, byte) in memory[*start..].iter_mut().zip(*kernel) {
+                    // SAFETY: `place` is a valid reference.
+                    unsafe { std::ptr::write_volatile(place, *byte) };
+                }
             }
         })
         .map_err(|error| {
