@@ -4,6 +4,7 @@
 
 mod encode;
 mod exception;
+mod fields;
 mod indirect;
 mod native;
 mod neon;

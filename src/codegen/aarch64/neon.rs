@@ -1,6 +1,6 @@
 //! The bit patterns of Advanced SIMD instructions.
 
-use super::vectors::Field;
+use super::fields::Field;
 use crate::codegen::plan::Plan;
 use crate::program::Width;
 use crate::program::aarch64::Indexing;

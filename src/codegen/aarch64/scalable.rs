@@ -2,7 +2,7 @@
 
 use super::VALUE;
 use super::encode::{Encoder, Summand};
-use super::vectors::{FIRST_SELECTOR, Field, SCRATCH};
+use super::fields::{FIRST_SELECTOR, Field, SCRATCH};
 use crate::codegen::backend::Bounds;
 use crate::codegen::code::Mark;
 use crate::codegen::plan::{Plan, Reg};

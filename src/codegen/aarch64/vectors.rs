@@ -3,24 +3,21 @@
 use rustc_hash::FxHashMap;
 
 use super::encode::{Encoder, RET, Transfer, ZERO};
+use super::fields::FIRST_SELECTOR;
 use super::neon::FMOV_FROM_X;
 use super::{ADDRESS, VALUE, scalable};
 use crate::codegen::plan::{Job, Plan, Reg, VectorPlan};
 use crate::codegen::{CompileError, Halt};
 use crate::machine::Feature;
-use crate::program::aarch64::{self, Instruction, Size, VectorUse};
+use crate::program::aarch64::{Instruction, Size, VectorUse};
 use crate::program::neon::Vector;
 use crate::program::sve::Predicate;
 use crate::program::{Bank, RegisterId, Value, Width, neon, sme, sve};
 
-/// For gaps and guards.
-pub const SCRATCH: Reg = Reg(0);
 /// The low halves of these are callee-saved.
 const SAVED_PAIRS: [[u8; 2]; 4] = [[8, 9], [10, 11], [12, 13], [14, 15]];
 const GOVERNING_PREDICATES: usize = 8;
 const PREDICATES: usize = 16;
-/// Only `w12` to `w15` can choose a slice, and `CASP` takes the last two.
-pub const FIRST_SELECTOR: u8 = 12;
 
 const FMOV_FROM_LOW: u32 = 0x9E66_0000;
 const INS_HIGH: u32 = 0x4E18_1C00;
@@ -28,45 +25,6 @@ const INS_HIGH: u32 = 0x4E18_1C00;
 const FMOV_FROM_HIGH: u32 = 0x9EAE_0000;
 const PUSH_PAIR: u32 = 0x6DBF_03E0;
 const POP_PAIR: u32 = 0x6CC1_03E0;
-
-/// What stands in an instruction as a number.
-pub trait Field {
-    fn number(self, plan: &Plan) -> u32;
-
-    fn at(self, bit: u32, plan: &Plan) -> u32
-    where
-        Self: Sized,
-    {
-        self.number(plan) << bit
-    }
-}
-
-impl Field for RegisterId {
-    fn number(self, plan: &Plan) -> u32 {
-        plan.reg(self).0.into()
-    }
-}
-
-impl Field for aarch64::Reg {
-    fn number(self, plan: &Plan) -> u32 {
-        match self {
-            Self::Zero => ZERO.0.into(),
-            Self::General(register) => register.number(plan),
-        }
-    }
-}
-
-impl Field for Vector {
-    fn number(self, plan: &Plan) -> u32 {
-        self.0[0].number(plan)
-    }
-}
-
-impl Field for Predicate {
-    fn number(self, plan: &Plan) -> u32 {
-        self.0.number(plan)
-    }
-}
 
 fn too_many(available: usize, what: &'static str) -> CompileError {
     CompileError::TooManyVectors { available, what }

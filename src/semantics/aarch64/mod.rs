@@ -13,15 +13,13 @@ mod sve;
 mod tags;
 mod vectors;
 
-pub use vectors::lower_thread;
-
 use super::flags::Flags;
-use super::{Alignment, Builder, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
+use super::{Alignment, Builder, Code, Footprint, Index, Input, Order, Pairs, ZERO, unsigned};
 use crate::program::aarch64::{
     self, Accesses, Addend, AtomicOp, Comparand, Condition, Domain, Extend, Indexing, Instruction,
     LogicOp, Mask, Offset, OrderedLoad, Reg, SelectOp, Shift, Size, ZEROED_BYTES,
 };
-use crate::program::{BinaryOp, IntType, Operand, RegisterId, Width};
+use crate::program::{BinaryOp, IntType, Operand, RegisterId, Thread, Width};
 
 impl From<Reg> for Operand {
     fn from(register: Reg) -> Self {
@@ -36,6 +34,27 @@ impl From<Reg> for Input {
     fn from(register: Reg) -> Self {
         Operand::from(register).into()
     }
+}
+
+pub fn lower_thread(thread: &Thread, instructions: &[Instruction]) -> Code {
+    let mut code = Builder::new(thread);
+    let Some(length) = instructions.iter().find_map(Instruction::vector_length) else {
+        return code.build(instructions, lower);
+    };
+    let registers = vectors::Registers::new(&mut code, thread, length);
+    let has_sme = instructions.iter().any(|it| matches!(it, Instruction::Sme(..)));
+    let matrix = has_sme.then(|| sme::Matrix::new(&mut code, &registers));
+    code.build(instructions, |code, instruction| match (instruction, &matrix) {
+        (Instruction::Sve(_, instruction), _) => sve::lower(code, &registers, instruction),
+        (Instruction::Sme(_, instruction), Some(matrix)) => matrix.lower(code, instruction),
+        (Instruction::Neon(instruction), _) => {
+            neon::lower(code, instruction);
+            for vector in instruction.written() {
+                registers.write(code, vector, Width::W64, &vector.0.map(Input::from));
+            }
+        }
+        _ => lower(code, instruction),
+    })
 }
 
 pub fn lower(code: &mut Builder, instruction: Instruction) {

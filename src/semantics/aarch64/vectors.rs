@@ -4,44 +4,16 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{neon, sme, sve};
-use crate::program::aarch64::Instruction;
 use crate::program::neon::Vector;
 use crate::program::sve::{Length, Predicate};
 use crate::program::{BinaryOp, IntType, Thread, Width};
-use crate::semantics::{Builder, Code, Input, Slot, ZERO, unsigned};
+use crate::semantics::{Builder, Input, Slot, ZERO, unsigned};
 
 pub struct Registers {
     pub length: Length,
     /// The 64-bit parts of each `Z` register, lowest first.
     vectors: FxHashMap<Vector, Vec<Slot>>,
     predicates: Vec<Predicate>,
-}
-
-pub fn lower_thread(thread: &Thread, instructions: &[Instruction]) -> Code {
-    let mut code = Builder::new(thread);
-    let Some(length) = instructions.iter().find_map(Instruction::vector_length) else {
-        return code.build(instructions, super::lower);
-    };
-    let parts = |vector: Vector| {
-        let upper = code.lasting_slots(length.lanes(Width::W64) - 2);
-        (vector, vector.0.map(Slot::from).into_iter().chain(upper).collect())
-    };
-    let vectors = Vector::all(thread).into_iter().map(parts).collect();
-    let registers = Registers { length, vectors, predicates: Predicate::all(thread) };
-    let has_sme = instructions.iter().any(|it| matches!(it, Instruction::Sme(..)));
-    let matrix = has_sme.then(|| sme::Matrix::new(&mut code, &registers));
-    code.build(instructions, |code, instruction| match (instruction, &matrix) {
-        (Instruction::Sve(_, instruction), _) => sve::lower(code, &registers, instruction),
-        (Instruction::Sme(_, instruction), Some(matrix)) => matrix.lower(code, instruction),
-        (Instruction::Neon(instruction), _) => {
-            neon::lower(code, instruction);
-            for vector in instruction.written() {
-                registers.write(code, vector, Width::W64, &vector.0.map(Input::from));
-            }
-        }
-        _ => super::lower(code, instruction),
-    })
 }
 
 /// 0, but dependent on all of `values`.
@@ -89,6 +61,15 @@ pub fn first_lanes(width: Width, count: i64) -> i64 {
 }
 
 impl Registers {
+    pub fn new(code: &mut Builder, thread: &Thread, length: Length) -> Self {
+        let parts = |vector: Vector| {
+            let upper = code.lasting_slots(length.lanes(Width::W64) - 2);
+            (vector, vector.0.map(Slot::from).into_iter().chain(upper).collect())
+        };
+        let vectors = Vector::all(thread).into_iter().map(parts).collect();
+        Self { length, vectors, predicates: Predicate::all(thread) }
+    }
+
     pub fn read(&self, code: &mut Builder, vector: Vector, width: Width) -> Vec<Input> {
         let parts: Vec<_> = self.vectors[&vector].iter().copied().map(Input::from).collect();
         unpack(code, &parts, width)
