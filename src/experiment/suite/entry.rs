@@ -155,9 +155,9 @@ impl Suite<'_> {
         let described = judge::describe(place, origin, &test);
         let refuse = |(status, reason)| refusal(described.clone(), status, reason);
         let unfit = |error| match error {
-            SetupError::Compile(error @ NeedsFeature(_)) => refuse(skipped(format!(
-                "{error}; run it on another CPU, or list its states with `racemeter allowed`"
-            ))),
+            SetupError::Compile(error @ NeedsFeature(_)) => {
+                refuse(skipped(format!("{error}; run it on another CPU")))
+            }
             SetupError::Compile(error @ (OtherArchitecture { .. } | NeedsVectorLength { .. })) => {
                 refuse(skipped(error))
             }
