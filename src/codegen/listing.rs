@@ -153,8 +153,9 @@ fn recent_aarch64(word: u32) -> Option<String> {
     })
 }
 
-/// The disassembler gives system registers and cache operations only by number.
-const SYSTEM_NAMES: [(&str, &str); 8] = [
+/// The disassembler gives system registers and cache operations only by number, and misspells `ldg`.
+const RESPELLINGS: [(&str, &str); 9] = [
+    ("ldm ", "ldg "),
     ("s3_3_c4_c2_0", "nzcv"),
     ("s3_3_c0_c0_1", "ctr_el0"),
     ("s3_3_c0_c0_7", "dczid_el0"),
@@ -194,9 +195,9 @@ fn aarch64(word: u32, at: i64) -> String {
     {
         *offset *= GRANULE as i32;
     }
-    let text = SYSTEM_NAMES
+    let text = RESPELLINGS
         .iter()
-        .fold(instruction.to_string(), |text, (number, name)| text.replace(number, name));
+        .fold(instruction.to_string(), |text, (own, usual)| text.replace(own, usual));
     let distance = instruction.operands.iter().find_map(|operand| match operand {
         Operand::PCOffset(distance) => Some(*distance),
         _ => None,
