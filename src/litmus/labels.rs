@@ -32,8 +32,9 @@ pub fn value(cursor: &mut Cursor, symbols: &mut Symbols) -> Parsed<Option<Value>
         location(symbols, symbols.labels.find(thread, name)?, name.at)?
     } else {
         let text = &format!("P{thread}:{}", name.text);
+        let is_new = symbols.find_location(text).is_none();
         let location = symbols.location(Word { text, ..name })?;
-        symbols.labels.early.push((thread, name.text.to_owned(), location, name.at));
+        symbols.labels.early.extend(is_new.then(|| (thread, name.text.into(), location, name.at)));
         location
     };
     Ok(Some(Value::Address { location, offset: 0 }))

@@ -160,6 +160,15 @@ fn aarch64_values_must_mean_something() {
 }
 
 #[test]
+fn pointers_that_take_too_long_to_follow_are_refused() {
+    let pointers: Vec<_> = (0..2000).map(|n| format!("x{n}")).collect();
+    let initial = format!("int64_t p[2000]={{{}}}; 0:X0=p:red", pointers.join(","));
+    let code = "LDR X1,[X0]; STR X1,[X1];".repeat(4000);
+    let error = parse(&format!("AArch64 t\n{{ {initial} }}\nP0; {code}"), "t").unwrap_err();
+    assert!(error.kind == Limit && error.summary.contains("to follow a test's"), "{error}");
+}
+
+#[test]
 fn features_beyond_user_level_are_named() {
     refused("AArch64 t\n{ [@PTE(x)]=(valid:0); }", NeedsMore, "page tables");
     refused("AArch64 t\n{}\nP0;\nexists fault(P0,x,@MMU:Translation)", NeedsMore, "page tables");

@@ -16,8 +16,8 @@ use crate::program::aarch64::{Instruction, Written};
 use crate::program::{BinaryOp, Body, LocationId, RegisterId, Thread, Value, Width};
 use crate::semantics::{self, Action, Code, Effect, Footprint, Function, Input, Slot, Step};
 
-/// The most instructions that the analysis visits. A catalogue's test takes under a hundred.
-const BUDGET: usize = 1 << 20;
+/// The most instructions and values that the analysis visits. A usual test takes some hundreds.
+const BUDGET: usize = 1 << 22;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Item {
@@ -60,6 +60,8 @@ struct Analysis<'a> {
     found: PointsTo,
     registers: FxHashMap<(usize, RegisterId), Items>,
     memory: Vec<Items>,
+    /// Of the budget.
+    spent: usize,
     /// Whether this pass has learnt anything.
     changed: bool,
     /// Whether it has met a store to a label of something that is no instruction.
@@ -84,11 +86,18 @@ impl PointsTo {
             |values: &[Value]| values.iter().filter_map(|it| item(symbols, *it)).collect();
         let memory = symbols.locations().iter().map(|it| initially(&it.initial)).collect();
         let (registers, changed, stores_a_number) = (FxHashMap::default(), true, false);
-        let mut analysis =
-            Analysis { source, symbols, found, registers, memory, changed, stores_a_number };
-        let mut budget = BUDGET;
+        let mut analysis = Analysis {
+            source,
+            symbols,
+            found,
+            registers,
+            memory,
+            spent: 0,
+            changed,
+            stores_a_number,
+        };
         while std::mem::take(&mut analysis.changed) {
-            analysis.pass(&codes, &mut budget)?;
+            analysis.pass(&codes)?;
         }
         if analysis.stores_a_number {
             analysis.found.patches.insert(Words::UNDEFINED);
@@ -137,16 +146,17 @@ struct Visit {
 }
 
 impl Analysis<'_> {
-    fn pass(&mut self, codes: &[Code], budget: &mut usize) -> Parsed<()> {
+    fn pass(&mut self, codes: &[Code]) -> Parsed<()> {
         self.stores_a_number = false;
         for thread in 0..codes.len() {
             let mut from = Place { thread: 0, index: 0 };
             while let Some((&place, _)) = self.found.successors[thread].range(from..).next() {
                 from = place.after(1);
                 let Some(line) = self.source.line(place) else { continue };
-                let too_long =
-                    || Fault::limit(line.at, BUDGET, "steps to follow a test's pointers");
-                *budget = budget.checked_sub(1).ok_or_else(too_long)?;
+                self.spent += 1;
+                if self.spent > BUDGET {
+                    return Err(Fault::limit(line.at, BUDGET, "steps to follow a test's pointers"));
+                }
                 self.visit(Visit { thread, place, at: line.at }, line.written, codes)?;
             }
         }
@@ -251,6 +261,7 @@ impl Analysis<'_> {
                     Input::Address(location, _) => [Item::Address(location)].into(),
                 };
             }
+            self.spent += inputs.iter().map(Items::len).sum::<usize>();
             let result = self.result(visit, step, inputs);
             match step.into {
                 Some(Slot(slot)) if slot < code.registers => {
@@ -278,6 +289,7 @@ impl Analysis<'_> {
                 let stored = role.stores.then(|| cut(stored, *width));
                 let mut loaded = Items::new();
                 for location in locations(&first) {
+                    self.spent += self.memory[location.0].len();
                     loaded.extend(&self.memory[location.0]);
                     self.access(visit, location, stored.as_ref());
                 }
@@ -294,6 +306,7 @@ impl Analysis<'_> {
             self.found.accessed.entry(location).or_insert(visit.at);
         }
         let Some(stored) = stored else { return };
+        self.spent += stored.len();
         self.changed |= !stored.is_subset(&self.memory[location.0]);
         self.memory[location.0].extend(stored);
         if is_label {
