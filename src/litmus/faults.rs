@@ -10,9 +10,6 @@ use super::symbols::Symbols;
 use crate::program::{IntType, LocationId, Observable, Program, Proposition, RegisterId, Value};
 use crate::vocabulary::TagChecks;
 
-/// What herd7 calls the register that shows an asynchronous tag check fault.
-pub const DEFERRED_FLAG: &str = "TFSR_ELx";
-
 /// In herd7's order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {

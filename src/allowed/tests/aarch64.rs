@@ -56,7 +56,7 @@ fn pairs_move_both_registers() {
             gives(&initial, &code.replace('R', size), expected);
         }
     }
-    gives("int v[2]={-1,2}; 0:SP=v; int64_t 0:X0", "LDPSW X0,X1,[SP]", "0:X0=-1; 0:X1=2; 0:XZR=0;");
+    gives("int v[2]={-1,2}; 0:SP=v; int64_t 0:X0", "LDPSW X0,X1,[SP]", "0:XZR=0; 0:X0=-1; 0:X1=2;");
 }
 
 #[test]

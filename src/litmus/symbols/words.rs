@@ -3,9 +3,6 @@
 use std::collections::BTreeMap;
 
 use crate::codegen::aarch64_word;
-use crate::litmus::cursor::Word;
-use crate::litmus::dialect::Dialect;
-use crate::litmus::registers;
 use crate::program::aarch64::{Instruction, Written, exception};
 use crate::program::{Register, RegisterId};
 
@@ -33,10 +30,13 @@ impl Words {
 
     /// `names` are the registers that `written` has as ids.
     pub fn add(&mut self, written: Written, names: &[Register]) -> Option<u32> {
-        let number = |RegisterId(id)| {
-            let name = Word { text: &names[id].name, at: 0 };
-            let (rank, _) = registers::whole(Dialect::AArch64, name).or(Err(()))?;
-            if rank <= 30 { Ok(RegisterId(rank)) } else { Err(()) }
+        let number = |RegisterId(id): RegisterId| {
+            names[id]
+                .name
+                .strip_prefix('X')
+                .and_then(|it| it.parse().ok())
+                .map(RegisterId)
+                .ok_or(())
         };
         let written = written.with_registers(number).ok()?;
         let word = aarch64_word(written)?;

@@ -2,7 +2,8 @@
 
 use super::{END, Expansion, extended};
 use crate::litmus::error::{Fault, Parsed};
-use crate::litmus::faults::{DEFERRED_FLAG, Handling, Kind, Origin};
+use crate::litmus::faults::{Handling, Kind, Origin};
+use crate::litmus::registers::aarch64::DEFERRED_FLAG;
 use crate::program::aarch64::exception::Instruction::{
     ClearDeferred, FaultAddress, OnFault, ReadDeferred, SupervisorCall,
 };
