@@ -80,8 +80,9 @@ pub fn location(symbols: &mut Symbols, place: Place, at: usize) -> Parsed<Locati
         }
     };
     let location = symbols.location(Word { text, at })?;
-    symbols.offer_type(location, IntType::unsigned(Width::W32));
-    symbols.location_mut(location).purpose = Purpose::Instruction;
+    // A 64-bit access may have widened it already, which would let a store reach past the word.
+    let held = symbols.location_mut(location);
+    (held.ty, held.purpose) = (IntType::unsigned(Width::W32), Purpose::Instruction);
     symbols.labels.add(place, location);
     Ok(location)
 }

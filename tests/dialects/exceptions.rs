@@ -173,6 +173,7 @@ fn only_an_instruction_of_the_test_can_be_stored_to_its_code() {
         "ADD W5,W5,#1; STR W5,[X6]",
         "STRH W5,[X6]",
         "STR X5,[X6]",
+        "B .+8; LDR X7,[X6]; STR W5,[X6,#2]",
         "SWP W5,W7,[X6]",
         "FMOV S0,W5; STR S0,[X6]",
         "LDR X6,[X8]; MOVK W5,#1; STR W5,[X6]",

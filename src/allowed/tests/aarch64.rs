@@ -78,8 +78,10 @@ fn labels_are_values() {
     gives("int64_t s; 0:SP=s", nested, "0:X0=2;");
     gives("", "$a/b-c: ADR X0,$a/b-c// no part of it\n; B . 4", "0:X0=label:\"P0:$a/b-c\";");
     gives("", "L: EOR W1,W1,W2; ADR X0,L; LDR W1,[X0]", "0:X1=instr:\"EOR W1,W1,W2\";");
-    let stray = states("AArch64 t\n{ 0:X0=x }\nP0; BR X0;", MemoryModel::Sc);
-    assert_eq!(stray, Err(Refusal::Stray { thread: 0 }));
+    for text in ["{ 0:X0=x }\nP0; BR X0;", "{ 0:X0=P0:L }\nP0; L: LDR X1,[X0];"] {
+        let stray = states(&format!("AArch64 t\n{text}"), MemoryModel::Sc);
+        assert_eq!(stray, Err(Refusal::Stray { thread: 0 }), "{text}");
+    }
 }
 
 #[test]
