@@ -3,8 +3,8 @@
 use super::schedule::{Piece, Schedule, threads_of};
 use super::switches::Outline;
 use crate::program::{
-    Bank, Body, Condition, IntType, Label, Observable, Op, Ordering, Program, Register, RegisterId,
-    Rename, Renaming, Thread, Value, Width, aarch64, power, riscv, x86,
+    Body, Condition, IntType, Label, Observable, Op, Ordering, Program, Register, RegisterId,
+    Rename, Renaming, Thread, Width, aarch64, power, riscv, x86,
 };
 
 pub fn fold(program: &Program, outlines: &[Outline], schedule: &Schedule) -> Program {
@@ -119,12 +119,7 @@ impl Core<'_> {
 }
 
 fn spare(registers: &mut Vec<Register>, name: &str) -> RegisterId {
-    registers.push(Register {
-        name: name.into(),
-        ty: IntType::U64,
-        initial: Value::Int(0),
-        bank: Bank::General,
-    });
+    registers.push(Register::zeroed(name, IntType::U64));
     RegisterId(registers.len() - 1)
 }
 

@@ -13,8 +13,8 @@ use super::process::{generate, settle};
 use super::recipe::{X, line};
 use super::{Parameters, Recipe};
 use crate::program::{
-    Address, Bank, BinaryOp, Body, IntType, LocationId, Op, Operand, Program, RADICAND, Register,
-    RegisterId, Thread, Value,
+    Address, BinaryOp, Body, IntType, LocationId, Op, Operand, Program, RADICAND, Register,
+    RegisterId, Thread,
 };
 use crate::vocabulary::{Access, MemoryModel, Overlap};
 
@@ -205,12 +205,7 @@ impl Chain {
     fn write(&mut self, op: impl FnOnce(RegisterId) -> Op) -> RegisterId {
         let into = RegisterId(self.registers.len());
         let name = format!("r{}", into.0);
-        self.registers.push(Register {
-            name,
-            ty: IntType::U64,
-            initial: Value::Int(0),
-            bank: Bank::General,
-        });
+        self.registers.push(Register::zeroed(name, IntType::U64));
         self.ops.push(op(into));
         into
     }

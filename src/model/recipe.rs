@@ -1,7 +1,7 @@
 //! From a generated prefix to a program that threads can run.
 
 use crate::program::{
-    Address, Bank, BinaryOp, Body, Condition, IntType, Label, Location, LocationId, Observable, Op,
+    Address, BinaryOp, Body, Condition, IntType, Label, Location, LocationId, Observable, Op,
     Operand, Ordering, Program, Proposition, Quantifier, Register, RegisterId, RmwOp, Sharing,
     Thread, Value,
 };
@@ -131,12 +131,7 @@ impl Recipe {
 
     pub(super) fn thread(&self, ops: Vec<Op>) -> Thread {
         let count = if self.variant == Variant::Cas { 3 } else { 2 };
-        let register = |index| Register {
-            name: format!("r{index}"),
-            ty: TY,
-            initial: Value::Int(0),
-            bank: Bank::General,
-        };
+        let register = |index| Register::zeroed(format!("r{index}"), TY);
         Thread { registers: (0..count).map(register).collect(), body: Body::Portable(ops) }
     }
 

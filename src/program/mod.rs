@@ -174,6 +174,13 @@ pub struct Register {
     pub bank: Bank,
 }
 
+impl Register {
+    /// A general register that starts at 0.
+    pub fn zeroed(name: impl Into<String>, ty: IntType) -> Self {
+        Self { name: name.into(), ty, initial: Value::Int(0), bank: Bank::General }
+    }
+}
+
 /// The kind of a register, with the number that the test gave a vector.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Bank {

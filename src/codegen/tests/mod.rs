@@ -20,7 +20,7 @@ use crate::lift::{self, LiftError, lift};
 use crate::litmus::Test;
 use crate::litmus::corpus::{load, root as corpus_root, tests as corpus};
 use crate::program::{
-    Address, Bank, IntType, Location, LocationId, Op, Register, RegisterId, Sharing, Thread, Value,
+    Address, IntType, Location, LocationId, Op, Register, RegisterId, Sharing, Thread, Value,
 };
 use crate::semantics::Lowered;
 use crate::vocabulary::MemoryModel;
@@ -39,12 +39,7 @@ const R1: RegisterId = RegisterId(1);
 /// One thread with `registers` registers, and two shared locations, all of type `ty`.
 fn program(ty: IntType, registers: usize, body: Body) -> Program {
     let location = |name: &str| Location::zeroed(name, ty, Sharing::Shared);
-    let register = |index| Register {
-        name: format!("v{index}"),
-        ty,
-        initial: Value::Int(0),
-        bank: Bank::General,
-    };
+    let register = |index| Register::zeroed(format!("v{index}"), ty);
     let thread = Thread { registers: (0..registers).map(register).collect(), body };
     Program {
         locations: vec![location("x"), location("y")],

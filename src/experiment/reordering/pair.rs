@@ -5,8 +5,8 @@
 //! value loaded tells which thread came first there.
 
 use crate::program::{
-    Address, Bank, Body, Condition, IntType, Location, LocationId, Observable, Op, Operand,
-    Ordering, Program, Proposition, Quantifier, Register, RegisterId, Sharing, Thread, Value,
+    Address, Body, Condition, IntType, Location, LocationId, Observable, Op, Operand, Ordering,
+    Program, Proposition, Quantifier, Register, RegisterId, Sharing, Thread, Value,
 };
 use crate::vocabulary::{Access, MemoryModel};
 
@@ -109,12 +109,7 @@ fn access(kind: Access, location: LocationId) -> Op {
 }
 
 fn thread(ops: Vec<Op>) -> Thread {
-    let register = |index| Register {
-        name: format!("r{index}"),
-        ty: TY,
-        initial: Value::Int(0),
-        bank: Bank::General,
-    };
+    let register = |index| Register::zeroed(format!("r{index}"), TY);
     Thread { registers: (0..=UNUSED.0).map(register).collect(), body: Body::Portable(ops) }
 }
 
