@@ -1,5 +1,7 @@
 //! Gives a thread's registers and labels other numbers.
 
+use std::cell::RefCell;
+
 use super::{Label, RegisterId};
 
 /// The new number of each register and label.
@@ -11,6 +13,20 @@ pub struct Renaming<'a> {
 /// What names registers or labels. Each `match` lists every variant, so that a new one is noticed.
 pub trait Rename {
     fn rename(&mut self, to: &Renaming);
+
+    /// The registers that it names, each as often as it does.
+    fn registers(mut self) -> Vec<RegisterId>
+    where
+        Self: Sized,
+    {
+        let named = RefCell::new(Vec::new());
+        let note = |register| {
+            named.borrow_mut().push(register);
+            register
+        };
+        self.rename(&Renaming { register: &note, label: &|label| label });
+        named.into_inner()
+    }
 }
 
 impl Renaming<'_> {

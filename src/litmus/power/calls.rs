@@ -13,7 +13,7 @@ use crate::litmus::needs::CODE_AS_DATA;
 use crate::litmus::symbols::Symbols;
 use crate::litmus::table::{Assembly, Cell};
 use crate::program::power::{BinaryOp, Comparand, Condition, ImmediateOp, Instruction};
-use crate::program::{Body, Label, RegisterId, Rename, Renaming};
+use crate::program::{Body, Label, RegisterId, Rename};
 
 /// With 64 threads, every number fits the constant of `li`.
 const MOST_CALLS: usize = 64;
@@ -238,18 +238,13 @@ fn written(instruction: Instruction) -> Option<RegisterId> {
 }
 
 /// Whether `register` is read other than to be copied or stored.
-fn computes_with(mut instruction: Instruction, register: RegisterId) -> bool {
+fn computes_with(instruction: Instruction, register: RegisterId) -> bool {
     let is_passive = match instruction {
         _ if copy(instruction).is_some() => return false,
         Instruction::Immediate { op: ImmediateOp::Rlwimi { .. }, .. } => false,
         Instruction::Store { value, .. } => value == register,
         _ => written(instruction) == Some(register),
     };
-    let mentions = std::cell::Cell::new(0);
-    let count = |named| {
-        mentions.set(mentions.get() + usize::from(named == register));
-        named
-    };
-    instruction.rename(&Renaming { register: &count, label: &|label| label });
-    mentions.get() > usize::from(is_passive)
+    let mentions = instruction.registers().into_iter().filter(|named| *named == register);
+    mentions.count() > usize::from(is_passive)
 }

@@ -74,12 +74,9 @@ impl<'a> Source<'a> {
 
     fn expand(&self, symbols: &mut Symbols, faults: &mut Faults) -> Parsed<Vec<Spelt>> {
         for (place, line) in self.lines() {
-            let taken = match line.written {
-                Written::Address { of, .. } => place.after(of),
-                Written::Call { .. } | Written::Jump { link: Some(_), .. } => place.after(1),
-                _ => continue,
-            };
-            labels::location(symbols, taken, line.at)?;
+            if let Some((_, distance)) = line.written.takes_address() {
+                labels::location(symbols, place.after(distance), line.at)?;
+            }
         }
         words::fill_labels(self, symbols);
         let found = PointsTo::find(self, symbols)?;

@@ -191,19 +191,12 @@ impl Analysis<'_> {
         if let Some(site) = self.found.patched_at(place, self.symbols) {
             self.visit_patched(visit, site)?;
         }
-        let (link, jump) = match written {
-            Written::Address { into, of } => (Some((into, of)), None),
-            Written::Call { link, .. } => (Some((link, 1)), None),
-            Written::Jump { to, link } => (link.zip(Some(1)), Some(to)),
-            Written::Return(to) => (None, Some(to)),
-            Written::Plain(_) | Written::Branch(..) => (None, None),
-        };
-        if let Some((into, distance)) = link {
+        if let Some((into, distance)) = written.takes_address() {
             let taken = self.symbols.labels.location_at(place.after(distance));
             let into = self.own(visit, into)?;
             self.add(thread, into, taken.map(Item::Address).into_iter().collect());
         }
-        if let Some(register) = jump {
+        if let Written::Jump { to: register, .. } | Written::Return(register) = written {
             let register = self.own(visit, register)?;
             for location in locations(&self.held(thread, register).clone()) {
                 let Some(label) = self.symbols.labels.place_of(location) else { continue };

@@ -55,15 +55,14 @@ impl Written {
         }
     }
 
-    /// The registers that it names, perhaps more than once.
-    fn registers(mut self) -> Vec<RegisterId> {
-        let named = std::cell::RefCell::new(Vec::new());
-        let note = |register| {
-            named.borrow_mut().push(register);
-            register
-        };
-        self.rename(&Renaming { register: &note, label: &|label| label });
-        named.into_inner()
+    /// The register that it gives an address in the code, and how far away that is.
+    pub fn takes_address(self) -> Option<(RegisterId, i64)> {
+        match self {
+            Self::Address { into, of } => Some((into, of)),
+            Self::Call { link, .. } => Some((link, 1)),
+            Self::Jump { link, .. } => link.zip(Some(1)),
+            Self::Plain(_) | Self::Branch(..) | Self::Return(_) => None,
+        }
     }
 
     /// The registers that any of `all` names, each once, where an id is a register's number.
