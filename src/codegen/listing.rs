@@ -5,7 +5,7 @@ use std::fmt::Write;
 use iced_x86::Formatter;
 use yaxpeax_arch::{Decoder, U8Reader};
 
-use super::aarch64::scalable_text;
+use super::aarch64::recent_text;
 use super::{Halt, Kernel};
 use crate::program::aarch64::tags::GRANULE;
 use crate::vocabulary::Arch;
@@ -120,39 +120,6 @@ fn x86(bytes: &[u8]) -> Vec<(usize, String)> {
         .collect()
 }
 
-/// The instructions that are newer than the disassembler.
-fn recent_aarch64(word: u32) -> Option<String> {
-    let register =
-        |is_wide: bool, bit: u32| match (if is_wide { 'x' } else { 'w' }, word >> bit & 31) {
-            (size, 31) => format!("{size}zr"),
-            (size, number) => format!("{size}{number}"),
-        };
-    let is_set = |bit: u32| word >> bit & 1 == 1;
-    if word & 0x7FFF_FC00 == 0x5AC0_2000 {
-        return Some(format!("abs {}, {}", register(is_set(31), 0), register(is_set(31), 5)));
-    }
-    if word & 0xBFBF_FC00 == 0x0D01_8400 {
-        let (name, lane) = (if is_set(22) { "ldap1" } else { "stl1" }, word >> 30);
-        return Some(format!("{name} {{v{}.d}}[{lane}], [{}]", word & 31, register(true, 5)));
-    }
-    if word & 0x3F20_0C00 == 0x1D00_0800 {
-        let name = if is_set(22) { "ldapur" } else { "stlur" };
-        let size = if is_set(23) { 'q' } else { ['b', 'h', 's', 'd'][word as usize >> 30] };
-        let offset = (word << 11) as i32 >> 23;
-        return Some(format!("{name} {size}{}, [{}, #{offset}]", word & 31, register(true, 5)));
-    }
-    (word & 0xBFA0_EC00 == 0x9900_0800).then(|| {
-        let (base, bytes) = (register(true, 5), if is_set(30) { 16 } else { 8 });
-        let address = match (is_set(12), is_set(22)) {
-            (true, _) => format!("[{base}]"),
-            (false, true) => format!("[{base}], #{bytes:#x}"),
-            (false, false) => format!("[{base}, #-{bytes:#x}]!"),
-        };
-        let name = if is_set(22) { "ldiapp" } else { "stilp" };
-        format!("{name} {}, {}, {address}", register(is_set(30), 0), register(is_set(30), 16))
-    })
-}
-
 /// The disassembler gives system registers and cache operations only by number, and misspells `ldg`.
 const RESPELLINGS: [(&str, &str); 9] = [
     ("ldm ", "ldg "),
@@ -168,7 +135,7 @@ const RESPELLINGS: [(&str, &str); 9] = [
 
 fn aarch64(word: u32, at: i64) -> String {
     use yaxpeax_arm::armv8::a64::{InstDecoder, Opcode, Operand, ShiftStyle, SizeCode};
-    if let Some(text) = recent_aarch64(word).or_else(|| scalable_text(word)) {
+    if let Some(text) = recent_text(word) {
         return text;
     }
     let Ok(mut instruction) =

@@ -76,7 +76,7 @@ fn at(register: Reg, bit: u32) -> u32 {
     u32::from(register.0) << bit
 }
 
-fn flag(set: bool, bit: u32) -> u32 {
+pub fn flag(set: bool, bit: u32) -> u32 {
     u32::from(set) << bit
 }
 

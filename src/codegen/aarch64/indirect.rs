@@ -4,7 +4,6 @@ use super::encode::{self, Encoder, Sum};
 use super::exception::RESUME;
 use super::{ADDRESS, VALUE};
 use crate::codegen::plan::{Plan, Reg};
-use crate::program::LocationId;
 use crate::program::aarch64::indirect::{Fetch, Instruction};
 use crate::program::aarch64::tags::TAG_SHIFT;
 use crate::program::aarch64::{LogicOp, Shift, Size};
@@ -18,11 +17,6 @@ pub const MARGIN_WORD: u32 = encode::BLR | (RESUME.0 as u32) << 5;
 impl Encoder<'_> {
     pub fn strip_tag(&mut self, into: Reg, from: Reg) {
         self.bitfield(false, Size::X, into, from, 0, TAG_SHIFT as u8 - 1);
-    }
-
-    fn point(&mut self, plan: &Plan, into: Reg, location: LocationId) {
-        let (base, offset) = plan.home(location);
-        self.add_constant(into, base, offset.into());
     }
 
     /// By copies, which make neither value depend on the other.

@@ -10,13 +10,13 @@ mod native;
 mod neon;
 mod portable;
 mod scalable;
-mod scalable_text;
 mod tags;
+mod text;
 mod vectors;
 mod word;
 
 pub use indirect::MARGIN_WORD;
-pub use scalable_text::scalable_text;
+pub use text::recent_text;
 pub use word::aarch64_word;
 
 use super::backend::{Backend, Bounds, Source};
@@ -25,7 +25,7 @@ use super::plan::{Job, Plan, Pool, Reg, VectorPlan};
 use super::{CompileError, Frame, Gap, Target};
 use crate::program::Width::{W32, W64};
 use crate::program::aarch64::{Condition, Extend, Indexing, Instruction, Size};
-use crate::program::{Op, Ordering, RegisterId, Width};
+use crate::program::{LocationId, Op, Ordering, RegisterId, Width};
 use crate::semantics::Footprint;
 use encode::{Encoder, Mode, Sum, Summand, Transfer, ZERO};
 
@@ -42,6 +42,11 @@ const STACK: Reg = Reg(31);
 pub struct AArch64;
 
 impl Encoder<'_> {
+    fn point(&mut self, plan: &Plan, into: Reg, location: LocationId) {
+        let (base, offset) = plan.home(location);
+        self.add_constant(into, base, offset.into());
+    }
+
     /// Keeps the flags. Past 24 bits it needs [`VALUE`].
     fn add_constant(&mut self, into: Reg, mut from: Reg, value: i64) {
         let op = if value < 0 { Sum::Sub } else { Sum::Add };

@@ -140,10 +140,7 @@ impl Lowering<'_> {
         match operand {
             Operand::Register(register) => return self.plan.reg(register),
             Operand::Constant(value) => self.a64.constant(scratch, value),
-            Operand::AddressOf(location) => {
-                let (base, offset) = self.plan.home(location);
-                self.a64.add_constant(scratch, base, offset.into());
-            }
+            Operand::AddressOf(location) => self.a64.point(self.plan, scratch, location),
         }
         scratch
     }

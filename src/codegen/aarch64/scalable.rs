@@ -1,7 +1,7 @@
 //! The bit patterns of SVE and SME instructions, and the guard of their active lanes.
 
 use super::VALUE;
-use super::encode::{Encoder, Summand};
+use super::encode::{Encoder, Summand, flag};
 use super::fields::{FIRST_SELECTOR, Field, SCRATCH};
 use crate::codegen::backend::Bounds;
 use crate::codegen::code::Mark;
@@ -32,10 +32,6 @@ impl Field for Term {
 
 fn size(width: Width) -> u32 {
     (width as u32) << 22
-}
-
-fn flag(set: bool, bit: u32) -> u32 {
-    u32::from(set) << bit
 }
 
 pub fn sve_word(plan: &Plan, instruction: Instruction) -> u32 {

@@ -1,6 +1,7 @@
 //! Loads and stores of allocation tags.
 
 use super::encode::{Encoder, ZERO};
+use super::fields::Field;
 use crate::codegen::plan::Plan;
 use crate::program::aarch64::tags::{GRANULE, Instruction};
 use crate::program::aarch64::{Indexing, Reg};
@@ -25,5 +26,5 @@ pub fn encode(a64: &mut Encoder, plan: &Plan, instruction: Instruction) {
         }
     };
     let fields = opcode << 22 | (offset.get() as u32 & 0x1FF) << 12 | mode << 10;
-    a64.0.word(0xD920_0000 | fields | u32::from(plan.reg(base).0) << 5 | u32::from(data.0));
+    a64.0.word(0xD920_0000 | fields | base.at(5, plan) | u32::from(data.0));
 }

@@ -2,7 +2,7 @@
 
 use super::neon::unnumbered;
 use super::*;
-use crate::codegen::aarch64::scalable_text;
+use crate::codegen::aarch64::recent_text;
 use crate::folding::{self, NoFolding};
 
 const TABLE: &str = include_str!("../../../tests/data/instructions/scalable.txt");
@@ -37,7 +37,7 @@ fn each_instruction_has_the_assemblers_word_and_is_listed_as_written() {
             let last = &listed[listed.len() - words.split(' ').count()..];
             for ((line, word), listed) in code.split("; ").zip(words.split(' ')).zip(last) {
                 let word = u32::from_str_radix(word, 16).unwrap();
-                assert_eq!(scalable_text(word).as_deref(), Some(line));
+                assert_eq!(recent_text(word).as_deref(), Some(line));
                 assert_eq!(unnumbered(listed), unnumbered(line));
             }
             assert!(!listing.contains(".inst"), "{listing}");

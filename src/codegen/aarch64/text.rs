@@ -1,4 +1,5 @@
-//! The text of the SVE and SME instructions that a kernel can hold, which the disassembler lacks.
+//! The text of the instructions that a kernel can hold and the disassembler lacks: SVE, SME, and a
+//! few others that are newer than it.
 
 use crate::program::sve::Pattern;
 
@@ -61,9 +62,37 @@ impl Word {
     }
 }
 
-pub fn scalable_text(word: u32) -> Option<String> {
+pub fn recent_text(word: u32) -> Option<String> {
     let word = Word(word);
-    data(word).or_else(|| memory(word)).or_else(|| matrix(word))
+    unscalable(word).or_else(|| data(word)).or_else(|| memory(word)).or_else(|| matrix(word))
+}
+
+/// `ABS`, and the accesses of LRCPC3.
+fn unscalable(word: Word) -> Option<String> {
+    let (is_load, base) = (word.has(22), || word.general(5, true));
+    Some(if word.is(0x7FFF_FC00, 0x5AC0_2000) {
+        let [into, from] = [0, 5].map(|lowest| word.general(lowest, word.has(31)));
+        format!("abs {into}, {from}")
+    } else if word.is(0xBFBF_FC00, 0x0D01_8400) {
+        let name = if is_load { "ldap1" } else { "stl1" };
+        format!("{name} {{v{}.d}}[{}], [{}]", word.field(0, 5), word.field(30, 2), base())
+    } else if word.is(0x3F20_0C00, 0x1D00_0800) {
+        let name = if is_load { "ldapur" } else { "stlur" };
+        let size = if word.has(23) { 'q' } else { LANES[word.field(30, 2)] };
+        format!("{name} {size}{}, [{}, #{}]", word.field(0, 5), base(), word.signed(12, 9))
+    } else if word.is(0xBFA0_EC00, 0x9900_0800) {
+        let (base, bytes) = (base(), if word.has(30) { 16 } else { 8 });
+        let address = match (word.has(12), is_load) {
+            (true, _) => format!("[{base}]"),
+            (false, true) => format!("[{base}], #{bytes:#x}"),
+            (false, false) => format!("[{base}, #-{bytes:#x}]!"),
+        };
+        let name = if is_load { "ldiapp" } else { "stilp" };
+        let [first, second] = [0, 16].map(|lowest| word.general(lowest, word.has(30)));
+        format!("{name} {first}, {second}, {address}")
+    } else {
+        return None;
+    })
 }
 
 fn data(word: Word) -> Option<String> {
