@@ -214,10 +214,11 @@ impl Test {
 
 /// Whether `program` takes exceptions, which this system must then be able to catch.
 fn check_exceptions(program: &Program) -> Result<bool, SetupError> {
-    if program.takes_exceptions() {
+    let takes_exceptions = program.takes_exceptions();
+    if takes_exceptions {
         Catching::begin([0..0, 0..0], program.tag_checks).map_err(SetupError::CannotCatch)?;
     }
-    Ok(program.takes_exceptions())
+    Ok(takes_exceptions)
 }
 
 /// The kernels of `programs` for each arrangement that differs.
