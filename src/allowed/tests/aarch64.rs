@@ -106,12 +106,8 @@ fn a_branch_to_a_loaded_label_is_a_control_dependency() {
 
 /// Two threads of one line each, on a pair of doublewords that starts as `{0,0}`.
 fn race(left: &str, right: &str, condition: &str) -> String {
-    let [left, right] = [left, right].map(|code| code.split(';').collect::<Vec<_>>());
-    let rows = (0..left.len().max(right.len())).map(|row| {
-        format!("{}|{};\n", left.get(row).unwrap_or(&""), right.get(row).unwrap_or(&""))
-    });
     let initial = "int64_t v[2]; 0:X4=v; 1:X4=v; 0:X2=1; 0:X3=1; 1:X2=2; 1:X3=2; 0:X5=y; 1:X5=y;";
-    format!("AArch64 t\n{{{initial}}}\nP0|P1;\n{}exists ({condition})", rows.collect::<String>())
+    super::pair("AArch64", initial, [left, right], condition)
 }
 
 #[test]

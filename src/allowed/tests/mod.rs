@@ -23,3 +23,11 @@ fn states(text: &str, model: MemoryModel) -> Result<Vec<String>, Refusal> {
     let test = test(text);
     Ok(final_states(&test.program, model)?.iter().map(|state| test.format_state(state)).collect())
 }
+
+/// Two threads, each given as instructions between semicolons.
+fn pair(dialect: &str, initial: &str, threads: [&str; 2], condition: &str) -> String {
+    let [first, second] = threads.map(|code| code.split(';').collect::<Vec<_>>());
+    let row = |at| format!("{}|{};\n", first.get(at).unwrap_or(&""), second.get(at).unwrap_or(&""));
+    let rows: String = (0..first.len().max(second.len())).map(row).collect();
+    format!("{dialect} t\n{{ {initial} }}\nP0|P1;\n{rows}exists ({condition})")
+}

@@ -3,14 +3,10 @@
 use super::architectures::{NEVER, SOMETIMES, outcomes};
 use super::instructions::gives;
 
-/// Two threads, each given as instructions between semicolons. `a0` points to `x`, `a1` to `y`,
-/// and `t0` holds 1.
+/// `a0` points to `x`, `a1` to `y`, and `t0` holds 1.
 fn two_threads(first: &str, second: &str, condition: &str) -> String {
-    let [first, second] = [first, second].map(|code| code.split(';').collect::<Vec<_>>());
-    let row = |at| format!("{}|{};\n", first.get(at).unwrap_or(&""), second.get(at).unwrap_or(&""));
-    let rows: String = (0..first.len().max(second.len())).map(row).collect();
     let initial = "0:a0=x; 0:a1=y; 0:t0=1; 1:a0=x; 1:a1=y; 1:t0=1;";
-    format!("RISCV t\n{{ {initial} }}\nP0|P1;\n{rows}exists ({condition})")
+    super::pair("RISCV", initial, [first, second], condition)
 }
 
 #[test]
